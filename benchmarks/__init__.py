@@ -1,0 +1,1 @@
+"""Studies and timings; run them with `python -m benchmarks`."""

@@ -1,0 +1,34 @@
+"""Timing and printing for the benchmark scripts."""
+
+import argparse
+import time
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+
+def data_folder(description):
+    """The folder of market data named on the command line; see docs/benchmarks.md."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="folder that holds the market data files")
+    return parser.parse_args().data
+
+
+def best_time(work, repeats=3, clock=time.process_time):
+    """The least CPU seconds of `repeats` runs on one BLAS thread, after a warm-up run."""
+    with threadpool_limits(1):
+        work()
+        times = []
+        for _ in range(repeats):
+            start = clock()
+            work()
+            times.append(clock() - start)
+    return min(times)
+
+
+def print_table(title, header, rows):
+    """Print a Markdown table, ready for the docs."""
+    print(f"\n### {title}\n")
+    for row in [header, ["---"] * len(header), *rows]:
+        cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)

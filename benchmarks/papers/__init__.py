@@ -1,0 +1,1 @@
+"""One script a paper: its studies through the public interface."""

@@ -1,0 +1,55 @@
+"""The `fdes` program: finds the command, and turns errors into messages and exit codes."""
+
+import importlib
+import warnings
+from typing import Any
+
+import click
+
+from fdes._cli.options import Exit
+from fdes._cli.terminal import say
+from fdes._errors import InputError
+from fdes._version import __version__
+
+COMMANDS = ("estimate", "forecast", "backtest", "regress", "extremes", "report", "convert")
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"Warning: {message}", stderr=True)
+
+
+class _Program(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"fdes._cli.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except InputError as error:
+            message, code = f"Error: {error}", Exit.BAD_INPUT
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of our output has gone.
+        except OSError as error:
+            message, code = f"Error: {error}", Exit.FAILED
+        except MemoryError:
+            message, code = "Error: out of memory", Exit.FAILED
+        except KeyboardInterrupt:
+            message, code = "Interrupted; no result was written.", Exit.INTERRUPTED
+        say(message, stderr=True)
+        ctx.exit(code)
+
+
+@click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="fdes")
+def main() -> None:
+    """Conditional Value-at-Risk and Expected Shortfall.
+
+    Exit codes: 0 success, 1 the run failed, 2 bad input, 3 some series could not be estimated.
+    """

@@ -1,0 +1,49 @@
+"""Options and exit codes that several commands share."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+FILE = click.Path(path_type=Path)
+
+
+class Exit(IntEnum):
+    FAILED = 1
+    BAD_INPUT = 2
+    PARTIAL = 3
+    INTERRUPTED = 130
+
+
+def group(*options: Decorator) -> Decorator:
+    """Several click options as one decorator."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def alpha_option(default: float | None = 0.025) -> Decorator:
+    return click.option(
+        "--alpha",
+        "-a",
+        type=float,
+        multiple=True,
+        default=() if default is None else (default,),
+        show_default=default is not None,
+        help="Tail probability; repeat for several.",
+    )
+
+
+def output_option(help: str) -> Decorator:
+    return click.option("--output", "-o", type=FILE, help=help)
+
+
+plot_option = click.option("--plot", type=FILE, help="Write a picture (.png, .svg or .pdf).")

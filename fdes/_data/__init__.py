@@ -1,0 +1,1 @@
+"""Reading files, returns, curves and netCDF."""

@@ -1,0 +1,51 @@
+"""Writing a file whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fdes._errors import InputError
+from fdes._types import FilePath
+
+
+def _scratch(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.tmp")
+
+
+def check_writable(path: FilePath, *inputs: FilePath) -> None:
+    """Refuse, before any work is done, an output that cannot be written or is an input."""
+    target = Path(path)
+    try:
+        if target.exists():
+            if not target.is_file():
+                raise InputError(f"cannot write {target}: it is a folder or a device, not a file")
+            if any(Path(source).exists() and target.samefile(source) for source in inputs):
+                raise InputError(f"cannot write {target}: it is an input; choose another name")
+            if not os.access(target, os.W_OK):
+                raise InputError(f"cannot write {target}: it is read-only")
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {target}: the folder {target.parent} does not exist")
+        probe = _scratch(target.resolve())
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+
+
+@contextmanager
+def atomic_write(path: FilePath) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only once the block has finished."""
+    check_writable(path)
+    target = Path(path).resolve()
+    scratch = _scratch(target)
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)

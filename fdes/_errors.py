@@ -1,0 +1,64 @@
+"""What fdes raises and warns, and the argument checks that every layer shares."""
+
+import inspect
+import numbers
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument or a file that fdes cannot use; the message names the cause and the remedy.
+
+    >>> try:
+    ...     fdes.Historical().fit([1.0, -2.0, 0.5], alpha=0.975)
+    ... except fdes.InputError as error:
+    ...     print(error)
+    alpha=0.975 is not a tail probability in (0, 0.5]; did you mean 0.025?
+    """
+
+
+class EstimationWarning(UserWarning):
+    """Some estimates are missing or flagged; the result's ``status`` says which and why.
+
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", fdes.EstimationWarning)
+    """
+
+
+class DataWarning(UserWarning):
+    """The data were read, but hold something that distorts a tail, such as an unadjusted split.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", fdes.DataWarning)
+    """
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the user's code that called into fdes."""
+    package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    if not any(isinstance(value, str | numbers.Real) and value == choice for choice in choices):
+        raise InputError(f"{name}={value!r} is not one of {', '.join(map(repr, choices))}")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name}={value!r} must be a whole number, at least {least}")
+
+
+def check_number(name: str, value: Any, low: float, high: float, ends: str = "()") -> None:
+    """Require a number between `low` and `high`; `ends` is "()", "[)", "(]" or "[]"."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        above = number >= low if ends[0] == "[" else number > low
+        below = number <= high if ends[1] == "]" else number < high
+        if above and below:
+            return
+    raise InputError(f"{name}={value!r} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}")

@@ -1,0 +1,1 @@
+"""One file a method; each sees one series as NumPy arrays."""
