@@ -1,0 +1,73 @@
+"""Block bootstrap of one series' (covariate, loss) pairs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdes._errors import check_choice, check_count, check_number
+from fdes._panel.model import Estimates, Model
+from fdes._panel.per_series import fitted, queries_of
+from fdes._panel.running import store
+from fdes._panel.schema import standard
+from fdes._panel.series import Task
+from fdes._status import Failure
+from fdes._types import Array
+
+# A band from fewer than this share of the replicates would describe only the lucky ones.
+_LEAST_SUCCESS = 0.8
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    replicates: int
+    confidence: float
+    method: str
+    block: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        check_count("replicates", self.replicates, 2)
+        check_number("confidence", self.confidence, 0, 1)
+        check_choice("method", self.method, ("moving", "stationary"))
+        check_count("seed", self.seed, 0)
+        if self.block is not None:
+            check_count("block", self.block)
+
+    def draw(self, n: int, replicate: int) -> Array:
+        """Rows of one resample. They depend on the seed and the replicate alone, not on chunks."""
+        random = np.random.default_rng([self.seed, replicate])
+        length = min(self.block or int(np.cbrt(n) + 1e-9), n)
+        steps = np.arange(n)
+        if self.method == "moving":
+            starts = random.integers(n - length + 1, size=-(-n // length))
+            return starts[steps // length] + steps % length
+        block_start = np.maximum.accumulate(np.where(random.random(n) < 1 / length, steps, 0))
+        return (random.integers(n, size=n)[block_start] + steps - block_start) % n
+
+    def replicate_series(self, model: Model, task: Task, arrays: Mapping[str, Array]) -> Estimates:
+        m = len(arrays["queries"]) if "queries" in arrays else 1
+        estimates = standard("VaR", "ES").blank(task.alpha, m)
+        try:
+            params, series = fitted(arrays, task)
+            series = replace(
+                series, resample=self.draw(series.n_complete, int(arrays["replicate"]))
+            )
+            params = model._relearn(series, task, params)
+            queries = queries_of(model, task, series, arrays)
+            store(estimates, model._predict(params, series, task, queries))
+        except (Failure, np.linalg.LinAlgError):
+            pass  # The replicate stays NaN, and counts against the band.
+        return estimates
+
+    def band_series(self, arrays: Mapping[str, Array]) -> Estimates:
+        """Percentile limits and standard errors from (replicate, query, alpha) draws."""
+        bands, edge = {}, (1 - self.confidence) / 2
+        for name, draws in arrays.items():
+            finite = np.isfinite(draws)
+            enough = finite.mean(axis=0) >= _LEAST_SUCCESS
+            draws = np.where(enough, np.where(finite, draws, np.nan), 0.0)
+            lower, upper = np.nanquantile(draws, [edge, 1 - edge], axis=0)
+            found = {"lower": lower, "upper": upper, "se": np.nanstd(draws, axis=0, ddof=1)}
+            bands.update({f"{name}_{k}": np.where(enough, v, np.nan) for k, v in found.items()})
+        return bands

@@ -1,0 +1,297 @@
+"""A fitted model: the data, what was learned from it, and the questions that it answers."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from fdes._errors import InputError, check_count, check_number
+from fdes._panel.apply import SeriesFunction, map_series
+from fdes._panel.bootstrap import Bootstrap
+from fdes._panel.inputs import COLUMN, Panel, bind, unpack
+from fdes._panel.model import Model
+from fdes._panel.per_series import PARAM, fit_series, grid_series, predict_series
+from fdes._panel.results import compute, describe
+from fdes._panel.running import learn, warn_of
+from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with_history
+from fdes._panel.schema import VARIABLES, Schema, standard, with_prefix
+from fdes._panel.series import Layout, Task
+from fdes._panel.summary import Summary, summarize
+from fdes._status import Failure, is_failure
+
+_REPLICATES_PER_CHUNK = 25
+_BANDS = tuple(f"{name}_{part}" for name in ("VaR", "ES") for part in ("lower", "upper", "se"))
+
+
+class Fit:
+    """What ``model.fit`` returns.
+
+    Attributes
+    ----------
+    model : the settings.
+    params : a Dataset of what was learned for each series, with its `status`.
+    """
+
+    def __init__(self, model: Model, panel: Panel, task: Task, params: xr.Dataset) -> None:
+        self.model, self.params = model, params
+        self._panel, self._task = panel, task
+
+    @classmethod
+    def _estimate(cls, model: Model, y: Any, X: Any, alpha: Any, tail: str, dim: str) -> Self:
+        model, panel, task, _ = bind(model, y, X, alpha, tail, dim)
+        model._prepare(task, panel.y.sizes[dim])
+        status = Schema({"status": replace(VARIABLES["status"], dims=())})
+        schema = model._schema(task) | standard("n_observations") | status
+        function = partial(fit_series, model, task, schema)
+        params = describe(
+            compute(function, panel.arrays, schema, panel, task), "parameters", model, task
+        )
+        # The fit keeps the data, so later changes to the user's arrays must not reach it.
+        own = {name: array.copy() for name, array in panel.arrays.items()}
+        fit = cls(model, Panel(own, dim), task, params)
+        if params.status.chunks is None and is_failure(params.status.values).all():
+            fit._blame_input()
+        warn_of(params.status, "fits")
+        return fit
+
+    def _blame_input(self) -> None:
+        """When nothing could be fitted because of the input itself, say why."""
+        first = dict.fromkeys(self._panel.batch, 0)
+        arrays = {
+            k: a.isel(first, missing_dims="ignore").values for k, a in self._panel.arrays.items()
+        }
+        try:
+            learn(self.model, unpack(arrays, self._task)[0], self._task)
+        except Failure as failure:
+            if failure.blames_input:
+                raise InputError(str(failure)) from None
+
+    @property
+    def _layout(self) -> Layout:
+        return with_history(self._task.layout, self.model._lags(self._task.layout))
+
+    @property
+    def _inputs(self) -> dict[str, xr.DataArray]:
+        """Data and parameters, as `per_series.fitted` reads them."""
+        params = {str(name): array for name, array in self.params.data_vars.items()}
+        return {**self._panel.arrays, **with_prefix(params, PARAM)}
+
+    @property
+    def _lazy(self) -> bool:
+        return self.params.status.chunks is not None
+
+    def _map(self, function: SeriesFunction, schema: Schema, kind: str) -> xr.Dataset:
+        """Run a function of one fitted series over the panel; for subclasses' own methods."""
+        result = compute(function, self._inputs, schema, self._panel, self._task)
+        return describe(result, kind, self.model, self._task)
+
+    def _scenarios(self, X: Any) -> Scenarios | None:
+        if X is not None:
+            return Scenarios.read(X, self._layout, self._panel)
+        y = self._panel.y
+        needs_x = self._task.layout.width and self.model._axis_names(self._task)
+        if needs_x and y.chunks is None and y[-1].notnull().all():
+            raise InputError(
+                "X has no row after the last observation, so the next period's covariates are "
+                "unknown; pass them to predict(X), or use predict(fit.grid())"
+            )
+        return None
+
+    def _query_inputs(self, scenarios: Scenarios | None) -> dict[str, xr.DataArray]:
+        if scenarios is None:
+            return self._inputs
+        return {**self._inputs, "queries": scenarios.flat(self._lazy)}
+
+    def _unflatten(self, result: xr.Dataset, scenarios: Scenarios | None) -> xr.Dataset:
+        if scenarios is None:
+            return result.isel({QUERY: 0})
+        return scenarios.unflatten(result, self._panel.batch)
+
+    def _answer(self, scenarios: Scenarios | None, extra: Schema, **more: Any) -> xr.Dataset:
+        schema = self.model._outputs(self._task) | standard("status") | extra
+        function = partial(predict_series, self.model, self._task, schema)
+        inputs = self._query_inputs(scenarios) | more
+        result = compute(function, inputs, schema, self._panel, self._task, {QUERY: 1})
+        result = self._unflatten(result, scenarios)
+        if scenarios is not None:
+            kept = self._label(scenarios.matrix)
+            result = result.assign({name: array.variable for name, array in kept.items()})
+            result = result.assign_coords(
+                {d: kept[d].variable for d in kept.indexes if d not in result.indexes}
+            )
+        return result
+
+    def _label(self, matrix: xr.DataArray) -> xr.Dataset:
+        own_history = self.model._lags(self._task.layout) > 0
+        return label_queries(matrix, self._layout, self._panel.units if own_history else None)
+
+    def _predict(self, scenarios: Scenarios | None) -> xr.Dataset:
+        return describe(self._answer(scenarios, Schema()), "estimate", self.model, self._task)
+
+    def predict(self, X: Any = None) -> xr.Dataset:
+        """VaR and ES for the next period, or given each scenario in `X`.
+
+        `X` is laid out as in ``fit``; its further dimensions come back with their labels, and
+        the scenarios themselves as `curve` and `covariates`.
+
+        >>> r = fdes.returns(fdes.datasets.load("indices"))
+        >>> fdes.FunctionalKernel(neighbors=500, response_bandwidth=0).fit(r).predict().ES.dims
+        ('asset', 'alpha')
+        """
+        result = self._predict(self._scenarios(X))
+        warn_of(result.status, "estimates")
+        return result
+
+    def distribution(self, losses: Any, X: Any = None) -> xr.Dataset:
+        """The conditional `cdf` and `density` of the loss at `losses`; NaN if a model has none.
+
+        >>> fit = fdes.Historical().fit(np.arange(1.0, 1001.0), tail="upper")
+        >>> fit.distribution([500, 975]).cdf.values
+        array([0.5  , 0.975])
+        """
+        try:
+            points = np.array(losses, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            points = np.array([np.nan])
+        if points.ndim != 1 or not np.isfinite(points).all():
+            raise InputError("losses must be a finite number or a list of finite numbers")
+        schema = Schema(standard("cdf", "density").variables, {"loss": points})
+        result = self._answer(self._scenarios(X), schema, losses=xr.DataArray(points, dims="loss"))
+        result = result.drop_dims("alpha").assign(status=self.params.status)
+        result["loss"].attrs = VARIABLES["loss"].attrs(self._panel.units) | {"long_name": "loss"}
+        return describe(result, "distribution", self.model, self._task)
+
+    def _choose_axes(self, directions: Any, surface: bool) -> list[int]:
+        names = self.model._axis_names(self._task)
+        if not names:
+            raise InputError(f"{type(self.model).__name__} has no covariates to move along")
+        if directions is None:
+            directions = names[:2] if surface else names
+        wanted = [directions] if isinstance(directions, str) else list(np.atleast_1d(directions))
+        if not wanted or len(set(wanted)) < len(wanted) or not set(wanted) <= set(names):
+            raise InputError(f"directions={directions!r} must be distinct names among {names}")
+        if surface and len(wanted) != 2:
+            raise InputError(f"a surface needs two directions; got {wanted}, out of {names}")
+        return [names.index(name) for name in wanted]
+
+    def grid(
+        self,
+        points: int = 21,
+        *,
+        directions: str | Sequence[str] | None = None,
+        surface: bool = False,
+        span: tuple[float, float] | None = None,
+    ) -> Any:
+        """Scenarios that move from the mean covariate along each direction, for `predict`.
+
+        Parameters
+        ----------
+        points : how many scenarios along each direction.
+        directions : which, by name: "PC1", "PC2", ... for a curve, or a scalar's own name.
+        surface : move along two directions at once.
+        span : the quantiles of the data between which to move; 5% to 95% by default, and the
+            quartiles for ProductKernel.
+
+        The coordinate `position` is the quantile and `score` the distance from the mean. The
+        result is a DataArray, or a Dataset when scalars stand beside a curve.
+
+        >>> r = fdes.returns(fdes.datasets.load("oil"))
+        >>> fit = fdes.FunctionalKernel(neighbors=500, response_bandwidth=0).fit(r)
+        >>> fit.grid().sizes
+        Frozen({'asset': 1, 'direction': 3, 'position': 21, 'lag': 30})
+        """
+        check_count("points", points, 2)
+        if span is not None and np.shape(span) != (2,):
+            raise InputError(f"span={span!r} must be a pair of quantiles, such as (0.05, 0.95)")
+        low, high = self.model._central_range if span is None else span
+        check_number("span[0]", low, 0, 1, "[)")
+        check_number("span[1]", high, low, 1, "(]")
+        positions = np.linspace(low, high, points).round(12)
+        chosen = self._choose_axes(directions, surface)
+        axes = map_series(
+            partial(grid_series, self.model, self._task, chosen, positions),
+            self._inputs,
+            self._panel.batch,
+            {
+                "center": ((COLUMN,), float),
+                "step": (("direction", COLUMN), float),
+                "score": (("direction", "position"), float),
+            },
+            {COLUMN: self._layout.width, "direction": len(chosen), "position": points},
+        )
+        names = np.array(self.model._axis_names(self._task), object)[chosen]
+        labelled = self._label(lay_out(axes, names, positions, surface))
+        return labelled if len(labelled) > 1 else labelled[next(iter(labelled))]
+
+    def bootstrap(
+        self,
+        X: Any = None,
+        *,
+        replicates: int = 200,
+        confidence: float = 0.9,
+        method: str = "moving",
+        block: int | None = None,
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """`predict`, with pointwise percentile bands from a block bootstrap (Künsch 1989).
+
+        Blocks of (covariate, loss) pairs are resampled and the model is fitted again, keeping
+        its cross-validated tuning. Adds `VaR_lower`, `VaR_upper`, `VaR_se` and the same for ES;
+        they are NaN where over a fifth of the replicates failed. Replicates run through dask.
+
+        Parameters
+        ----------
+        method : "moving" blocks of one length, or "stationary" blocks of random length.
+        block : the (mean) block length; the cube root of the sample size by default.
+
+        >>> r = fdes.returns(fdes.datasets.load("oil"))
+        >>> bands = fdes.Historical().fit(r).bootstrap(replicates=50)
+        >>> bool((bands.ES_lower < bands.ES) & (bands.ES < bands.ES_upper))
+        True
+        """
+        result = self._bootstrap(X, Bootstrap(replicates, confidence, method, block, seed), True)
+        warn_of(result.status, "estimates")
+        return result
+
+    def _bootstrap(self, X: Any, plan: Bootstrap, parallel: bool) -> xr.Dataset:
+        scenarios, panel, task = self._scenarios(X), self._panel, self._task
+        result = self._predict(scenarios)
+        numbers = xr.DataArray(np.arange(plan.replicates), dims="replicate")
+        draws = compute(
+            partial(plan.replicate_series, self.model, replace(task, inference=False)),
+            self._query_inputs(scenarios)
+            | {"replicate": numbers.chunk(_REPLICATES_PER_CHUNK) if parallel else numbers},
+            standard("VaR", "ES"),
+            panel,
+            task,
+            {QUERY: 1},
+            (*panel.batch, "replicate"),
+        )
+        inputs = {"VaR": draws.VaR, "ES": draws.ES}
+        bands = compute(plan.band_series, inputs, standard(*_BANDS), panel, task, {QUERY: 1})
+        bands = self._unflatten(bands if result.status.chunks else bands.compute(), scenarios)
+        result = result.assign({name: bands[name].variable for name in _BANDS})
+        return describe(result, "estimate", self.model, task, bootstrap=asdict(plan))
+
+    def summary(self) -> Summary:
+        """What was fitted and learned, as text. For a lazy fit this computes the parameters.
+
+        >>> print(fdes.Historical().fit(np.arange(1.0, 1001.0)).summary())
+        Historical()
+        ...
+        """
+        return summarize(self.model, self._task, self.params.compute(), self._panel.batch)
+
+    def __repr__(self) -> str:
+        return str(self._display())
+
+    def _repr_html_(self) -> str:
+        return self._display()._repr_html_()
+
+    def _display(self) -> Summary:
+        if self._lazy:
+            return Summary(f"{self.model}\n{self.params.status.size} series, not computed yet")
+        return self.summary()

@@ -1,0 +1,224 @@
+"""Checking and aligning what a user passes to `fit` or `forecast`."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdes._data.fdata import is_fdatagrid
+from fdes._data.labels import as_labelled, as_series, check_finite, check_times, show_label
+from fdes._errors import InputError, check_choice
+from fdes._panel.series import Layout, Series, Task
+from fdes._settings import Supplied, rewrite
+from fdes._types import Array
+
+COLUMN = "column"
+RESERVED = ("alpha", COLUMN, "direction", "position", "covariate", "replicate", "query")
+
+
+def check_levels(alpha: Any) -> Array:
+    try:
+        levels = np.array(alpha, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"alpha={alpha!r} must be a number or a list of numbers") from None
+    if levels.ndim != 1 or not len(levels) or len(set(levels)) < len(levels):
+        raise InputError(f"alpha={alpha!r} must be one tail probability or a list of distinct ones")
+    for level in levels:
+        if not 0 < level <= 0.5:
+            share = level / 100 if level >= 1 else level
+            hint = f"; did you mean {min(share, 1 - share):.10g}?" if 0 < share < 1 else ""
+            raise InputError(f"alpha={level:.10g} is not a tail probability in (0, 0.5]{hint}")
+    return levels
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Aligned inputs: "y" (time, batch), and "X" and "supplied" with one more dimension each."""
+
+    arrays: Mapping[str, xr.DataArray]
+    dim: str
+
+    @property
+    def y(self) -> xr.DataArray:
+        return self.arrays["y"]
+
+    @property
+    def batch(self) -> tuple[Hashable, ...]:
+        return tuple(dim for dim in self.y.dims if dim != self.dim)
+
+    @property
+    def units(self) -> str:
+        return str(self.y.attrs.get("units", "1"))
+
+
+def _with_next_row(matrix: Array | None, positions: Array) -> Array:
+    """The rows of the observations, then the first row after them that holds anything."""
+    if matrix is None:
+        return np.empty((len(positions) + 1, 0))
+    rows = np.full((len(positions) + 1, matrix.shape[1]), np.nan)
+    rows[:-1] = matrix[positions]
+    later = matrix[positions[-1] + 1 :] if len(positions) else matrix[:0]
+    if len(known := np.flatnonzero(~np.isnan(later).all(axis=1))):
+        rows[-1] = later[known[0]]
+    return rows
+
+
+def unpack(arrays: Mapping[str, Array], task: Task) -> tuple[Series, Array]:
+    """One series of a Panel on its own calendar, and its positions on the panel's."""
+    for name in arrays.keys() & {"y", "X", "supplied"}:
+        if np.isinf(arrays[name]).any():
+            raise InputError(f"{name} holds an infinite value; use NaN for a gap")
+    positions = np.flatnonzero(~np.isnan(arrays["y"]))
+    X, supplied = (_with_next_row(arrays.get(name), positions) for name in ("X", "supplied"))
+    return Series.of(task.sign * arrays["y"][positions], X, supplied, task.horizon), positions
+
+
+def match_batch(array: xr.DataArray, name: str, y: xr.DataArray, dim: str) -> xr.DataArray:
+    """`array` with the batch dimensions that it shares with `y` in the order of `y`."""
+    for batch in (d for d in y.dims if d != dim and d in array.dims):
+        if batch in y.indexes and batch in array.indexes:
+            wanted, present = y.indexes[batch], array.indexes[batch]
+            if not present.is_unique and not present.equals(wanted):
+                raise InputError(f"{name} repeats a label along {batch}")
+            if len(missing := wanted[~wanted.isin(present)]):
+                raise InputError(f"{name} has nothing for {batch} {show_label(missing[0])!r}")
+            array = array if present.equals(wanted) else array.sel({batch: wanted.to_numpy()})
+        elif array.sizes[batch] != y.sizes[batch]:
+            raise InputError(f"{name} has {array.sizes[batch]} along {batch}, y {y.sizes[batch]}")
+    return array
+
+
+def _span(times: pd.Index) -> str:
+    return f"{show_label(times[0])} to {show_label(times[-1])}" if len(times) else "nothing"
+
+
+def _on_calendar(array: xr.DataArray, name: str, y: xr.DataArray, dim: str) -> xr.DataArray:
+    """`array` checked against `y`, and labelled like it if it was not labelled."""
+    if dim in array.indexes and array.indexes[dim].inferred_type != "string":
+        array = array if array.indexes[dim].is_monotonic_increasing else array.sortby(dim)
+    check_times(array, name, dim)
+    check_finite(array, name)
+    array = match_batch(array, name, y, dim).reset_coords(drop=True)
+    if dim in array.indexes and dim in y.indexes:
+        ours, theirs = y.indexes[dim], array.indexes[dim]
+        comparable = (ours.dtype.kind == "M") == (theirs.dtype.kind == "M")
+        if not (comparable and ours.isin(theirs).any()):
+            raise InputError(
+                f"{name} and y do not overlap in {dim}: {name} covers {_span(theirs)} "
+                f"and y covers {_span(ours)}"
+            )
+        return array
+    if array.sizes[dim] != y.sizes[dim]:
+        raise InputError(
+            f"{name} has {array.sizes[dim]} rows and y has {y.sizes[dim]}; without labels on both, "
+            "they must have one row for each observation"
+        )
+    array = array.drop_vars(dim, errors="ignore")
+    return array.assign_coords({dim: y[dim].variable}) if dim in y.indexes else array
+
+
+def as_columns(array: xr.DataArray, dim: Hashable | None, column: str = COLUMN) -> xr.DataArray:
+    """`array` with `dim`, or a new dimension of length one, as its unlabelled columns."""
+    if dim is None:
+        return array.expand_dims(column, axis=-1)
+    return array.drop_vars(dim, errors="ignore").rename({dim: column})
+
+
+def join_columns(parts: list[xr.DataArray], column: str = COLUMN) -> xr.DataArray:
+    if len(parts) == 1:
+        return parts[0].transpose(..., column)
+    parts = list(xr.align(*parts, join="outer", exclude=[column]))
+    wide = xr.broadcast(*parts, exclude=[column])
+    return xr.concat(wide, column, coords="minimal", compat="override").transpose(..., column)
+
+
+def _read_covariates(X: Any, y: xr.DataArray, dim: str) -> tuple[xr.DataArray, Layout]:
+    given = X.data_vars.items() if isinstance(X, xr.Dataset) else [(None, X)]
+    block, layout, scalars = [], Layout(), {}
+    for key, values in given:
+        name = "X" if key is None else f"X[{key!r}]"
+        array = as_labelled(values, name, dim, "_point")
+        if "_point" in array.dims:
+            named = "_point" in array.indexes and array["_point"].dtype == object
+            array = array.rename(_point="covariate" if named else "point")
+        array = _on_calendar(array, name, y, dim)
+        own = [d for d in array.dims if d not in y.dims]
+        if len(own) + len(block) > 1 and own:
+            raise InputError(
+                f"{name} has the dimensions {own} that y lacks; X may have only one, for the "
+                "points of one curve or for the covariates. Select a series, or give y the others"
+            )
+        if not own:
+            scalars[str(array.name if array.name is not None else "x")] = as_columns(array, None)
+            continue
+        labelled = own[0] in array.indexes
+        if labelled and not array.indexes[own[0]].is_unique:
+            repeated = array.indexes[own[0]][array.indexes[own[0]].duplicated()][0]
+            raise InputError(f"{name} has the column {show_label(repeated)!r} twice")
+        if labelled and array[own[0]].dtype.kind in "iufmM":
+            array = array if array.indexes[own[0]].is_monotonic_increasing else array.sortby(own[0])
+        layout = Layout(str(own[0]), array[own[0]].values, labelled)
+        block.append(as_columns(array, own[0]))
+    layout = Layout(layout.dim, layout.labels, layout.labelled, tuple(scalars))
+    if not layout.width:
+        raise InputError("X has no columns; omit it")
+    return join_columns([*block, *scalars.values()]), layout
+
+
+def _read_response(y: Any, X: Any, dim: str) -> xr.DataArray:
+    curves = is_fdatagrid(y) or {"lag", "point"} & set(getattr(y, "dims", ()))
+    if curves or (isinstance(y, np.ndarray) and y.ndim == 2 and y.shape[1] > 1 and np.ndim(X) == 1):
+        raise InputError("y holds curves; were y and X swapped? The series comes first")
+    series = as_series(y, "y", dim)
+    if not series.size:
+        raise InputError(f"y is empty: its sizes are {dict(series.sizes)}")
+    if clash := set(series.dims) & set(RESERVED):
+        raise InputError(f"y has the dimension {clash.pop()!r}, which results need; rename it")
+    on_time = [name for name, coord in series.coords.items() if dim in coord.dims and name != dim]
+    return series.drop_vars(on_time)
+
+
+def _read_supplied(values: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
+    name = "the series in the model's settings"
+    if values is None:
+        raise InputError(f"{name} is missing; build the model again with it")
+    array = _on_calendar(as_labelled(values, name, dim, "asset"), name, y, dim)
+    if extra := set(array.dims) - set(y.dims):
+        raise InputError(f"{name} has the dimension {extra.pop()!r}, which y lacks")
+    return as_columns(array, None, "supplied_column")
+
+
+def bind(
+    model: Any, y: Any, X: Any, alpha: Any, tail: str, dim: str
+) -> tuple[Any, Panel, Task, xr.DataArray]:
+    """The model without the series in its settings, all inputs on one calendar, the task, and y.
+
+    The calendar also has the times that only a covariate has: one may be the next period.
+    """
+    levels = check_levels(alpha)
+    check_choice("tail", tail, ("lower", "upper"))
+    y = _read_response(y, X, dim)
+    arrays, layout, supplied = {"y": y}, Layout(), []
+
+    def detach(value: Any) -> Any:
+        if not isinstance(value, Supplied):
+            return value
+        supplied.append(_read_supplied(value.values, y, dim))
+        return Supplied(None, len(supplied) - 1)
+
+    model = rewrite(model, detach)
+    if X is not None:
+        arrays["X"], layout = _read_covariates(X, y, dim)
+    if supplied:
+        arrays["supplied"] = join_columns(supplied, "supplied_column")
+    if dim in y.indexes and len(arrays) > 1:
+        calendar = y.indexes[dim]
+        if calendar.inferred_type != "string":
+            for array in arrays.values():
+                calendar = calendar.union(array.indexes[dim])
+        arrays = {name: a.reindex({dim: calendar}, copy=False) for name, a in arrays.items()}
+    ordered = {name: array.transpose(dim, ...) for name, array in arrays.items()}
+    return model, Panel(ordered, dim), Task(levels, tail, layout), y

@@ -1,0 +1,71 @@
+"""The work of a fit on one series. These functions run in dask workers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fdes._panel.inputs import unpack
+from fdes._panel.model import Estimates, Model, Params
+from fdes._panel.running import flag, learn, store
+from fdes._panel.scenarios import to_queries
+from fdes._panel.schema import Schema, without_prefix
+from fdes._panel.series import Queries, Series, Task
+from fdes._status import Failure, Status
+from fdes._types import Array
+
+PARAM = "param:"
+
+
+def fit_series(model: Model, task: Task, schema: Schema, arrays: Mapping[str, Array]) -> Params:
+    series, _ = unpack(arrays, task)
+    params: Params = schema.blank(task.alpha)
+    try:
+        params.update(learn(model, series, task))
+    except Failure as failure:
+        params["status"] = failure.status
+    return {**params, "n_observations": len(series.loss)}
+
+
+def fitted(arrays: Mapping[str, Array], task: Task) -> tuple[Params, Series]:
+    """The parameters and the data of one series, or the Failure of its fit."""
+    params = without_prefix(arrays, PARAM)
+    if params["status"] != Status.OK:
+        raise Failure(Status(int(params["status"])))
+    return params, unpack(arrays, task)[0]
+
+
+def queries_of(model: Model, task: Task, series: Series, arrays: Mapping[str, Array]) -> Queries:
+    queries = to_queries(arrays.get("queries"), model._lags(task.layout), len(series.loss))
+    if "losses" in arrays:
+        queries = replace(queries, losses=np.tile(arrays["losses"], (len(queries), 1)))
+    return queries
+
+
+def predict_series(
+    model: Model, task: Task, schema: Schema, arrays: Mapping[str, Array]
+) -> Estimates:
+    estimates = schema.blank(task.alpha, len(arrays["queries"]) if "queries" in arrays else 1)
+    try:
+        params, series = fitted(arrays, task)
+        queries = queries_of(model, task, series, arrays)
+        store(estimates, model._predict(params, series, task, queries))
+    except Failure as failure:
+        estimates["status"][:] = failure.status
+    return flag(estimates, task.alpha)
+
+
+def grid_series(
+    model: Model, task: Task, chosen: list[int], positions: Array, arrays: Mapping[str, Array]
+) -> Estimates:
+    """The centre, and the scores at `positions` and the direction of each `chosen` axis."""
+    try:
+        params, series = fitted(arrays, task)
+        axes = model._axes(params, series, task)
+    except Failure:
+        return dict.fromkeys(("center", "step", "score"), np.array(np.nan))
+    return {
+        "center": axes.center,
+        "step": axes.directions[chosen],
+        "score": np.quantile(axes.scores[:, chosen], positions, axis=0).T,
+    }

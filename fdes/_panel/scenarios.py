@@ -1,0 +1,195 @@
+"""Queries as users write them, to and from the matrix that a model sees."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdes._data.fdata import grid_points
+from fdes._data.labels import as_labelled, check_finite, show_label
+from fdes._data.returns import lag_labels
+from fdes._errors import InputError
+from fdes._panel.inputs import COLUMN, Panel, as_columns, join_columns, match_batch
+from fdes._panel.series import Layout, Queries
+from fdes._types import Array
+
+QUERY = "_query"
+_QUERIES_PER_CHUNK = 2048
+
+
+def with_history(layout: Layout, lags: int) -> Layout:
+    """The columns of a query: the series' own history, if the model reads it, then X."""
+    return Layout("lag", lag_labels(lags), True, layout.names) if lags else layout
+
+
+def to_queries(matrix: Array | None, lags: int, row: int) -> Queries:
+    if matrix is None:
+        return Queries(np.array([row]))
+    history = matrix[:, :lags] if lags else None
+    return Queries(np.full(len(matrix), row), history, matrix[:, lags:])
+
+
+def _describe(labels: Array) -> str:
+    return f"{len(labels)} points from {show_label(labels[0])} to {show_label(labels[-1])}"
+
+
+def _in_order(array: xr.DataArray, dim: Hashable, wanted: Array, labelled: bool) -> xr.DataArray:
+    """`array` with the columns along `dim` in the order that the model was fitted on."""
+    found = array[dim].values
+    if labelled and dim in array.indexes:
+        if wanted.dtype.kind in "OUS":
+            if missing := [name for name in wanted if name not in found]:
+                raise InputError(f"X lacks the covariate {missing[0]!r}; it has {found.tolist()}")
+            return as_columns(array.sel({dim: wanted}), dim)
+        if found.dtype.kind in "iufmM" and len(found) == len(wanted):
+            order = np.argsort(found)
+            grid = grid_points(wanted)
+            if np.allclose(grid_points(found[order]), grid, rtol=0, atol=1e-9 * np.ptp(grid)):
+                return as_columns(array.isel({dim: order}), dim)
+    elif len(found) == len(wanted):
+        return as_columns(array, dim)
+    raise InputError(
+        f"X is on a different grid than at fit time: {_describe(found) if len(found) else 'none'}"
+        f" against {_describe(wanted)}; put it on the fitted grid"
+    )
+
+
+def _from_dataset(X: xr.Dataset, layout: Layout) -> xr.DataArray:
+    parts = []
+    if layout.n_points:
+        curves = [v for v in X.data_vars.values() if layout.dim in v.dims]
+        if not curves and layout.all_named:
+            return _from_dataset(X, Layout(scalars=layout.names))
+        if len(curves) != 1:
+            raise InputError(f"X must have one variable along {layout.dim!r}; it has {len(curves)}")
+        parts.append(_in_order(curves[0], layout.dim, layout.labels, layout.labelled))
+    for name in layout.scalars:
+        if name in X.data_vars:
+            parts.append(as_columns(X[name], None))
+        elif "covariates" in X and name in X["covariate"].values:
+            parts.append(as_columns(X["covariates"].sel(covariate=name, drop=True), None))
+        else:
+            raise InputError(f"X lacks the covariate {name!r}; it has {list(X.data_vars)}")
+    return join_columns(parts).astype(float)
+
+
+def _from_array(X: Any, layout: Layout) -> xr.DataArray:
+    if isinstance(X, int | float | np.number):
+        X = [X]
+    if isinstance(X, pd.Series) and layout.width > 1:
+        X = X.to_frame().T.reset_index(drop=True)
+    dated = isinstance(getattr(X, "index", None), pd.DatetimeIndex | pd.PeriodIndex)
+    array = as_labelled(X, "X", "time" if dated else "query", "_point")
+    named = isinstance(X, xr.DataArray)
+    dim = next((d for d in (layout.dim, "covariate", "_point") if d in array.dims), None)
+    if dim is None and layout.width > 1:
+        if array.ndim == 1 and not named:
+            array, dim = array.rename(query="_point").expand_dims("query"), "_point"
+        elif array.ndim and (not named or not layout.labelled):
+            dim = str(array.dims[-1])
+        else:
+            raise InputError(f"X has no dimension {layout.dim!r}, along which the model was fitted")
+    if dim is None:
+        return as_columns(array, None)
+    if not layout.scalars:
+        return _in_order(array, dim, layout.labels, layout.labelled)
+    if layout.n_points and array.sizes[dim] != layout.width:
+        raise InputError(
+            f"the model was fitted on a curve and the scalars {list(layout.scalars)}; "
+            "pass a Dataset with all of them"
+        )
+    return _in_order(array, dim, np.array(layout.names, object), True)
+
+
+def label_queries(matrix: xr.DataArray, layout: Layout, units: str | None) -> xr.Dataset:
+    """A query matrix as a "curve" and named "covariates", whichever it has."""
+    points = 0 if layout.all_named else layout.n_points
+    parts = {}
+    if points:
+        curve = matrix.isel({COLUMN: slice(points)}).rename({COLUMN: layout.dim})
+        attrs = {"long_name": "covariate curve", **({"units": units} if units else {})}
+        parts["curve"] = curve.drop_attrs(deep=False).assign_attrs(attrs)
+        if layout.labelled:
+            parts["curve"] = parts["curve"].assign_coords({layout.dim: layout.labels})
+    if points < layout.width:
+        scalars = matrix.isel({COLUMN: slice(points, None)}).rename({COLUMN: "covariate"})
+        scalars = scalars.assign_coords(covariate=np.array(layout.names[points:], object))
+        parts["covariates"] = scalars.drop_attrs(deep=False).assign_attrs(long_name="covariates")
+    return xr.Dataset(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """A user's queries as one matrix, and the way back to their own dimensions."""
+
+    matrix: xr.DataArray  # (any batch dimensions, query dimensions, column)
+    sizes: dict[Hashable, int]  # Of the query dimensions.
+
+    @classmethod
+    def read(cls, X: Any, layout: Layout, panel: Panel) -> "Scenarios":
+        if not layout.width:
+            raise InputError("the model was fitted with no covariates; call predict() without X")
+        matrix = _from_dataset(X, layout) if isinstance(X, xr.Dataset) else _from_array(X, layout)
+        matrix = match_batch(matrix, "X", panel.y, panel.dim).transpose(..., COLUMN)
+        check_finite(matrix, "X")
+        if not matrix.size:
+            raise InputError("X holds no query")
+        if clash := {"alpha", "replicate", "loss"} & set(matrix.dims):
+            raise InputError(f"X has the dimension {clash.pop()!r}, which results need; rename it")
+        sizes = {d: n for d, n in matrix.sizes.items() if d not in (*panel.batch, COLUMN)}
+        return cls(matrix, sizes)
+
+    def flat(self, lazy: bool) -> xr.DataArray:
+        """The matrix with one dimension of queries, cut into chunks if the work is lazy."""
+        variable = self.matrix.variable
+        if self.sizes:
+            variable = variable.stack({QUERY: list(self.sizes)})
+        else:
+            variable = variable.set_dims((QUERY, *variable.dims))
+        if lazy and variable.chunks is None:
+            variable = variable.chunk({QUERY: _QUERIES_PER_CHUNK})
+        return xr.DataArray(variable.transpose(..., QUERY, COLUMN))
+
+    def unflatten(self, result: xr.Dataset, batch: tuple[Hashable, ...]) -> xr.Dataset:
+        variables = {
+            name: (
+                array.variable.unstack({QUERY: self.sizes})
+                if self.sizes
+                else array.variable.isel({QUERY: 0})
+            ).transpose(*batch, *self.sizes, ...)
+            for name, array in result.data_vars.items()
+        }
+        labels = {k: c.variable for k, c in self.matrix.coords.items() if k not in variables}
+        return xr.Dataset(
+            variables, {**labels, **{k: c.variable for k, c in result.coords.items()}}
+        )
+
+
+def lay_out(axes: xr.Dataset, names: Array, positions: Array, surface: bool) -> xr.DataArray:
+    """The query matrix of a grid, from each series' center, steps and scores."""
+    position = {"long_name": "quantile of the data along the direction", "units": "1"}
+    axes = axes.assign_coords(
+        direction=("direction", names, {"long_name": "direction in which the covariate moves"}),
+        position=("position", positions, position),
+        score=axes.score.assign_attrs(long_name="distance from the mean along the direction"),
+    )
+    moves = (axes.score.variable * axes.step).transpose(..., "direction", "position", COLUMN)
+    moves = moves.assign_coords(position=axes.position, score=axes.score)
+    if not surface:
+        return (moves + axes.center).transpose(*moves.dims)
+    first, second = (
+        moves.isel(direction=i, drop=True).rename(
+            position=f"position_{i + 1}", score=f"score_{i + 1}"
+        )
+        for i in range(2)
+    )
+    matrix = (axes.center + first + second).transpose(..., "position_1", "position_2", COLUMN)
+    return matrix.assign_coords(
+        {
+            f"position_{i + 1}": (f"position_{i + 1}", positions, position | {"direction": name})
+            for i, name in enumerate(names)
+        }
+    )

@@ -1,0 +1,141 @@
+"""What a model sees: one series as NumPy arrays, the task, and the queries."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fdes._data.fdata import grid_points
+from fdes._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The columns of a covariate matrix: a block along `dim` (often a curve), then scalars."""
+
+    dim: str = "point"
+    labels: Array = field(default_factory=lambda: np.arange(0))
+    labelled: bool = False
+    scalars: tuple[str, ...] = ()
+
+    @property
+    def n_points(self) -> int:
+        return len(self.labels)
+
+    @property
+    def width(self) -> int:
+        return self.n_points + len(self.scalars)
+
+    @cached_property
+    def grid(self) -> Array:
+        return grid_points(self.labels)
+
+    @property
+    def all_named(self) -> bool:
+        """Whether every column has a name, rather than a place on a curve."""
+        return self.n_points == 0 or self.labels.dtype.kind in "OUS"
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """A name for each column."""
+        if self.all_named:
+            block = [str(label) for label in self.labels]
+        elif self.dim == "lag":
+            block = [f"lag{abs(point):g}" for point in self.grid]
+        elif self.labelled:
+            block = [f"{self.dim}={point:g}" for point in self.grid]
+        else:
+            block = [f"x{i + 1}" for i in range(self.n_points)]
+        return (*block, *self.scalars)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What is asked, the same for every series of a panel."""
+
+    alpha: Array
+    tail: str = "lower"
+    layout: Layout = field(default_factory=Layout)  # Of the user's X.
+    horizon: int = 1
+    inference: bool = True  # False when nobody will read standard errors, as in a forecast.
+    context: tuple[str, ...] = ()  # Names of the columns of Series.context.
+
+    @property
+    def sign(self) -> float:
+        """``y = sign * loss``."""
+        return -1.0 if self.tail == "lower" else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The T valid observations of one series, in time order.
+
+    The matrices have T + 1 rows: row t holds what was known before ``loss[t]``, and the last row
+    is for the period after the data. They may hold NaN.
+    """
+
+    loss: Array  # One-period losses, from which histories and volatility are built.
+    target: Array  # What is predicted at t: the loss of the periods t .. t + horizon - 1.
+    X: Array  # The user's covariates; no columns when X was omitted.
+    supplied: Array  # Series from the model's settings; see Supplied.
+    n_train: int  # Parameters come from this many observations; later ones only move the state.
+    horizon: int = 1
+    context: Array | None = None  # Scalars that a wrapper adds to the covariates.
+    resample: Array | None = None  # In a bootstrap, the rows drawn, with repeats.
+
+    @classmethod
+    def of(cls, loss: Array, X: Array, supplied: Array, horizon: int = 1) -> Self:
+        target = loss
+        if horizon > 1:
+            padded = np.concatenate([loss, np.full(horizon, np.nan)])
+            target = sum(sliding_window_view(padded, horizon)[:-1].T, np.zeros(len(loss)))
+        return cls(loss, target, X, supplied, len(loss), horizon)
+
+    @property
+    def n_complete(self) -> int:
+        """How many training targets were complete when training ended."""
+        return max(self.n_train - self.horizon + 1, 0)
+
+    def training_rows(self) -> Array:
+        """The rows to learn from. Models take their (covariate, target) pairs from these alone."""
+        rows = np.arange(self.n_complete) if self.resample is None else self.resample
+        return rows[~np.isnan(self.target[rows])]
+
+    def window(self, start: int, trained: int, stop: int) -> "Series":
+        """Observations `start` to `stop`, of which those before `trained` are for training."""
+        return Series(
+            self.loss[start:stop],
+            self.target[start:stop],
+            self.X[start : stop + 1],
+            self.supplied[start : stop + 1],
+            trained - start,
+            self.horizon,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Queries:
+    """Where to predict: as of each of `rows`, unless a scenario replaces the covariates."""
+
+    rows: Array  # (m,) positions in the series, from n_train to T.
+    history: Array | None = None  # (m, lags) scenario histories in the units of y, oldest first.
+    X: Array | None = None  # (m, width) scenario values of the user's covariates.
+    losses: Array | None = None  # (m, r) losses at which the distribution is wanted.
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, keep: Array) -> "Queries":
+        parts = {name: None if v is None else v[keep] for name, v in vars(self).items()}
+        return replace(self, **parts)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """Directions along which `grid` moves a query, in the columns (own history, then X)."""
+
+    center: Array  # (width,)
+    directions: Array  # (D, width): the change in the query for one unit of score.
+    scores: Array  # (n, D): the training data along each direction.

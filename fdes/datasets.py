@@ -1,0 +1,36 @@
+"""Small sets of real prices that come with fdes; their credits lie beside the files."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from fdes._data.reading import read
+from fdes._errors import check_choice
+
+__all__ = ["load", "path"]
+
+_NAMES = ("indices", "stocks", "oil", "vix", "eurusd")
+
+
+def path(name: str = "indices") -> Path:
+    """The CSV file of a bundled set; see `load` for the names.
+
+    >>> fdes.datasets.path("oil").name
+    'oil.csv'
+    """
+    check_choice("name", name, _NAMES)
+    package = Path(__file__).parent
+    installed = package / "_bundled"
+    return (installed if installed.is_dir() else package.parent / "datasets") / f"{name}.csv"
+
+
+def load(name: str = "indices") -> xr.DataArray:
+    """A bundled set of prices, as ``(time, asset)``.
+
+    "indices" is the S&P 500 and NASDAQ, "stocks" five stocks with ragged starts, "oil" WTI and
+    "vix" the VIX, all daily; "eurusd" is hourly.
+
+    >>> fdes.datasets.load("indices").sizes
+    Frozen({'time': 5031, 'asset': 2})
+    """
+    return read(path(name))
