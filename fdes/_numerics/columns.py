@@ -1,0 +1,121 @@
+"""Linear algebra on a design stored as (term, row), so that the long loops run over rows.
+
+Nothing here calls BLAS on a long axis, whose last digits would depend on the number of threads.
+"""
+
+import numpy as np
+
+from fdes._numerics.jit import compiled, vectorized
+from fdes._types import Array
+
+_BLOCK = 2048  # Rows at a time, so that a long design is read from memory once.
+_CENTER_SAMPLE = 15
+
+
+@vectorized
+def inner(left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@compiled
+def _add_multiple(out: Array, factor: float, values: Array) -> None:
+    for i in range(len(out)):
+        out[i] += factor * values[i]
+
+
+@compiled
+def combine_into(columns: Array, coefficients: Array, out: Array) -> None:
+    """Set `out` to ``coefficients @ columns``."""
+    for start in range(0, len(out), _BLOCK):
+        part = out[start : start + _BLOCK]
+        for i in range(len(part)):
+            part[i] = 0.0
+        for j in range(len(coefficients)):
+            _add_multiple(part, coefficients[j], columns[j][start : start + _BLOCK])
+
+
+def combine(columns: Array, coefficients: Array) -> Array:
+    """``coefficients @ columns``, for one vector of coefficients or a matrix of them."""
+    if coefficients.ndim == 2:
+        return np.array([combine(columns, row) for row in coefficients])
+    out = np.empty(columns.shape[1])
+    combine_into(columns, np.array(coefficients, dtype=float), out)
+    return out
+
+
+@compiled
+def _cross(left: Array, right: Array, symmetric: bool) -> Array:
+    out = np.zeros((len(left), len(right)))
+    for start in range(0, left.shape[1], _BLOCK):
+        stop = start + _BLOCK
+        for a in range(len(left)):
+            for b in range(a if symmetric else 0, len(right)):
+                out[a, b] += inner(left[a][start:stop], right[b][start:stop])
+                if symmetric:
+                    out[b, a] = out[a, b]
+    return out
+
+
+def cross(left: Array, right: Array) -> Array:
+    """``left @ right.T``; `right` may be one vector."""
+    if right.ndim == 1:
+        return cross(left, right[None])[:, 0]
+    return _cross(np.ascontiguousarray(left), np.ascontiguousarray(right), left is right)
+
+
+def least_squares(columns: Array, response: Array, weights: Array) -> Array:
+    """Weighted least-squares coefficients, for columns that are close to orthogonal."""
+    weighted = columns * weights
+    return np.linalg.solve(cross(weighted, columns), cross(weighted, response))
+
+
+@compiled
+def typical(values: Array) -> float:
+    """A central one of the values. Unlike a mean, it ignores outliers and keeps ties exact."""
+    count = min(len(values), _CENTER_SAMPLE)
+    kept = np.empty(count)
+    for s in range(count):
+        value, place = values[s * len(values) // count], s
+        while place > 0 and kept[place - 1] > value:
+            kept[place] = kept[place - 1]
+            place -= 1
+        kept[place] = value
+    return kept[count // 2]
+
+
+@compiled
+def centered_columns(rows: Array) -> tuple[Array, Array]:
+    """The (term, row) design with the intercept first, and what was taken off each covariate."""
+    n, p = rows.shape
+    columns, center = np.empty((p + 1, n)), np.empty(p)
+    for j in range(p):
+        center[j] = typical(rows[:, j])
+    for start in range(0, n, _BLOCK):
+        block = rows[start : start + _BLOCK]
+        for j in range(p + 1):
+            part = columns[j][start : start + _BLOCK]
+            for i in range(len(part)):
+                part[i] = block[i, j - 1] - center[j - 1] if j else 1.0
+    return columns, center
+
+
+@compiled
+def cholesky_until_dependent(gram: Array, tolerance: float) -> tuple[Array, int]:
+    """The lower Cholesky factor, and the first column that the earlier ones explain, or -1."""
+    k = len(gram)
+    factor = np.zeros((k, k))
+    for a in range(k):
+        for b in range(a + 1):
+            rest = gram[a, b]
+            for c in range(b):
+                rest -= factor[a, c] * factor[b, c]
+            if b < a:
+                factor[a, b] = rest / factor[b, b]
+            elif rest > tolerance * gram[a, a]:
+                factor[a, a] = np.sqrt(rest)
+            else:
+                return factor, a
+    return factor, -1
