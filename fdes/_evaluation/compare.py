@@ -1,0 +1,179 @@
+"""Ranking several sets of forecasts of the same losses."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr
+
+from fdes._data.metadata import stamp
+from fdes._errors import InputError, check_choice, check_count, check_number
+from fdes._evaluation import ranking
+from fdes._evaluation.forecasts import (
+    REQUIRED,
+    SCORES,
+    SUMMARY,
+    Forecasts,
+    read_forecasts,
+    warn_of_notes,
+)
+from fdes._evaluation.record import Record
+from fdes._panel.schema import Variable
+from fdes._types import Array
+
+LEAST_PERIODS = 20
+DIFFERENT_LOSSES = "the realised losses differ: not the same series, units or tail"
+
+PAIRS = ("model", "rival")
+VARIABLES = {
+    **{name: replace(variable, dims=("model",)) for name, variable in SCORES.items()},
+    "dm_statistic": Variable(PAIRS, "Diebold-Mariano statistic; negative where model beats rival"),
+    "dm_p_value": Variable(PAIRS, "two-sided Diebold-Mariano p-value"),
+    "mcs_p_value": Variable(("model",), "p-value of the model confidence set"),
+    "in_mcs": Variable(("model",), "whether the model is in the confidence set", dtype=np.bool_),
+    **SUMMARY,
+}
+
+
+def _differ(losses: Array) -> bool:
+    """Whether the (model, time) losses disagree by more than a file's rounding."""
+    return bool(np.ptp(losses, axis=0).max() > 1e-3 * np.abs(losses).max())
+
+
+def _compare_series(
+    names: list[str],
+    score: str,
+    confidence: float,
+    horizon: int,
+    seed: int,
+    arrays: Mapping[str, Array],
+) -> dict[str, Any]:
+    common = ~np.any([np.isnan(arrays[key]).any(axis=0) for key in REQUIRED], axis=0)
+    losses, var, es = (arrays[key][:, common] for key in REQUIRED)
+    n, alpha = int(common.sum()), float(arrays["level"])
+    records = [
+        Record(losses[0], *pair, np.full(n, np.nan), alpha) for pair in zip(var, es, strict=True)
+    ]
+    result: dict[str, Any] = dict.fromkeys(VARIABLES, np.nan) | {"in_mcs": False, "n_forecasts": n}
+    if n == 0:
+        return result | {"note": "no date on which every model has a forecast"}
+    if defect := _first_remark(names, [record.defect() for record in records]):
+        return result | {"note": defect}
+    if _differ(losses):
+        return result | {"note": DIFFERENT_LOSSES}
+    by_model = [record.scores() for record in records]
+    daily = {name: np.array([scores[name] for scores in by_model]) for name in SCORES}
+    result |= {name: values.mean(axis=1) for name, values in daily.items()}
+    result["note"] = _first_remark(names, [record.doubt() for record in records])
+    if n < LEAST_PERIODS * horizon:
+        return result | {"note": "too few common dates for a test"}
+    if np.isnan(daily[score]).any():
+        return result | {"note": "some ES forecasts are not positive: compare by the pinball score"}
+    scores = ranking.without_rounding(daily[score].T)
+    statistic = ranking.diebold_mariano(scores, horizon)
+    p_value = ranking.confidence_set_p_values(scores, horizon, seed)
+    return result | {
+        "dm_statistic": statistic,
+        "dm_p_value": 2 * ndtr(-np.abs(statistic)),
+        "mcs_p_value": p_value,
+        "in_mcs": p_value > round(1 - confidence, 12),
+    }
+
+
+def _first_remark(names: list[str], remarks: list[str]) -> str:
+    pairs = zip(names, remarks, strict=True)
+    return next((f"{name[:40]}: {remark}" for name, remark in pairs if remark), "")
+
+
+def _common_labels(arrays: Mapping[str, xr.Dataset], dim: Hashable) -> pd.Index | None:
+    """The labels along `dim` that all share; None if they are to be matched by position."""
+    indexes = [array.indexes.get(dim) for array in arrays.values()]
+    known = [index for index in indexes if index is not None]
+    if len(known) < len(indexes):
+        if len(set((sizes := {k: array.sizes[dim] for k, array in arrays.items()}).values())) > 1:
+            raise InputError(f"the forecasts differ in length along {dim}, {sizes}; label it")
+        return None
+    if not all(index.is_unique for index in known):
+        raise InputError(f"the forecasts repeat a label along {dim}")
+    common = reduce(lambda ours, theirs: ours[ours.isin(theirs)], known)
+    if common.empty:
+        raise InputError(f"the forecasts {', '.join(arrays)} have no {dim} in common")
+    return common
+
+
+def _stack(models: Mapping[str, Forecasts]) -> Forecasts:
+    """All forecasts on their common labels, along a leading `model` dimension."""
+    for what, values in {
+        "horizon": {name: one.horizon for name, one in models.items()},
+        "dimensions": {
+            name: sorted(map(str, [one.dim, *one.batch])) for name, one in models.items()
+        },
+    }.items():
+        if len(set(map(str, values.values()))) > 1:
+            raise InputError(
+                f"the forecasts differ in their {what}, and cannot be compared: {values}"
+            )
+    first = next(iter(models.values()))
+    data = {
+        name: xr.Dataset({key: one.arrays[key] for key in REQUIRED}) for name, one in models.items()
+    }
+    for dim in (first.dim, *first.batch):
+        if (labels := _common_labels(data, dim)) is not None:
+            data = {name: one.sel({dim: labels.to_numpy()}) for name, one in data.items()}
+    both = xr.concat(list(data.values()), "model", data_vars="all", join="override")
+    arrays = {key: both[key].transpose("model", first.dim, ...) for key in REQUIRED}
+    return replace(first, arrays=arrays)
+
+
+def compare(
+    forecasts: Mapping[str, xr.Dataset],
+    *,
+    score: str = "fz0",
+    confidence: float = 0.9,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Rank forecasts of the same losses, for each series and level, on their common dates.
+
+    Parameters
+    ----------
+    forecasts : two or more Datasets by name, each as for `backtest`.
+    score : what the tests compare: "fz0" judges VaR and ES together, "pinball" VaR alone.
+    confidence : the probability that the model confidence set holds the best model.
+    seed : for the stationary bootstrap of that set; each series starts from it afresh.
+
+    The result has the mean `fz0`, `pinball` and `hit_rate` along `model`. `dm_statistic` and
+    `dm_p_value` along (`model`, `rival`) are the test of Diebold and Mariano (1995) with a
+    Newey-West variance; the statistic is negative where `model` is the better, and NaN where the
+    two are identical. `mcs_p_value` and `in_mcs` give the model confidence set of Hansen, Lunde
+    and Nason (2011). `note` says why anything else is missing.
+
+    >>> r = fdes.returns(fdes.datasets.load("oil"))
+    >>> good = fdes.forecast(r, fdes.Historical(), window=250)
+    >>> bold = good.assign(VaR=good.VaR / 2, ES=good.ES / 2)
+    >>> fdes.compare({"good": good, "bold": bold}).in_mcs.values.ravel()
+    array([ True, False])
+    """
+    check_choice("score", score, ("fz0", "pinball"))
+    check_number("confidence", confidence, 0, 1)
+    check_count("seed", seed, 0)
+    if (
+        isinstance(forecasts, xr.Dataset)
+        or not isinstance(forecasts, Mapping)
+        or len(forecasts) < 2
+    ):
+        raise InputError('compare takes two or more forecasts by name, as in {"a": a, "b": b}')
+    models = {str(name): read_forecasts(data, repr(name)) for name, data in forecasts.items()}
+    names, stacked = list(models), _stack(models)
+    function = partial(_compare_series, names, score, confidence, stacked.horizon, seed)
+    result = stacked.judge(function, VARIABLES, {"model": names, "rival": names})
+    note = result["note"]
+    if note.chunks is None and (note == DIFFERENT_LOSSES).all():
+        raise InputError(f"{', '.join(names)} cannot be compared, as {DIFFERENT_LOSSES}")
+    warn_of_notes(note)
+    return stamp(
+        result, "comparison", score=score, confidence=confidence, horizon=stacked.horizon, seed=seed
+    )
