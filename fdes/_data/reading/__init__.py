@@ -1,50 +1,113 @@
-"""Reading tables of prices and returns."""
+"""Reading the files that people have.
+
+A file goes from bytes (`files`, `encoding`) to cells (`delimited`, `binary`), to a table under
+its names (`locate`, `headers`), to times and numbers (`times`, `days`, `numbers`), to series
+(`layouts`, `panel`). netCDF takes a short cut (`stored`), and `load` runs the steps.
+"""
 
 from collections.abc import Sequence
-from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
-from fdes._errors import InputError
+from fdes._data.reading.load import as_paths, labelled, load_panel, open_netcdf, read_table
+from fdes._data.reading.request import Request
+from fdes._errors import check_count
 from fdes._types import FilePath
 
-
-def _paths(path: FilePath | Sequence[FilePath]) -> list[Path]:
-    paths = [Path(p) for p in path] if isinstance(path, list | tuple) else [Path(str(path))]
-    for file in paths:
-        if not file.is_file():
-            raise InputError(f"cannot read {file}: there is no such file")
-    return paths
-
-
-def read_table(
-    path: FilePath | Sequence[FilePath], *, columns: Sequence[str] | None = None
-) -> pd.DataFrame:
-    """Every column of a table by name, indexed by time if it has dates."""
-    frames = []
-    for file in _paths(path):
-        frame = pd.read_csv(file)
-        first = frame.columns[0]
-        if first.lower() in ("date", "time"):
-            frame.index = pd.DatetimeIndex(frame.pop(first), name="time").as_unit("ns")
-        frames.append(frame)
-    table = frames[0] if len(frames) == 1 else pd.concat(frames, axis=1, sort=True)
-    return table[list(columns)] if columns else table
+__all__ = ["read", "read_table"]
 
 
 def read(
     path: FilePath | Sequence[FilePath],
     *,
-    columns: Sequence[str] | None = None,
+    columns: str | Sequence[str] | None = None,
+    value_column: str | None = None,
+    asset_column: str | None = None,
+    time_column: str | None = None,
+    date_format: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    missing: str | Sequence[str] | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int = 0,
+    header_rows: int | None = None,
+    sheet: str | None = None,
+    duplicates: str | None = None,
     chunks: int | None = None,
 ) -> xr.DataArray:
-    """A table file as a (time, asset) array."""
-    file = _paths(path)[0]
-    if file.suffix == ".nc":
-        array = xr.open_dataarray(file).transpose("time", "asset")
-        array = array.sel(asset=list(columns)) if columns else array
-        return array.chunk(asset=chunks) if chunks else array.load()
-    table = read_table(path, columns=columns).astype(float).dropna(how="all").sort_index()
-    coords = {"time": table.index.to_numpy(), "asset": list(table.columns)}
-    return xr.DataArray(table.to_numpy(), coords, ("time", "asset"))
+    """Read one file or several as a ``(time, asset)`` array.
+
+    CSV and TSV (also packed), xlsx, Parquet and netCDF are read as wide, long or
+    open-high-low-close tables. Whatever is not given is worked out from the file and reported in
+    ``attrs["reading"]``; a file that can be read in two ways is refused.
+
+    Parameters
+    ----------
+    path
+        A file, or a list of files to join on their dates.
+    columns
+        The series to keep, in this order.
+    value_column
+        The column (or netCDF variable) of values. By default adjusted close, then close or last.
+    asset_column
+        The column that names each row's series in a long table, or ``"none"``.
+    time_column
+        The column (or netCDF dimension) of dates, or ``"none"`` to number the rows.
+    date_format
+        A ``strptime`` pattern, ``"excel"`` for serial numbers, or the unit of an epoch:
+        ``"s"``, ``"ms"``, ``"us"`` or ``"ns"``.
+    day_first
+        Whether 01/02/2021 is the first of February.
+    decimal
+        The decimal mark, ``"."`` or ``","``.
+    missing
+        Further spellings of a missing value. Giving any stops the guessing of codes like -999.
+    separator, encoding
+        Of a text file.
+    skip_rows, header_rows
+        How many lines to ignore at the top, and how many rows the header has.
+    sheet
+        The name of a workbook's sheet.
+    duplicates
+        Which of two different values for one time to keep, ``"first"`` or ``"last"``.
+    chunks
+        Series per dask chunk. A netCDF file is then not loaded, and keeps its empty rows.
+
+    Returns
+    -------
+    Floats, ascending in naive wall-clock time (row numbers if the file has no dates), with the
+    assets in file order and without the rows that have no value. ``attrs["units"]`` is
+    ``"percent"`` if the file marks its values so.
+
+    >>> from pathlib import Path
+    >>> _ = Path("kurse.csv").write_text("Datum;DAX\\n25.02.2021;13.879,33\\n24.02.2021;13.976,00\\n")
+    >>> prices = fdes.read("kurse.csv")
+    >>> prices.sel(asset="DAX").values
+    array([13976.  , 13879.33])
+    >>> print(prices.attrs["reading"])
+    separator semicolon; time from 'Datum'; dates day first; decimal comma; rows were newest first
+    """
+    request = Request(
+        columns=columns,
+        value_column=value_column,
+        asset_column=asset_column,
+        time_column=time_column,
+        date_format=date_format,
+        day_first=day_first,
+        decimal=decimal,
+        missing=missing,
+        separator=separator,
+        encoding=encoding,
+        skip_rows=skip_rows,
+        header_rows=header_rows,
+        sheet=sheet,
+        duplicates=duplicates,
+    )
+    paths = as_paths(path)
+    if chunks is None:
+        return labelled(load_panel(paths, request), request)
+    check_count("chunks", chunks)
+    if (stored := open_netcdf(paths, request)) is not None:
+        return labelled(stored.panel(stored.lazy(chunks)), request)
+    return labelled(load_panel(paths, request), request).chunk(time=-1, asset=chunks)
