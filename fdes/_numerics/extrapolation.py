@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from fdes._numerics.expectiles import ExpectileCurve
-from fdes._status import FEW_TAIL_OBSERVATIONS, Status, is_failure
+from fdes._status import FEW_TAIL_OBSERVATIONS, Status
 from fdes._types import Array
 
 METHODS = ("quantile", "expectile-mean", "expectile-index", "expectile-ratio")
+INTERVALS = ("symmetric", "log", "delta")
 TOLERANCE = 1e-12
 
 
@@ -67,7 +69,10 @@ def _base(
 def extrapolate(
     sample: ExpectileCurve, k: Array, alpha: Array, method: str, beta: float
 ) -> dict[str, Array]:
-    """Risk measures and their status as (k, alpha) arrays; `tail_index` and `threshold` as (k,)."""
+    """Risk measures and their status as (k, alpha) arrays; `tail_index` and `threshold` as (k,).
+
+    `reach` is ``log(k / (nα))``, the distance from the threshold to the level.
+    """
     tail = top(sample, k)
     gamma = np.where(tail.tail_index < 1, tail.tail_index, np.nan)
     expectile, shortfall = _base(sample, tail, gamma, method, beta)
@@ -84,7 +89,7 @@ def extrapolate(
         Status.OUT_OF_ORDER: es < var,
         Status.INFINITE_VARIANCE: gamma >= 0.5,
         Status.NO_EXTRAPOLATION: reach <= TOLERANCE,
-        Status.FEW_TAIL_OBSERVATIONS: k[:, None] < FEW_TAIL_OBSERVATIONS,
+        Status.FEW_TAIL_OBSERVATIONS: k[:, None] < FEW_TAIL_OBSERVATIONS - TOLERANCE,
     }
     flag = np.select(list(doubts.values()), list(doubts))
     return {
@@ -93,9 +98,46 @@ def extrapolate(
         "expectile": stretch * expectile[:, None],
         "XES": xes,
         "matched_alpha": alpha * gamma / (1 - gamma),
+        "reach": reach,
         "status": np.where(failure == Status.OK, flag, failure).astype(np.int8),
         "tail_index": tail.tail_index,
         "threshold": tail.threshold,
+    }
+
+
+def limits(found: dict[str, Array], k: Array, interval: str, confidence: float) -> dict[str, Array]:
+    """Confidence limits for the VaR and ES that `extrapolate` found.
+
+    The paper keeps only the error that the tail index makes over the reach, which is nothing when
+    there is no reach. "delta" adds that of the threshold and, for ES, of the factor 1 / (1 − γ).
+    """
+    gamma, reach = found["tail_index"][:, None], found["reach"]
+    step = ndtri((1 + confidence) / 2) * gamma / np.sqrt(k[:, None])
+    result = {}
+    with np.errstate(over="ignore", divide="ignore"):
+        for name, slope in (("VaR", reach), ("ES", reach + 1 / (1 - gamma))):
+            if interval == "delta":
+                half = step * np.hypot(1, slope)
+            else:
+                half = step * np.where(reach > TOLERANCE, reach, np.nan)
+            symmetric = (half < 1) & (interval == "symmetric")
+            for end, sign in (("lower", -1), ("upper", 1)):
+                factor = np.where(symmetric, 1 + sign * half, np.exp(sign * half))
+                result[f"{name}_{end}"] = found[name] * factor
+    return result
+
+
+def distribution(sample: ExpectileCurve, k: Array, losses: Array) -> dict[str, Array]:
+    """The `cdf` at one k: Pareto beyond the threshold and empirical, with no `density`, below."""
+    tail = top(sample, k)
+    beyond = np.where(losses > tail.threshold, losses, np.nan)
+    survival = tail.share * (beyond / tail.threshold) ** (-1 / tail.tail_index)
+    empirical = np.append(0, sample.mass)[np.searchsorted(-sample.values, -losses)]
+    # The weight strictly above the threshold can fall short of the share; the cdf must not dip.
+    cdf = 1 - np.where(np.isnan(beyond), np.clip(empirical, tail.share, 1), survival)
+    return {
+        "cdf": np.where(np.isnan(losses + tail.threshold), np.nan, cdf),
+        "density": survival / (tail.tail_index * beyond),
     }
 
 
