@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+import fdes
 from fdes._errors import InputError
 
 
@@ -105,6 +106,8 @@ def decode(value: Any) -> Any:
         return tuple(decode(item) for item in value)
     if not isinstance(value, dict):
         return value
+    # A class registers itself when its module is imported, which asking for its name brings about.
+    getattr(fdes, str(value.get("type")), None)
     kinds: dict[str, Any] = {**Settings._known, "Supplied": Supplied, "Custom": Custom}
     if value.get("type") not in kinds:
         raise InputError(f"the stored model {value.get('type')!r} is unknown; upgrade fdes")

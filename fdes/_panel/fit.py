@@ -20,6 +20,7 @@ from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with
 from fdes._panel.schema import VARIABLES, Schema, standard, with_prefix
 from fdes._panel.series import Layout, Task
 from fdes._panel.summary import Summary, summarize
+from fdes._settings import Supplied, rewrite
 from fdes._status import Failure, is_failure
 
 _REPLICATES_PER_CHUNK = 25
@@ -36,8 +37,17 @@ class Fit:
     """
 
     def __init__(self, model: Model, panel: Panel, task: Task, params: xr.Dataset) -> None:
-        self.model, self.params = model, params
+        self._model, self.params = model, params
         self._panel, self._task = panel, task
+
+    @property
+    def model(self) -> Model:
+        def attach(value: Any) -> Any:
+            if not isinstance(value, Supplied):
+                return value
+            return Supplied(self._panel.arrays["supplied"][..., value.column], value.column)
+
+        return rewrite(self._model, attach)
 
     @classmethod
     def _estimate(cls, model: Model, y: Any, X: Any, alpha: Any, tail: str, dim: str) -> Self:
@@ -64,14 +74,14 @@ class Fit:
             k: a.isel(first, missing_dims="ignore").values for k, a in self._panel.arrays.items()
         }
         try:
-            learn(self.model, unpack(arrays, self._task)[0], self._task)
+            learn(self._model, unpack(arrays, self._task)[0], self._task)
         except Failure as failure:
             if failure.blames_input:
                 raise InputError(str(failure)) from None
 
     @property
     def _layout(self) -> Layout:
-        return with_history(self._task.layout, self.model._lags(self._task.layout))
+        return with_history(self._task.layout, self._model._lags(self._task.layout))
 
     @property
     def _inputs(self) -> dict[str, xr.DataArray]:
@@ -86,13 +96,13 @@ class Fit:
     def _map(self, function: SeriesFunction, schema: Schema, kind: str) -> xr.Dataset:
         """Run a function of one fitted series over the panel; for subclasses' own methods."""
         result = compute(function, self._inputs, schema, self._panel, self._task)
-        return describe(result, kind, self.model, self._task)
+        return describe(result, kind, self._model, self._task)
 
     def _scenarios(self, X: Any) -> Scenarios | None:
         if X is not None:
             return Scenarios.read(X, self._layout, self._panel)
         y = self._panel.y
-        needs_x = self._task.layout.width and self.model._axis_names(self._task)
+        needs_x = self._task.layout.width and self._model._axis_names(self._task)
         if needs_x and y.chunks is None and y[-1].notnull().all():
             raise InputError(
                 "X has no row after the last observation, so the next period's covariates are "
@@ -111,8 +121,8 @@ class Fit:
         return scenarios.unflatten(result, self._panel.batch)
 
     def _answer(self, scenarios: Scenarios | None, extra: Schema, **more: Any) -> xr.Dataset:
-        schema = self.model._outputs(self._task) | standard("status") | extra
-        function = partial(predict_series, self.model, self._task, schema)
+        schema = self._model._outputs(self._task) | standard("status") | extra
+        function = partial(predict_series, self._model, self._task, schema)
         inputs = self._query_inputs(scenarios) | more
         result = compute(function, inputs, schema, self._panel, self._task, {QUERY: 1})
         result = self._unflatten(result, scenarios)
@@ -125,11 +135,11 @@ class Fit:
         return result
 
     def _label(self, matrix: xr.DataArray) -> xr.Dataset:
-        own_history = self.model._lags(self._task.layout) > 0
+        own_history = self._model._lags(self._task.layout) > 0
         return label_queries(matrix, self._layout, self._panel.units if own_history else None)
 
     def _predict(self, scenarios: Scenarios | None) -> xr.Dataset:
-        return describe(self._answer(scenarios, Schema()), "estimate", self.model, self._task)
+        return describe(self._answer(scenarios, Schema()), "estimate", self._model, self._task)
 
     def predict(self, X: Any = None) -> xr.Dataset:
         """VaR and ES for the next period, or given each scenario in `X`.
@@ -162,12 +172,12 @@ class Fit:
         result = self._answer(self._scenarios(X), schema, losses=xr.DataArray(points, dims="loss"))
         result = result.drop_dims("alpha").assign(status=self.params.status)
         result["loss"].attrs = VARIABLES["loss"].attrs(self._panel.units) | {"long_name": "loss"}
-        return describe(result, "distribution", self.model, self._task)
+        return describe(result, "distribution", self._model, self._task)
 
     def _choose_axes(self, directions: Any, surface: bool) -> list[int]:
-        names = self.model._axis_names(self._task)
+        names = self._model._axis_names(self._task)
         if not names:
-            raise InputError(f"{type(self.model).__name__} has no covariates to move along")
+            raise InputError(f"{type(self._model).__name__} has no covariates to move along")
         if directions is None:
             directions = names[:2] if surface else names
         wanted = [directions] if isinstance(directions, str) else list(np.atleast_1d(directions))
@@ -206,13 +216,13 @@ class Fit:
         check_count("points", points, 2)
         if span is not None and np.shape(span) != (2,):
             raise InputError(f"span={span!r} must be a pair of quantiles, such as (0.05, 0.95)")
-        low, high = self.model._central_range if span is None else span
+        low, high = self._model._span() if span is None else span
         check_number("span[0]", low, 0, 1, "[)")
         check_number("span[1]", high, low, 1, "(]")
         positions = np.linspace(low, high, points).round(12)
         chosen = self._choose_axes(directions, surface)
         axes = map_series(
-            partial(grid_series, self.model, self._task, chosen, positions),
+            partial(grid_series, self._model, self._task, chosen, positions),
             self._inputs,
             self._panel.batch,
             {
@@ -222,7 +232,7 @@ class Fit:
             },
             {COLUMN: self._layout.width, "direction": len(chosen), "position": points},
         )
-        names = np.array(self.model._axis_names(self._task), object)[chosen]
+        names = np.array(self._model._axis_names(self._task), object)[chosen]
         labelled = self._label(lay_out(axes, names, positions, surface))
         return labelled if len(labelled) > 1 else labelled[next(iter(labelled))]
 
@@ -261,7 +271,7 @@ class Fit:
         result = self._predict(scenarios)
         numbers = xr.DataArray(np.arange(plan.replicates), dims="replicate")
         draws = compute(
-            partial(plan.replicate_series, self.model, replace(task, inference=False)),
+            partial(plan.replicate_series, self._model, replace(task, inference=False)),
             self._query_inputs(scenarios)
             | {"replicate": numbers.chunk(_REPLICATES_PER_CHUNK) if parallel else numbers},
             standard("VaR", "ES"),
@@ -274,7 +284,7 @@ class Fit:
         bands = compute(plan.band_series, inputs, standard(*_BANDS), panel, task, {QUERY: 1})
         bands = self._unflatten(bands if result.status.chunks else bands.compute(), scenarios)
         result = result.assign({name: bands[name].variable for name in _BANDS})
-        return describe(result, "estimate", self.model, task, bootstrap=asdict(plan))
+        return describe(result, "estimate", self._model, task, bootstrap=asdict(plan))
 
     def summary(self) -> Summary:
         """What was fitted and learned, as text. For a lazy fit this computes the parameters.
@@ -283,7 +293,7 @@ class Fit:
         Historical()
         ...
         """
-        return summarize(self.model, self._task, self.params.compute(), self._panel.batch)
+        return summarize(self._model, self._task, self.params.compute(), self._panel.batch)
 
     def __repr__(self) -> str:
         return str(self._display())
@@ -293,5 +303,5 @@ class Fit:
 
     def _display(self) -> Summary:
         if self._lazy:
-            return Summary(f"{self.model}\n{self.params.status.size} series, not computed yet")
+            return Summary(f"{self._model}\n{self.params.status.size} series, not computed yet")
         return self.summary()

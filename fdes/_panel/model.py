@@ -1,7 +1,7 @@
 """The protocol that every model implements, and the entry to the shared layer."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -25,8 +25,6 @@ class Model(Settings, ABC):
 
     The shared layer adds labels, panels, gaps, statuses, dask, the bootstrap and saving.
     """
-
-    _central_range: ClassVar[tuple[float, float]] = (0.05, 0.95)  # The span of Fit.grid.
 
     def fit(
         self,
@@ -104,6 +102,10 @@ class Model(Settings, ABC):
 
     def _axes(self, params: Params, series: Series, task: Task) -> Axes:
         raise NotImplementedError
+
+    def _span(self) -> tuple[float, float]:
+        """The quantiles of the data between which `Fit.grid` moves."""
+        return 0.05, 0.95
 
     def _summarize(self, params: xr.Dataset, task: Task) -> str:
         """Text that `Fit.summary` shows for one series, below the general facts."""

@@ -1,0 +1,113 @@
+"""Walk-forward forecasts for any model."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes._errors import InputError
+from fdes._forecasting.walk import RISK, Schedule, forecast_series
+from fdes._panel.inputs import Panel, bind
+from fdes._panel.model import Model, check_model
+from fdes._panel.results import compute, describe
+from fdes._panel.running import warn_of
+from fdes._panel.schema import VARIABLES, Schema
+from fdes._panel.series import Task
+from fdes._status import Status
+
+DEFAULT_MIN_TRAIN = 500
+DEFAULT_REFIT = 100
+
+
+def next_period(name: str) -> Any:
+    variable = VARIABLES[name]
+    return replace(variable, long_name=f"{variable.long_name} for the period after the data")
+
+
+def run(
+    model: Model,
+    panel: Panel,
+    task: Task,
+    y: xr.DataArray,
+    schedule: Schedule,
+    **more: xr.DataArray,
+) -> xr.Dataset:
+    """The forecasts of bound inputs, on the times of `y` after the first training window."""
+    dim, rows = panel.dim, y.sizes[panel.dim]
+    if rows <= schedule.min_train:
+        raise InputError(
+            f"min_train={schedule.min_train} leaves nothing to forecast in {rows} observations; "
+            "lower it, or give a longer series"
+        )
+    task = replace(task, horizon=schedule.horizon, inference=False)
+    model._prepare(task, min(schedule.window or rows, rows))
+    times = y[dim].variable[schedule.min_train :]
+    shown = panel.y.indexes[dim].get_indexer(times.values) if dim in y.indexes else times.values
+    variables = {
+        name: replace(VARIABLES[name], dims=(dim, *VARIABLES[name].dims))
+        for name in (*RISK, "loss", "pit")
+    }
+    variables |= {f"{name}_next": next_period(name) for name in RISK}
+    function = partial(forecast_series, model, task, schedule, np.array(shown))
+    schema = Schema(variables, {dim: times.values})
+    result = compute(function, {**panel.arrays, **more}, schema, panel, task)
+    result[dim].attrs["long_name"] = "first date of the period that the forecast is for"
+    settings = {name: value for name, value in vars(schedule).items() if value is not None}
+    return describe(result.transpose(dim, ...), "forecast", model, task, dim=dim, **settings)
+
+
+def forecast(
+    y: Any,
+    model: Model | None = None,
+    X: Any = None,
+    *,
+    alpha: Any = 0.025,
+    tail: str = "lower",
+    min_train: int | None = None,
+    window: int | None = None,
+    refit: int = DEFAULT_REFIT,
+    horizon: int = 1,
+    dim: str = "time",
+) -> xr.Dataset:
+    """Forecast each period's VaR and ES from the data before it.
+
+    Parameters
+    ----------
+    y, X, alpha, tail, dim : as in a model's ``fit``.
+    model : any model; `default_model` if omitted.
+    min_train : the first forecast is for valid observation ``min_train + 1``. By default the
+        window's length, or 500.
+    window : train on this many of the latest observations; None takes all.
+    refit : fit again after this many observations. In between, histories and volatility move on
+        while the parameters and the training sample stay.
+    horizon : forecast the sum of this many periods' losses, labelled by the first of them.
+
+    Returns `VaR`, `ES`, `status`, the realised `loss` and its forecast probability `pit` by time,
+    and `VaR_next`, `ES_next` and `status_next` for the period after the data.
+
+    >>> r = fdes.returns(fdes.datasets.load("oil"))
+    >>> forecasts = fdes.forecast(r, fdes.Historical(), window=250, refit=1)
+    >>> round(float((forecasts.loss > forecasts.VaR).mean()), 3)
+    0.03...
+    """
+    from fdes._models.default import default_model
+
+    model = default_model() if model is None else model
+    check_model("model", model)
+    if min_train is None:
+        min_train = DEFAULT_MIN_TRAIN if window is None else window
+    schedule = Schedule(min_train, window, refit, horizon)
+    result = run(*bind(model, y, X, alpha, tail, dim), schedule)
+    warn_of_forecasts(result)
+    return result
+
+
+def warn_of_forecasts(result: xr.Dataset) -> None:
+    if result.status.chunks is None:
+        following = result.status_next.values.ravel()
+        # With outside covariates the next period's are often simply not known yet.
+        following = following[following != Status.MISSING_COVARIATE]
+        status = np.concatenate([result.status.values.ravel(), following])
+        warn_of(xr.DataArray(status[status != Status.NOT_FORECAST]), "forecasts")

@@ -1,0 +1,86 @@
+"""Walking forward through one series. These functions run in dask workers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdes._errors import InputError, check_count
+from fdes._panel.inputs import unpack
+from fdes._panel.model import Estimates, Model, Params
+from fdes._panel.running import MIN_OBSERVATIONS, flag, learn, store
+from fdes._panel.schema import standard
+from fdes._panel.series import Queries, Series, Task
+from fdes._status import Failure, Status
+from fdes._types import Array
+
+RISK = ("VaR", "ES", "status")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """When the model is fitted, and on what. All counts are in valid observations."""
+
+    min_train: int
+    window: int | None
+    refit: int
+    horizon: int
+
+    def __post_init__(self) -> None:
+        check_count("refit", self.refit)
+        check_count("horizon", self.horizon)
+        if self.window is not None:
+            check_count("window", self.window, MIN_OBSERVATIONS)
+        check_count("min_train", self.min_train, MIN_OBSERVATIONS)
+        if (shortest := min(self.min_train, self.window or self.min_train)) < 2 * self.horizon:
+            raise InputError(
+                f"horizon={self.horizon} is too long to learn from {shortest} observations"
+            )
+
+
+def walk(model: Model, task: Task, schedule: Schedule, series: Series, first: int) -> Estimates:
+    """Forecasts for the rows from `first` to the period after the data, with their "cdf"."""
+    last = len(series.loss)
+    schema = standard(*RISK, "tail_count")
+    found = schema.blank(task.alpha, last + 1) | {"cdf": np.full((last + 1, 1), np.nan)}
+    found["status"][:last] = Status.NOT_FORECAST
+    if last < schedule.min_train:
+        found["status"][last] = Status.TOO_SHORT
+        return found
+    outcomes, steps = np.append(series.target, np.nan)[:, None], np.arange(last + 1)
+    found["status"][first:] = Status.OK
+    params: Params | None = None
+    for origin in range(
+        first - (first - schedule.min_train) % schedule.refit, last + 1, schedule.refit
+    ):
+        start = 0 if schedule.window is None else max(origin - schedule.window, 0)
+        rows = slice(max(origin, first), min(origin + schedule.refit, last + 1))
+        queries = Queries(steps[rows.start - start : rows.stop - start], losses=outcomes[rows])
+        try:
+            known = series.window(start, origin, origin)
+            params = learn(model, known, task, params)
+            if rows.stop - 1 > origin:
+                known = series.window(start, origin, rows.stop - 1)
+            store(found, model._predict(params, known, task, queries), rows)
+        except Failure as failure:
+            found["status"][rows] = failure.status
+    return flag(found, task.alpha)
+
+
+def forecast_series(
+    model: Model, task: Task, schedule: Schedule, shown: Array, arrays: Mapping[str, Array]
+) -> Estimates:
+    """One series' forecasts at the `shown` positions of the calendar, and for the next period.
+
+    An input "resume" is the calendar position before which forecasts are not wanted.
+    """
+    series, positions = unpack(arrays, task)
+    first = int(np.searchsorted(positions, arrays["resume"])) if "resume" in arrays else 0
+    found = walk(model, task, schedule, series, max(first, schedule.min_train))
+    found |= {"pit": found["cdf"][:, 0], "loss": np.append(series.target, np.nan)}
+    result = standard(*RISK, "loss", "pit").blank(task.alpha, len(arrays["y"]))
+    result["status"][:] = Status.NOT_FORECAST
+    for name, values in result.items():
+        values[positions[schedule.min_train :]] = found[name][schedule.min_train : -1]
+    result = {name: values[shown] for name, values in result.items()}
+    return result | {f"{name}_next": found[name][-1] for name in RISK}

@@ -1,0 +1,68 @@
+"""A series in units of its volatility, and the way back."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdes._panel.model import Estimates
+from fdes._panel.schema import SAME_AS_Y, Schema
+from fdes._panel.series import Queries, Series, Task
+from fdes._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Standardized:
+    series: Series  # Without the observations that have no volatility.
+    mean: float
+    scale: Array  # Of one period, for each of the original T + 1 rows.
+    target_scale: Array  # Of the horizon's sum.
+    rows: Array | None  # Where each original row went, if any was dropped.
+
+    @classmethod
+    def of(
+        cls, series: Series, mean: float, scales: tuple[Array, Array], context: bool
+    ) -> "Standardized":
+        scale, target_scale = scales
+        loss = (series.loss - mean) / scale[:-1]
+        target = loss
+        if series.horizon > 1:
+            target = (series.target - series.horizon * mean) / target_scale[:-1]
+        extra = series.context
+        if context:
+            log = np.log(scale)[:, None]
+            extra = log if extra is None else np.hstack([extra, log])
+        inner = replace(series, loss=loss, target=target, context=extra)
+        if not np.isnan(loss.sum()):
+            return cls(inner, mean, scale, target_scale, None)
+        kept = np.append(~np.isnan(loss), True)
+        rows = np.cumsum(kept) - kept
+        drawn = series.resample
+        inner = Series(
+            loss[kept[:-1]],
+            target[kept[:-1]],
+            series.X[kept],
+            series.supplied[kept],
+            int(rows[series.n_train]),
+            series.horizon,
+            None if extra is None else extra[kept],
+            None if drawn is None else rows[drawn[kept[drawn]]],
+        )
+        return cls(inner, mean, scale, target_scale, rows)
+
+    def queries(self, queries: Queries, task: Task) -> Queries:
+        rows, history, losses = queries.rows, queries.history, queries.losses
+        if history is not None:
+            history = (history - task.sign * self.mean) / self.scale[rows, None]
+        if losses is not None:
+            losses = (losses - task.horizon * self.mean) / self.target_scale[rows, None]
+        return Queries(rows if self.rows is None else self.rows[rows], history, queries.X, losses)
+
+    def restore(self, estimates: Estimates, outputs: Schema, rows: Array) -> Estimates:
+        scale, restored = self.target_scale[rows], dict(estimates)
+        for name, variable in outputs.variables.items():
+            if name in estimates and variable.units == SAME_AS_Y:
+                shift = self.series.horizon * self.mean if variable.is_location else 0.0
+                restored[name] = (estimates[name].T * scale).T + shift
+        if "density" in estimates:
+            restored["density"] = estimates["density"] / scale[:, None]
+        return restored

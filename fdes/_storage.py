@@ -1,0 +1,91 @@
+"""Saving and loading results and fitted models."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes._data.metadata import stamp
+from fdes._data.netcdf import open_netcdf, write_netcdf
+from fdes._errors import InputError
+from fdes._panel.fit import Fit
+from fdes._panel.inputs import Panel
+from fdes._panel.model import Model
+from fdes._panel.series import Layout, Task
+from fdes._settings import decode
+from fdes._types import FilePath
+
+_TRAINING = {
+    "y": "the series that the model was fitted on",
+    "X": "the covariates that the model was fitted on, one a column",
+    "supplied": "series given in the model's settings, one a column",
+}
+
+
+def _pack(fit: Fit) -> xr.Dataset:
+    layout = fit._task.layout
+    data = {
+        name: array.drop_attrs(deep=False).assign_attrs(long_name=_TRAINING[name])
+        for name, array in fit._panel.arrays.items()
+    }
+    data["y"].attrs["units"] = fit._panel.units
+    if layout.n_points:
+        attrs = {"long_name": "labels of the leading columns of X"}
+        data["X_label"] = xr.DataArray(layout.labels, dims="X_point", attrs=attrs)
+    columns = {"dim": layout.dim, "labelled": layout.labelled, "scalars": layout.scalars}
+    return stamp(fit.params.assign(data), "fit", dim=fit._panel.dim, X_columns=columns)
+
+
+def _unpack(stored: xr.Dataset) -> Fit:
+    model, dim = decode(json.loads(stored.attrs["settings"])), stored.attrs["dim"]
+    columns = json.loads(stored.attrs["X_columns"])
+    labels = stored["X_label"].values if "X_label" in stored else np.arange(0)
+    layout = Layout(columns["dim"], labels, columns["labelled"], tuple(columns["scalars"]))
+    arrays = {name: stored[name] for name in _TRAINING if name in stored}
+    params = stored.drop_vars([*arrays, "X_label", dim], errors="ignore")
+    params.attrs = {k: v for k, v in stored.attrs.items() if k not in ("dim", "X_columns")}
+    task = Task(stored["alpha"].values.copy(), stored.attrs["tail"], layout)
+    return model._fit_class()(model, Panel(arrays, dim), task, stamp(params, "parameters"))
+
+
+def save(obj: Any, path: FilePath) -> None:
+    """Write a result or a fitted model to netCDF, whole or not at all.
+
+    A lazy result is computed chunk by chunk as it is written. A name that ends in ``.csv``
+    exports a result as a tidy table instead, which `load` does not read.
+
+    >>> fit = fdes.Historical().fit(np.arange(1.0, 1001.0), tail="upper")
+    >>> fdes.save(fit, "model.nc")
+    >>> fdes.load("model.nc").predict().ES.item()
+    988.0
+    """
+    if isinstance(obj, xr.DataArray):
+        obj = obj.to_dataset(name="values" if obj.name is None else obj.name)
+    if not isinstance(obj, Fit | xr.Dataset):
+        hint = "; fit it first" if isinstance(obj, Model) else ""
+        raise InputError(f"save takes a result or a fit, not a {type(obj).__name__}{hint}")
+    if Path(path).suffix.lower() == ".csv":
+        from fdes._data.tidy import write_tidy
+
+        write_tidy(obj.params if isinstance(obj, Fit) else obj, path)
+    else:
+        write_netcdf(_pack(obj) if isinstance(obj, Fit) else obj, path)
+
+
+def load(path: FilePath) -> Any:
+    """Read what `save` wrote: a Dataset, or a fit that predicts as it did before.
+
+    >>> fdes.save(fdes.Historical().fit(np.arange(1.0, 1001.0)).predict(), "risk.nc")
+    >>> fdes.load("risk.nc").attrs["model"]
+    'Historical()'
+    """
+    with open_netcdf(path) as opened:
+        stored = opened.load()
+    if stored.attrs.get("fdes_kind") != "fit":
+        return stored
+    try:
+        return _unpack(stored)
+    except (KeyError, TypeError, json.JSONDecodeError) as error:
+        raise InputError(f"{path} is not a complete fitted model: {error!r}") from None
