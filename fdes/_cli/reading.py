@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,63 +13,114 @@ from fdes._cli.terminal import say
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
-reading_options = group(click.option("--columns", help="Series to use, separated by commas."))
+    from fdes._cli.source import Source as Source
+
+
+def _choice(*choices: str) -> click.Choice[str]:
+    return click.Choice(choices)
+
+
+def _names(flag: str, help: str) -> Any:
+    return click.option(flag, metavar="A,B", multiple=True, help=help)
+
+
+reading_options = group(
+    _names("--columns", "Columns or series to use."),
+    click.option("--value-column", metavar="NAME", help="Column of values, such as Close."),
+    click.option("--asset-column", metavar="NAME", help="Column of series names, or none."),
+    click.option("--time-column", metavar="NAME", help="Column of dates, or none."),
+    click.option("--date-format", help="Such as %d/%m/%Y; or excel; or s, ms, us, ns since 1970."),
+    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2021."),
+    click.option("--decimal", type=_choice(".", ","), help="Decimal mark."),
+    click.option("--missing", multiple=True, help="Marks a missing value; repeat for several."),
+    click.option("--separator", help="A mark, or comma, semicolon, tab, pipe or space."),
+    click.option("--encoding", help="Such as cp1250."),
+    click.option("--skip-rows", type=int, default=0, help="Lines to ignore at the top."),
+    click.option("--header-rows", type=int, help="Rows of the header; 0 for none."),
+    click.option("--sheet", metavar="NAME", help="Sheet of a workbook."),
+    click.option(
+        "--duplicates", type=_choice("first", "last"), help="Value to keep of several at one time."
+    ),
+)
 series_options = group(
     reading_options,
-    click.option("--holds", type=click.Choice(["prices", "returns", "losses"])),
+    click.option(
+        "--holds",
+        type=_choice("prices", "returns", "losses"),
+        help="What the numbers are; needed when that is unclear.",
+    ),
+    click.option("--drop-splits", is_flag=True, help="Leave out returns that look like splits."),
 )
-covariate_options = group(click.option("--covariates", type=FILE))
+covariate_options = group(
+    click.option(
+        "--covariates", type=FILE, help="Covariates or curves, dated when they became known."
+    ),
+    _names("--covariate-columns", "Columns of the covariate file to use."),
+    click.option(
+        "--intraday",
+        type=_choice("curves", "closes", "off"),
+        help="Turn intraday prices into daily returns with yesterday's curve (the default) or "
+        "without it, or take each row as a period.",
+    ),
+    click.option("--open-to-close", is_flag=True, help="Leave the overnight gap out of the loss."),
+    click.option(
+        "--split", metavar="HH:MM", help="Predict the afternoon from the morning's curve."
+    ),
+    click.option("--hours", metavar="HH:MM-HH:MM", help="Trading hours."),
+    click.option("--timezone", metavar="[FROM,]TO", help="Exchange's zone; FROM defaults to UTC."),
+    click.option("--step", metavar="5min", help="Spacing of a curve's points."),
+    click.option("--max-gap", metavar="30min", help="Longest that a price fills missing bars."),
+    click.option("--smooth", type=int, metavar="N", help="Smooth the curves with N B-splines."),
+    click.option("--drop-stale", is_flag=True, help="Use no curve of a day with stale prices."),
+)
 
 
-@dataclass
-class Source:
-    """Series ready for a model, handed out a slice at a time."""
+def split_names(given: str | Sequence[str] | None) -> list[str] | None:
+    """The names in repeated or comma-separated options; double quotes protect a comma."""
+    import csv
 
-    values: xr.DataArray
-    holds: str
-    has_curves: bool = False
-
-    @property
-    def assets(self) -> list[str]:
-        return self.values["asset"].to_numpy().tolist()
-
-    @property
-    def length(self) -> int:
-        return self.values.sizes["time"]
-
-    @property
-    def tail(self) -> str:
-        return "upper" if self.holds == "losses" else "lower"
-
-    def take(self, start: int, stop: int) -> tuple[xr.DataArray, xr.DataArray | None]:
-        """`y` and `X` of the series from `start` up to `stop`, in memory."""
-        from fdes._data.returns import returns
-
-        values = self.values.isel(asset=slice(start, stop))
-        return (returns(values) if self.holds == "prices" else values), None
-
-    def report(self) -> None:
-        """Warn once of what the slices taken so far hold that distorts a tail."""
+    lines = [given] if isinstance(given, str) else given or []
+    rows = csv.reader((line.replace("\n", " ") for line in lines), skipinitialspace=True)
+    return [name.strip() for row in rows for name in row if name.strip()] or None
 
 
-def _columns(reading: dict[str, Any]) -> list[str] | None:
-    return reading["columns"].split(",") if reading.get("columns") else None
+def overrides(reading: dict[str, Any]) -> dict[str, Any]:
+    """The options that are arguments of `fdes.read`."""
+    from fdes._data.reading.request import Request
+
+    given = {**reading, "columns": split_names(reading.get("columns"))}
+    known = Request.__dataclass_fields__
+    return {
+        name: value for name, value in given.items() if name in known and value not in (None, ())
+    }
+
+
+def announce(paths: Sequence[Path], what: str, times: Any, notes: str) -> None:
+    """Say what was read and what was guessed."""
+    from fdes._data.labels import show_label
+    from fdes._data.reading.request import counted
+
+    source = paths[0] if len(paths) == 1 else f"{len(paths)} files"
+    dated = times.dtype.kind == "M" and len(times)
+    span = f", {show_label(times.min())} to {show_label(times.max())}" if dated else ""
+    say(f"Read {source}: {what}, {counted(len(times), 'row')}{span}")
+    if notes:
+        say(f"  {notes}")
 
 
 def load_table(paths: Sequence[Path], reading: dict[str, Any]) -> pd.DataFrame:
+    """Every column by name, in file order, indexed by time if there are dates."""
     from fdes._data.reading import read_table
+    from fdes._data.reading.request import listing
 
-    table = read_table(list(paths), columns=_columns(reading))
-    say(f"Read {len(table)} rows of {table.shape[1]} columns.")
+    table = read_table(paths, **overrides(reading))
+    announce(paths, listing(list(table.columns)), table.index.to_numpy(), table.attrs["reading"])
     return table
 
 
 def load_source(paths: Sequence[Path], reading: dict[str, Any]) -> Source:
-    from fdes._data.reading import read
+    """Series and covariates for a model. A netCDF panel stays on disk until it is taken."""
+    from fdes._cli.source import open_source
 
-    values = read(list(paths), columns=_columns(reading))
-    holds = reading.get("holds") or ("returns" if (values < 0).mean() > 0.1 else "prices")
-    say(f"Read {values.sizes['time']} rows of {values.sizes['asset']} series of {holds}.")
-    return Source(values, holds)
+    return open_source(list(paths), reading)

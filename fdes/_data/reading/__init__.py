@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from fdes._data.quality import Findings, guess_holds
 from fdes._data.reading.load import as_paths, labelled, load_panel, open_netcdf, read_table
 from fdes._data.reading.request import Request
 from fdes._errors import check_count
@@ -40,7 +41,8 @@ def read(
 
     CSV and TSV (also packed), xlsx, Parquet and netCDF are read as wide, long or
     open-high-low-close tables. Whatever is not given is worked out from the file and reported in
-    ``attrs["reading"]``; a file that can be read in two ways is refused.
+    ``attrs["reading"]``; a file that can be read in two ways is refused. Prices that jump
+    like an unadjusted split, or stand still for long, raise a `DataWarning`.
 
     Parameters
     ----------
@@ -81,7 +83,8 @@ def read(
     ``"percent"`` if the file marks its values so.
 
     >>> from pathlib import Path
-    >>> _ = Path("kurse.csv").write_text("Datum;DAX\\n25.02.2021;13.879,33\\n24.02.2021;13.976,00\\n")
+    >>> text = "Datum;DAX\\n25.02.2021;13.879,33\\n24.02.2021;13.976,00\\n"
+    >>> _ = Path("kurse.csv").write_text(text)
     >>> prices = fdes.read("kurse.csv")
     >>> prices.sel(asset="DAX").values
     array([13976.  , 13879.33])
@@ -106,7 +109,12 @@ def read(
     )
     paths = as_paths(path)
     if chunks is None:
-        return labelled(load_panel(paths, request), request)
+        panel = load_panel(paths, request)
+        if guess_holds(panel.values, panel.fields, panel.percent, panel.dated) == "prices":
+            findings = Findings()
+            findings.look_at_prices(panel.labels, panel.times, panel.values)
+            findings.report()
+        return labelled(panel, request)
     check_count("chunks", chunks)
     if (stored := open_netcdf(paths, request)) is not None:
         return labelled(stored.panel(stored.lazy(chunks)), request)

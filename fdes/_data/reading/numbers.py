@@ -83,7 +83,8 @@ class Numbers:
             written = " with a decimal comma" if mark == "," else ""
             raise InputError(
                 f"{self.table.cell(int(wrong.argmax()), index)} is not a number{written}; correct "
-                f"it, name it in {option('missing')}, or leave its column out with {option('columns')}"
+                f"it, name it in {option('missing')}, or leave its column out with "
+                f"{option('columns')}"
             )
         if mark == ",":
             self.request.note("decimal comma")

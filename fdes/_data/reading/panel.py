@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fdes._data.labels import show_label
 from fdes._data.reading.files import check_size, stem
 from fdes._data.reading.headers import distinct, find_column, is_unnamed
 from fdes._data.reading.request import Request, counted, option, quoted
@@ -53,13 +54,6 @@ def places_of(names: Sequence[str], labels: list[str]) -> list[int]:
     exact = {label: i for i, label in enumerate(labels)}
     found = (exact[n] if n in exact else find_column("columns", n, labels) for n in names)
     return list(dict.fromkeys(found))
-
-
-def moment(time: object) -> str:
-    """A time label as people write it."""
-    if isinstance(time, np.datetime64 | pd.Timestamp):
-        return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
-    return f"row {time}"
 
 
 def from_wide(
@@ -121,10 +115,10 @@ def _pivot(
             other = int(((places == places[one]) & winners).argmax())
             where = "" if lines is None else f" (lines {lines[other]} and {lines[one]})"
             raise InputError(
-                f"{quoted(labels[series[one]])} has two values at {moment(times[one])}, "
-                f"{values[other]:.10g} and {values[one]:.10g}{where}; remove one, keep the 'first' "
-                f"or 'last' with {option('duplicates')}, or name the column that tells series "
-                f"apart with {option('asset_column')}"
+                f"{quoted(labels[series[one]])} has two values at {show_label(times[one])}, "
+                f"{values[other]:.10g} and {values[one]:.10g}{where}; remove one, keep the "
+                f"'first' or 'last' with {option('duplicates')}, or name the column that tells "
+                f"series apart with {option('asset_column')}"
             )
         request.note(f"dropped {counted(repeats, 'repeated value')}")
     return Panel(np.asarray(moments), panel.reshape(-1, len(labels)), labels)

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from fdes._data.labels import show_label
 from fdes._data.reading.files import undamaged
 from fdes._data.reading.headers import distinct, find_column
-from fdes._data.reading.panel import Panel, moment, places_of
+from fdes._data.reading.panel import Panel, places_of
 from fdes._data.reading.request import Request, listing, option, quoted
 from fdes._data.reading.words import Field, names_a_date, split_field
 from fdes._errors import InputError
@@ -50,7 +51,7 @@ class Stored:
         if (infinite := np.isinf(values)).any():
             row, series = np.argwhere(infinite)[0]
             raise InputError(
-                f"{quoted(self.labels[start + series])} is infinite at {moment(self.times[row])}"
+                f"{quoted(self.labels[start + series])} is infinite at {show_label(self.times[row])}"
             )
         return _clean(values)
 
@@ -194,7 +195,7 @@ def _ascending(times: Array, request: Request) -> Array:
     again = times[order][1:] == times[order][:-1]
     if again.any() and request.duplicates is None:
         raise InputError(
-            f"{moment(times[order][1:][again][0])} occurs twice; "
+            f"{show_label(times[order][1:][again][0])} occurs twice; "
             f"keep the 'first' or 'last' with {option('duplicates')}"
         )
     request.note("sorted the rows by time")

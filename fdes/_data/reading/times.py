@@ -104,12 +104,13 @@ def _refuse_side_by_side(table: Table, index: int) -> None:
     own = table.names[index]
     for i, name in enumerate(table.names):
         twin = re.sub(r"\W*\d+\)?$", "", name) == re.sub(r"\W*\d+$", "", own)
-        if i > index + 1 and twin and not table.columns[i].equals(table.columns[index]):
-            if share(table.columns[i], DATE) > 0.5 or not is_unnamed(name):
-                raise InputError(
-                    f"{listing([own, name])} hold different dates side by side; read one series "
-                    f"at a time with {option('time_column')} and {option('columns')}"
-                )
+        if i <= index + 1 or not twin or table.columns[i].equals(table.columns[index]):
+            continue
+        if share(table.columns[i], DATE) > 0.5 or not is_unnamed(name):
+            raise InputError(
+                f"{listing([own, name])} hold different dates side by side; read one series "
+                f"at a time with {option('time_column')} and {option('columns')}"
+            )
 
 
 def _clock_column(table: Table, index: int) -> list[int]:
@@ -132,7 +133,7 @@ def _from_parts(table: Table, request: Request) -> Times | None:
         used.append(found[0])
     if not used:
         used = [i for i, name in enumerate(names) if name in words.DATES][:1]
-    if not used or not share(table.columns[used[0]], r"^(?:18|19|20)\d\d$") == 1:
+    if not used or share(table.columns[used[0]], r"^(?:18|19|20)\d\d$") != 1:
         return None
     request.note("time from " + " and ".join(quoted(table.names[i]) for i in used))
     parts = [as_text(table.columns[i]).cast(pa.string()) for i in used]
