@@ -9,13 +9,14 @@ from fdes._types import Array
 
 _BINS = 1000
 _MOMENT_GRID = 64
+_LEAST_SCALE = 0.25
 
 
 def normal_density(z: Array | float) -> Array:
     return np.exp(-0.5 * np.square(z)) / np.sqrt(2 * np.pi)
 
 
-def level_bandwidth(n: int, level: float) -> float:
+def level_bandwidth(n: float, level: float) -> float:
     """Hall and Sheather's (1988) step in the level, halved until it stays inside (0, 1)."""
     z = ndtri(level)
     step = (ndtri(0.975) ** 2 * 1.5 * normal_density(z) ** 2 / (2 * z**2 + 1) / n) ** (1 / 3)
@@ -28,7 +29,7 @@ def common_density(residual: Array, k: int, level: float) -> float:
     """One density for all rows, from the spacing of the residuals nearest zero; NaN if tied."""
     n = len(residual)
     count = max(k + 1, int(np.ceil(n * level_bandwidth(n, level)))) + 1
-    skipped = max(k, np.count_nonzero(residual == 0))
+    skipped = max(k, int(np.count_nonzero(residual == 0)))
     nearest = np.argsort(np.abs(residual), kind="stable")[skipped : skipped + count]
     if len(nearest) < 3:
         return np.nan
@@ -47,6 +48,22 @@ def local_density(design: Design, y: Array, level: float) -> Array:
     low, high = design.fitted(design.quantiles(y, np.array([level - step, level + step])))
     gap = high - low
     return np.divide(2 * step, gap, out=np.zeros(len(y)), where=gap > 1e-9 * y.std())
+
+
+def relative_scale(gap: Array, typical: float) -> Array:
+    """A fitted gap between two planes as a multiple of its typical size, kept away from zero."""
+    return np.maximum(gap / typical, _LEAST_SCALE) if typical > 0 else np.ones_like(gap)
+
+
+def quantile_scores(residual: Array, levels: Array) -> Array:
+    """(level, row) values of ``level - 1{residual < 0}``.
+
+    The rows on a plane share out what the count below it lacks, as in the dual programme.
+    """
+    below, on = residual < 0, residual == 0
+    lacking = levels * residual.shape[1] - below.sum(axis=1)
+    share = np.clip(lacking / np.maximum(on.sum(axis=1), 1), 0, 1)
+    return levels[:, None] - below - share[:, None] * on
 
 
 def location_scale(design: Design, y: Array) -> tuple[Array, Array]:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from fdes._numerics.columns import centered_columns, cholesky_until_dependent, combine, cross
-from fdes._numerics.linear import project
 from fdes._numerics.quantile_fit import fit_quantiles
 from fdes._status import Failure, Status
 from fdes._types import Array
@@ -49,7 +48,9 @@ class Design:
         share = np.linalg.solve(self._factor[earlier, earlier].T, self._factor[dependent, earlier])
         spread = np.sqrt(gram.diagonal())
         involved = np.abs(share[1:]) * spread[1:dependent] > 1e-4 * spread[dependent]
-        others = ", ".join(repr(names[j]) for j in np.flatnonzero(involved)) or "the intercept"
+        others = (
+            ", ".join(repr(names[j]) for j in np.flatnonzero(involved).tolist()) or "the intercept"
+        )
         return f"covariate {names[dependent - 1]!r} is collinear with {others}; drop one of them"
 
     @cached_property
@@ -69,9 +70,10 @@ class Design:
         matrix[0] -= self.center @ matrix[1:]
         return matrix
 
-    def whiten(self, rows: Array) -> Array:
-        """Query rows (m, p) in the coordinates of `orthonormal`, as (m, k)."""
-        return self._whitener[:, 0] + project(rows - self.center, self._whitener[:, 1:].T)
+    def restore_covariance(self, covariance: Array) -> Array:
+        """A covariance of stacked orthonormal coefficients, as (equation, term) squared."""
+        blocks = covariance.reshape(-1, self.k, len(covariance) // self.k, self.k)
+        return np.einsum("ti,aibj->atbj", self.restore, blocks @ self.restore.T)
 
     def _shifted(self, coefficients: Array, sign: float) -> Array:
         moved = np.array(coefficients, dtype=float, ndmin=2)

@@ -19,7 +19,7 @@ from fdes._numerics.design import Design
 from fdes._status import Failure, Status
 from fdes._types import Array
 
-COVARIANCES = ("default", "simple")
+COVARIANCES = ("default", "heteroskedastic", "simple")
 
 _NEGATIVE_ONLY = (1, 2, 3)
 _MAX_STEPS = 200
@@ -177,21 +177,21 @@ def _is_covariance(matrix: Array, k: int) -> bool:
 def joint_covariance(fit: JointFit, kind: str = "default") -> Array:
     """The covariance of the quantile's and then the tail mean's orthonormal coefficients.
 
-    "simple" takes one density and one tail variance for all rows. "default" lets both vary and
-    allows for a misspecified quantile; where that yields no covariance it drops the allowance,
-    and then turns to "simple". What the data cannot give is NaN.
+    "simple" takes one density and one tail variance for all rows, "heteroskedastic" lets both
+    vary, and "default" also allows for a misspecified quantile. Each gives way to the next
+    simpler where it yields no covariance. What the data cannot give is NaN.
     """
     k, residual, exact = fit.x.k, fit.y - fit.q, np.zeros(fit.x.n)
     tail = residual[residual <= 0]
     if len(tail) < 3 or not tail.any():
         return np.full((k + fit.w.k,) * 2, np.nan)
-    if kind == "default" and k + fit.w.k > 2:
+    if kind != "simple" and k + fit.w.k > 2:
         mean, scale = location_scale(fit.x, fit.y)
         z, limits = (fit.y - mean) / scale, (fit.q - mean) / scale
         variance = scale**2 * truncated_variance(z, limits)
         below = np.searchsorted(np.sort(z), limits + 1e-9, side="right") / len(z)
         density = local_density(fit.x, fit.y, fit.alpha)
-        for miss in (below / fit.alpha - 1, exact):
+        for miss in [below / fit.alpha - 1, exact] if kind == "default" else [exact]:
             if _is_covariance(covariance := _sandwich(fit, density, variance, miss), k):
                 return covariance
     common = common_density(residual, k, fit.alpha)

@@ -108,7 +108,7 @@ def _residuals(
     looseness: float,
     out: Array,
 ) -> None:
-    """Residuals of the perturbed responses: zero on the basis, infinitesimal for rows tied to it."""
+    """Residuals of the perturbed responses: zero on the basis, infinitesimal where tied to it."""
     k = len(basis)
     suspect = 0.0
     for m in range(k):

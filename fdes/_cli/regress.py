@@ -1,0 +1,133 @@
+"""`fdes regress`: tail and interquantile regression tables from a file."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fdes
+from fdes._cli.options import FILE, alpha_option, output_option
+from fdes._cli.reading import load_table, reading_options
+from fdes._cli.terminal import say
+from fdes._data.atomic import check_writable
+from fdes._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MODELS = {
+    "interquantile": "InterquantileRegression",
+    "integrated": "IntegratedQuantile",
+    "joint": "JointRegression",
+}
+_SETTINGS = ("intervals", "weights", "covariance", "lags")
+
+
+def _build(name: str, given: dict[str, Any]) -> Any:
+    kind = getattr(fdes, MODELS[name])
+    settings = {key: value for key, value in given.items() if value not in (None, ())}
+    for key in settings.keys() - {field.name for field in fields(kind)}:
+        option = "--interval" if key == "intervals" else f"--{key}"
+        raise InputError(f"{option} does not apply to --model {name}; leave it out")
+    return kind(**settings)
+
+
+def _split(
+    table: pd.DataFrame, response: str, shift: int, lags: int | None
+) -> tuple[pd.Series, Any]:
+    """The response and the covariates."""
+    table = table.rename(columns=str).sort_index(kind="stable")
+    if response not in table:
+        raise InputError(
+            f"--response {response!r} is not among the columns read: {', '.join(table.columns)}"
+        )
+    if not table.index.is_unique:
+        if shift or lags:
+            raise InputError("dates repeat, so --shift and --lags have no meaning; leave them out")
+        table = table.reset_index(drop=True)
+    return table[response], table.drop(columns=response).shift(shift)
+
+
+def _show_wald(fit: Any) -> None:
+    sizes = fit.params.sizes
+    if sizes.get("interval", 0) > 1 and sizes["term"] > 1:
+        test = fit.wald("equal")
+        statistic, restrictions, p_value = (float(test[name]) for name in test.data_vars)
+        if restrictions > 0:
+            say(
+                f"\nWald test that the slopes are the same in every interval: chi-squared"
+                f"({restrictions:.0f}) = {statistic:.2f}, p = {p_value:.4f}"
+            )
+
+
+@click.command("regress")
+@click.argument("file", type=FILE)
+@click.option("--response", "-y", required=True, help="The column to explain.")
+@click.option(
+    "--model", "-m", type=click.Choice(list(MODELS)), default="interquantile", show_default=True
+)
+@alpha_option()
+@click.option(
+    "--tail",
+    type=click.Choice(["lower", "upper"]),
+    default="lower",
+    show_default=True,
+    help="lower for a return, upper for a loss.",
+)
+@click.option(
+    "--interval",
+    "intervals",
+    type=(float, float),
+    multiple=True,
+    metavar="LOW HIGH",
+    help="Levels between which to take the mean, such as 0.1 0.9; repeat for several.",
+)
+@click.option("--weights", help="uniform or efficient; for integrated, nonnegative or beta too.")
+@click.option(
+    "--covariance",
+    help="interquantile: plain or newey-west. integrated: plain or sandwich. "
+    "joint: default, heteroskedastic or simple.",
+)
+@click.option(
+    "--shift",
+    type=click.IntRange(min=0),
+    default=0,
+    help="Take the covariates from this many rows before the response.",
+)
+@click.option("--lags", type=click.IntRange(min=0), help="Add this many lags of the response.")
+@reading_options
+@output_option("Save the fit as netCDF.")
+def command(
+    file: Path,
+    response: str,
+    model: str,
+    alpha: tuple[float, ...],
+    tail: str,
+    shift: int,
+    output: Path | None,
+    **options: Any,
+) -> None:
+    """Regress a tail or an interquantile mean of one column on the others.
+
+    Values are used as they stand in FILE; rows with a missing one are left out.
+    """
+    from fdes._status import EXPLANATIONS, Status
+
+    if output is not None:
+        check_writable(output, file)
+    settings = {name: options.pop(name) for name in _SETTINGS}
+    estimator = _build(model, settings)
+    y, X = _split(load_table([file], options), response, shift, estimator.lags)
+    if not X.shape[1]:
+        estimator, X = replace(estimator, lags=estimator.lags or 0), None
+    fit = estimator.fit(y, X, alpha=alpha, tail=tail)
+    if status := Status(int(fit.params.status)):
+        raise InputError(f"{response!r} cannot be regressed: {EXPLANATIONS[status]}")
+    say(f"\nResponse: {response}\n{fit.summary()}")
+    _show_wald(fit)
+    if output is not None:
+        fdes.save(fit, output)
+        say(f"\nWrote {output}")
