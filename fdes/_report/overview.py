@@ -1,0 +1,116 @@
+"""One figure that sums up an estimate or a set of forecasts."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from fdes._report import style
+from fdes._report.history import forecasts
+from fdes._report.risk import curve_shapes, risk_curve, surface
+from fdes._report.selection import GRID, Roster, chosen_labels, require, time_dim
+from fdes._report.words import amount, level_words, model_in_brief
+
+_MOST_SERIES = 4
+_MOST_DIRECTIONS = 4
+
+
+def _heading(one: xr.Dataset) -> str:
+    """The series' name, with its next-period risk where the result has that."""
+    parts = [chosen_labels(one, "alpha")]
+    if "ES_next" in one and not one["ES_next"].ndim and np.isfinite(es := float(one["ES_next"])):
+        var = amount(float(one["VaR_next"]), one["VaR"])
+        parts.append(f"next period's VaR {var}, ES {amount(es, one['ES'])}")
+    return style.literal(": ".join(filter(None, parts)))
+
+
+def _draw_directions(block: Any, one: xr.Dataset) -> None:
+    """A column for each direction: the shapes of the curve above the risk that follows them."""
+    names = np.atleast_1d(one["direction"].values)[:_MOST_DIRECTIONS]
+    scalars = one["covariate"].values if "covariate" in one.coords else ()
+    shaped = ["curve" in one and name not in scalars for name in names]
+    axes = block.subplots(1 + any(shaped), len(names), squeeze=False, sharey="row")
+    for i, name in enumerate(names):
+        risk_curve(one, ax=axes[-1, i], direction=name).set_title("")
+        if shaped[i]:
+            curve_shapes(one, ax=axes[0, i], direction=name)
+            axes[0, i].set_title(style.literal(f"Shapes along {name}"), fontsize="medium")
+        elif any(shaped):
+            axes[0, i].set_visible(False)
+    for ax in axes[:, 1:].ravel():
+        ax.set_ylabel("")
+    block.align_ylabels()
+
+
+def _single(draw: Callable[..., Any]) -> Callable[[Any, xr.Dataset], None]:
+    return lambda block, one: draw(one, ax=block.subplots()).set_title("")
+
+
+def _plan(data: xr.Dataset) -> tuple[Roster, Callable[..., None], tuple[float, float], str]:
+    """The series, how one is drawn, the inches that it takes, and what the picture shows."""
+    if "loss" in data.data_vars:
+        roster = Roster.of(data, "ES", time_dim(data))
+        return roster, _single(forecasts), (11, 3.1), "Forecasts and realised losses"
+    roster, title = Roster.of(data, "ES", *GRID), "How risk moves with the covariates"
+    if "position_1" in data.dims:
+        return roster, _single(surface), (5.8, 4.6), title
+    if "position" in data.dims:
+        count = min(data.sizes.get("direction", 1), _MOST_DIRECTIONS)
+        size = max(3.3 * count, 6.4), 6.2 if "curve" in data else 3.6
+        return roster, _draw_directions, size, title
+    roster = Roster(data, roster.dims[:-1])
+    return roster, _single(risk_curve), (8, 4.2), "Value-at-Risk and Expected Shortfall"
+
+
+def _gather_legends(figure: Figure) -> None:
+    """One legend under the figure, in place of the same one on every panel."""
+    entries = {}
+    for ax in figure.axes:
+        if (own := ax.get_legend()) is not None:
+            handles, labels = ax.get_legend_handles_labels()
+            entries.update(zip(labels, handles, strict=True))
+            own.remove()
+    if entries:
+        columns = min(len(entries), int(figure.get_figwidth() / 1.8))
+        look = {"loc": "outside lower center", "frameon": False, "handlelength": 2.6}
+        figure.legend(entries.values(), entries.keys(), ncols=columns, **look)
+
+
+def overview(result: Any) -> Figure:
+    """The figure that ``--plot`` writes: the first four series, at the first level.
+
+    Select beforehand to see others, as in ``result.sel(asset=["SP500"], alpha=[0.01])``. The
+    figure needs no display; keep it with its ``savefig``.
+
+    Parameters
+    ----------
+    result : from a fit's ``predict`` or ``bootstrap``, or from `fdes.forecast`.
+
+    >>> fit = fdes.default_model().fit(fdes.returns(fdes.datasets.load("oil")))
+    >>> len(fdes.plot.overview(fit.predict(fit.grid())).axes)
+    4
+    """
+    data = require(result, style.MEASURES, "overview draws an estimate or forecasts")
+    if "alpha" in data.dims and data["ES"].ndim > 1:
+        data = data.isel(alpha=0)
+    roster, draw, (width, height), title = _plan(data)
+    shown = min(len(roster), _MOST_SERIES)
+    columns = 2 if width < 7 and shown > 1 else 1
+    rows = -(-shown // columns)
+    figure = style.blank_figure(columns * width, rows * height + 0.9)
+    blocks = figure.subfigures(rows, columns, squeeze=False, wspace=0.03, hspace=0.03)
+    for i, block in enumerate(blocks.ravel()[:shown]):
+        one = roster.one(i)
+        draw(block, one)
+        if heading := _heading(one):
+            block.suptitle(heading, fontsize="large", fontweight="bold", color=style.INK)
+    if "loss" not in data.data_vars:
+        _gather_legends(figure)
+    if "alpha" in data.coords and not data["alpha"].ndim:
+        title += f" at {level_words(data['alpha'].item())}"
+    title += f" (the first {shown} series)" if shown < len(roster) else ""
+    model = style.literal(model_in_brief(data.attrs.get("model", "")))
+    figure.suptitle(f"{title}\n{model}".strip(), color="#57606a", fontsize="medium")
+    return figure

@@ -1,0 +1,244 @@
+"""Pictures of an estimate: risk curves, the shapes behind them, surfaces and distributions."""
+
+import json
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from fdes._errors import InputError, check_choice
+from fdes._report import style
+from fdes._report.selection import SURFACE, chosen_labels, narrow, require, settle
+from fdes._report.style import MEASURES
+from fdes._status import EXPLANATIONS, FIRST_FLAG, Status
+from fdes._types import Array
+
+_RISK = ("VaR", "ES", "ES_lower", "ES_upper", "ES_se", "status")
+_CONFIDENCE = 0.9
+_MOST_DOTS = 40
+# The low, middle and high scenario look the same on a risk curve and among the shapes.
+_SCENARIOS = ((style.RED, "--", "v"), (style.GREY, ":", "o"), (style.GREEN, "-", "^"))
+
+
+def band_of(result: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray, str] | None:
+    """The limits of the band around the variable `name`, and what kind of band it is."""
+    if f"{name}_lower" in result:
+        resampled = "bootstrap" in result.attrs
+        origin = json.loads(result.attrs.get("bootstrap" if resampled else "settings", "{}"))
+        confidence = origin.get("confidence", result.attrs.get("confidence"))
+        coverage = f"{100 * confidence:g}% " if confidence else ""
+        kind = "bootstrap" if resampled else "confidence"
+        return result[f"{name}_lower"], result[f"{name}_upper"], f"{coverage}{kind} band"
+    if f"{name}_se" in result:
+        width = ndtri((1 + _CONFIDENCE) / 2)
+        center, margin = result[name], width * result[f"{name}_se"]
+        return center - margin, center + margin, f"{_CONFIDENCE:.0%} band (±{width:.2f} s.e.)"
+    return None
+
+
+def _why_empty(data: xr.Dataset) -> str:
+    code = int(data["status"].max()) if "status" in data else 0
+    return f"No estimate: {EXPLANATIONS[Status(code)]}" if code else "No estimate"
+
+
+def _scalar(data: xr.Dataset, name: str) -> Array | None:
+    """The values of the scalar covariate `name`, if that is one."""
+    if "covariates" in data and name in data["covariate"].values:
+        return data["covariates"].sel(covariate=name).values
+    return None
+
+
+def _grid_axis(data: xr.Dataset, dim: str, name: str) -> tuple[Array, str]:
+    """A scalar moves in its own units; a curve's score means little, so it gets percentiles."""
+    if (values := _scalar(data, name)) is None or np.isnan(values).all():
+        return 100 * data[dim].values, f"{name} (percentile in the data)"
+    return (values if values.ndim == 1 else values.mean(axis=1 - SURFACE.index(dim))), name
+
+
+def _scenario_dim(data: xr.Dataset) -> Hashable:
+    dims = [dim for dim in data["ES"].dims if dim != "alpha"] or list(data["ES"].dims)
+    if "position" in data.coords:
+        return "position"
+    if not dims:
+        raise InputError("one number is left after the selection; leave a dimension to draw along")
+    return max(reversed(dims), key=lambda dim: data.sizes[dim] > 1)
+
+
+def _scenario_axis(ax: Axes, data: xr.Dataset, dim: Hashable) -> tuple[Array, str, bool]:
+    """Where each scenario stands, the axis' label, and whether a line may join them."""
+    if dim == "position":
+        return *_grid_axis(data, "position", str(data["direction"].item())), True
+    coord = data[dim]
+    if dim not in data.coords and data.sizes.get("covariate") == 1:
+        name = data["covariate"].item()
+        if np.shape(values := _scalar(data, name)) == coord.shape:
+            return np.asarray(values), name, True
+    if dim == "alpha":
+        style.name_ticks(ax.xaxis, [f"{100 * level:.4g}%" for level in coord.values])
+        return np.arange(coord.size), style.coordinate_label(coord), False
+    ordered = dim in data.coords and coord.dtype.kind in "iufM" and coord.size > 1
+    x = style.place_along(ax, coord)
+    return x, style.coordinate_label(coord), ordered or coord.size > _MOST_DOTS
+
+
+def _three_scenarios(count: int) -> list[tuple[int, tuple[str, str, str]]]:
+    return list(dict(zip((0, count // 2, count - 1), _SCENARIOS, strict=True)).items())
+
+
+def _draw_risk(ax: Axes, x: Array, data: xr.Dataset, joined: bool) -> None:
+    for name, marker in (("ES", "o"), ("VaR", "_")):
+        dots = {} if joined else {"ls": "", "marker": marker, "ms": 7 if name == "ES" else 14}
+        ax.plot(x, data[name].values, label=name, mew=2, zorder=3, **MEASURES[name] | dots)
+    if (band := band_of(data, "ES")) and band[0].notnull().any():
+        limits, look = (band[0].values, band[1].values), {"label": f"ES, {band[2]}"}
+        if joined:
+            ax.fill_between(x, *limits, color=style.BLUE, alpha=0.16, lw=0, **look)
+        else:
+            ax.vlines(x, *limits, color=style.BLUE, alpha=0.3, lw=7, **look)
+    if not joined and x.dtype.kind in "iu":
+        ax.set_xlim(x.min() - 0.6, x.max() + 0.6)
+    if "status" in data and (doubtful := data["status"].values >= FIRST_FLAG).any():
+        es = data["ES"].values[doubtful]
+        ax.plot(x[doubtful], es, "x", color=style.RED, ms=8, zorder=5, label="flagged as doubtful")
+
+
+def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
+    """Draw VaR and ES across scenarios, with a band around ES.
+
+    The band is the result's own (`ES_lower`, `ES_upper`) or else 1.64 standard errors; the legend
+    says which. Triangles and a dot mark the three scenarios that `curve_shapes` draws.
+
+    Parameters
+    ----------
+    result : from a fit's ``predict`` or ``bootstrap``. It is drawn along `position` for a grid,
+        and otherwise along its last dimension of scenarios or series.
+    ax : where to draw; a new figure by default.
+    selection : a label for each other dimension, such as ``asset="SP500", direction="PC1"``.
+
+    >>> data = fdes.simulate.heteroskedastic_regression(1000)
+    >>> fit = fdes.ProductKernel().fit(data.y, data.X, alpha=0.1)
+    >>> fdes.plot.risk_curve(fit.predict(fit.grid())).get_ylabel()
+    'Loss (units of the data)'
+    """
+    result = require(result, MEASURES, "risk_curve draws what a fit's predict or bootstrap returns")
+    data = narrow(result, (*_RISK, "covariates"), selection)
+    dim = _scenario_dim(data)
+    data = settle(data, [dim, *(["covariate"] if "covariate" in data.dims else [])])
+    ax = style.prepare(ax)
+    x, x_label, joined = _scenario_axis(ax, data, dim)
+    order = np.argsort(x, kind="stable")
+    x, data = x[order], data.isel({dim: order})
+    if data["ES"].isnull().all() and data["VaR"].isnull().all():
+        style.say_empty(ax, _why_empty(data))
+    else:
+        _draw_risk(ax, x, data, joined)
+        style.legend(ax)
+    if dim == "position" and "curve" in result and _scalar(data, data["direction"].item()) is None:
+        for i, (color, _, marker) in _three_scenarios(len(x)):
+            ax.plot(x[i], data["ES"].values[i], marker, color=color, mec="white", ms=10, zorder=4)
+    return style.finish(ax, chosen_labels(data, "direction"), x_label, style.loss_label(data["ES"]))
+
+
+def curve_shapes(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
+    """Draw the covariate curves at the low end, the middle and the high end of one direction.
+
+    A history of returns is cumulated, so that it reads as a price path.
+
+    Parameters
+    ----------
+    result : ``fit.predict(fit.grid())`` of a model on curves.
+    ax, selection : as in `risk_curve`.
+
+    >>> fit = fdes.default_model().fit(fdes.returns(fdes.datasets.load("oil")))
+    >>> fdes.plot.curve_shapes(fit.predict(fit.grid()), direction="PC1").get_ylabel()
+    'Cumulative return (%)'
+    """
+    wanted = "curve_shapes draws fit.predict(fit.grid()) of a model on curves"
+    data = narrow(require(result, ("curve", "position"), wanted), ["curve"], selection)
+    dim = data["curve"].dims[-1]
+    data = settle(data, ["position", dim])
+    ax, curves = style.prepare(ax), data["curve"]
+    x, x_label = style.place_along(ax, data[dim]), style.coordinate_label(data[dim])
+    values, what = curves.values, "Covariate curve"
+    if dim == "lag" and data.attrs.get("tail") == "lower" and "units" in curves.attrs:
+        values, what = values.cumsum(axis=1), "Cumulative return"
+    if dim == "lag":
+        x_label = "Periods before the forecast"
+        ax.xaxis.set_major_formatter(lambda lag, _: f"{abs(lag):g}")
+    if np.isnan(values).all():
+        style.say_empty(ax, "No curves: the series could not be fitted")
+    else:
+        ax.plot(x, values.T, color="#d5d9de", lw=0.6)
+        for i, (color, dashes, marker) in reversed(_three_scenarios(len(values))):
+            label = f"percentile {100 * data['position'].values[i]:.3g}"
+            look = {"color": color, "ls": dashes, "marker": marker, "mec": "white", "ms": 10}
+            ax.plot(x, values[i], lw=1.8, markevery=[-1], label=label, **look)
+        style.legend(ax)
+    return style.finish(ax, chosen_labels(data), x_label, style.loss_label(curves, what))
+
+
+def surface(result: Any, *, ax: Axes | None = None, measure: str = "ES", **selection: Any) -> Axes:
+    """Draw risk over two directions at once, as labelled contours.
+
+    Parameters
+    ----------
+    result : ``fit.predict(fit.grid(surface=True))``.
+    measure : "ES" or "VaR".
+    ax, selection : as in `risk_curve`.
+
+    >>> fit = fdes.default_model().fit(fdes.returns(fdes.datasets.load("oil")))
+    >>> fdes.plot.surface(fit.predict(fit.grid(7, surface=True))).get_xlabel()
+    'PC1 (percentile in the data)'
+    """
+    check_choice("measure", measure, MEASURES)
+    wanted = "surface draws fit.predict(fit.grid(surface=True))"
+    data = require(result, (measure, *SURFACE), wanted)
+    data = narrow(data, (measure, "status", "covariates"), selection)
+    data = settle(data, [*SURFACE, *(["covariate"] if "covariate" in data.dims else [])])
+    if min(data[measure].shape) < 2:
+        raise InputError("a surface needs at least two positions along each direction")
+    (x, x_label), (y, y_label) = (
+        _grid_axis(data, dim, data[dim].attrs.get("direction", dim)) for dim in SURFACE
+    )
+    ax, risk = style.prepare(ax, grid=False), np.ma.masked_invalid(data[measure].values.T)
+    if not risk.count():
+        style.say_empty(ax, _why_empty(data))
+    else:
+        filled = ax.contourf(x, y, risk, levels=10, cmap="Blues", alpha=0.8)
+        lines = ax.contour(filled, colors=style.INK, linewidths=0.5, alpha=1)
+        ax.clabel(lines, fontsize="x-small", fmt="%.4g")
+        style.add_color_bar(ax, filled, style.loss_label(data[measure], measure))
+    if "status" in data and (doubtful := data["status"].values >= FIRST_FLAG).any():
+        i, j = np.nonzero(doubtful)
+        ax.plot(x[i], y[j], "x", color=style.RED, ms=4, label="flagged as doubtful")
+        style.legend(ax, place="upper right")
+    return style.finish(ax, chosen_labels(data), x_label, y_label)
+
+
+def distribution(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
+    """Draw the density of the loss, or its distribution function where a model has no density.
+
+    Parameters
+    ----------
+    result : from a fit's ``distribution``.
+    ax, selection : as in `risk_curve`.
+
+    >>> fit = fdes.Historical().fit(np.arange(1.0, 1001.0), tail="upper")
+    >>> fdes.plot.distribution(fit.distribution(np.arange(0, 1000, 10))).get_ylabel()
+    'Probability of at most this loss'
+    """
+    result = require(result, ("cdf", "density"), "distribution draws fit.distribution(losses)")
+    data = settle(narrow(result, ("cdf", "density", "status"), selection), ["loss"]).sortby("loss")
+    ax, x = style.prepare(ax), data["loss"].values
+    name = "density" if data["density"].notnull().any() else "cdf"
+    if data[name].isnull().all():
+        style.say_empty(ax, _why_empty(data))
+    else:
+        ax.plot(x, data[name].values, marker="o" if len(x) < 20 else "", **MEASURES["ES"])
+        ax.fill_between(x, data[name].values, color=style.BLUE, alpha=0.12, lw=0)
+        ax.set_ylim(bottom=0)
+    y_label = "Probability density" if name == "density" else "Probability of at most this loss"
+    return style.finish(ax, chosen_labels(data), style.loss_label(data["loss"]), y_label)
