@@ -105,18 +105,18 @@ def _common_labels(arrays: Mapping[str, xr.Dataset], dim: Hashable) -> pd.Index 
     return common
 
 
+def _require_same(what: str, values: Mapping[str, Hashable]) -> None:
+    if len(set(values.values())) > 1:
+        raise InputError(f"the forecasts differ in their {what}, and cannot be compared: {values}")
+
+
 def _stack(models: Mapping[str, Forecasts]) -> Forecasts:
     """All forecasts on their common labels, along a leading `model` dimension."""
-    for what, values in {
-        "horizon": {name: one.horizon for name, one in models.items()},
-        "dimensions": {
-            name: sorted(map(str, [one.dim, *one.batch])) for name, one in models.items()
-        },
-    }.items():
-        if len(set(map(str, values.values()))) > 1:
-            raise InputError(
-                f"the forecasts differ in their {what}, and cannot be compared: {values}"
-            )
+    _require_same("horizon", {name: one.horizon for name, one in models.items()})
+    _require_same(
+        "dimensions",
+        {name: tuple(sorted(map(str, [one.dim, *one.batch]))) for name, one in models.items()},
+    )
     first = next(iter(models.values()))
     data = {
         name: xr.Dataset({key: one.arrays[key] for key in REQUIRED}) for name, one in models.items()

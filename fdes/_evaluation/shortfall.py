@@ -9,14 +9,17 @@ from fdes._evaluation.record import NONPOSITIVE_ES, Outcome, Record, Untestable
 from fdes._types import Array
 
 BOOTSTRAP_DRAWS = 10_000
-BOOTSTRAP_BLOCK = 250_000  # Resampled values held at once.
+BOOTSTRAP_BLOCK = 30_000  # Resampled values held at once: few enough to stay in cache.
 AUTOCORRELATION_LAGS = 5
 
 
 def _t_ratios(samples: Array) -> Array:
     """The t statistic of each row that is not constant."""
-    samples = samples[np.ptp(samples, axis=1) > 1e-12 * np.abs(samples[:, 0])]
-    return np.sqrt(samples.shape[1]) * samples.mean(axis=1) / samples.std(axis=1, ddof=1)
+    n, mean = samples.shape[1], samples.mean(axis=1)
+    squares = np.einsum("ij,ij->i", samples, samples)
+    spread = squares - n * mean**2
+    varies = spread > 1e-12 * squares
+    return mean[varies] * np.sqrt(n * (n - 1) / spread[varies])
 
 
 def exceedance_residual(record: Record, seed: int) -> Outcome:
@@ -29,7 +32,7 @@ def exceedance_residual(record: Record, seed: int) -> Outcome:
     rng, n = np.random.default_rng(seed), len(residual)
     rows = max(BOOTSTRAP_BLOCK // n, 1)
     sizes = np.diff([*range(0, BOOTSTRAP_DRAWS, rows), BOOTSTRAP_DRAWS])
-    draws = np.concatenate([_t_ratios(residual[rng.integers(n, size=(m, n))]) for m in sizes])
+    draws = np.concatenate([_t_ratios(residual.take(rng.integers(n, size=(m, n)))) for m in sizes])
     draws -= draws.mean()
     as_extreme = np.sum(np.abs(draws) >= np.abs(observed)), np.sum(draws <= observed)
     return Outcome(observed[0], *((1 + count) / (1 + len(draws)) for count in as_extreme))
@@ -57,7 +60,7 @@ def acerbi_szekely(record: Record) -> Outcome:
         raise Untestable(NONPOSITIVE_ES)
     n, alpha = len(record), record.alpha
     total = np.sum((record.loss / record.es)[record.hit])
-    variance = max(np.mean((1 - record.var / record.es) ** 2), 1e-8)
+    variance = max(float(np.mean((1 - record.var / record.es) ** 2)), 1e-8)
     hits = np.arange(1, n + 1)
     chance, gamma = binom.pmf(hits, n, alpha), (hits / variance, max(total, 0) / variance)
     above = min(chance @ gammaincc(*gamma), 1.0) if total > 0 else 1.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -42,6 +42,7 @@ class Extreme(Model):
     beta : the weight of the quantile-based expectile against the least-squares one.
     interval : "symmetric" is the paper's, and turns to "log" where it would reach below zero.
         "delta" is wider: it adds the terms that matter when alpha is not far below k/n.
+        "auto" is the paper's where k/n is at least ten times alpha, and "delta" elsewhere.
     confidence : the nominal coverage of the limits.
     kernel : a FunctionalKernel or a ProductKernel, to extrapolate from the losses as it weights
         them given the covariates. Then n and k count effective observations in a typical
@@ -56,7 +57,7 @@ class Extreme(Model):
     k: int | Sequence[int] | str = "auto"
     method: str = "auto"
     beta: float = 1.0
-    interval: str = "symmetric"
+    interval: str = "auto"
     confidence: float = 0.95
     kernel: KernelModel | None = None
 
@@ -74,14 +75,13 @@ class Extreme(Model):
             )
 
     def __str__(self) -> str:
-        text, k = super().__str__(), self.k
+        k = self.k
         if isinstance(k, tuple) and len(k) > 3 and k == tuple(range(k[0], k[0] + len(k))):
-            return text.replace(str(list(k)), f"range({k[0]}, {k[-1] + 1})", 1)
-        return text
+            return str(replace(self, k=1)).replace("k=1", f"k=range({k[0]}, {k[-1] + 1})", 1)
+        return super().__str__()
 
-    @property
-    def _central_range(self) -> tuple[float, float]:  # type: ignore[override]
-        return (self.kernel or Model)._central_range
+    def _span(self) -> tuple[float, float]:
+        return self.kernel._span() if self.kernel else super()._span()
 
     def _fit_class(self) -> type[ExtremeFit]:
         return ExtremeFit

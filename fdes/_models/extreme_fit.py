@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from fdes._data.metadata import stamp
 from fdes._errors import InputError
 from fdes._models.tail_size import automatic_range
 from fdes._models.tail_statistics import check_tail_sizes
@@ -15,7 +16,7 @@ from fdes._panel.fit import Fit
 from fdes._panel.inputs import unpack
 from fdes._panel.model import Estimates
 from fdes._panel.per_series import PARAM, queries_of
-from fdes._panel.results import compute, describe
+from fdes._panel.results import compute
 from fdes._panel.running import MIN_OBSERVATIONS, store
 from fdes._panel.scenarios import QUERY
 from fdes._panel.schema import LEVELS, SAME_AS_Y, VARIABLES, Schema, Variable, without_prefix
@@ -79,7 +80,7 @@ def _path_series(
 class ExtremeFit(Fit):
     """What ``Extreme(...).fit`` returns: a fit with one more method, `path`."""
 
-    model: "Extreme"
+    _model: "Extreme"
 
     def path(self, X: Any = None, *, k: Any = None) -> xr.Dataset:
         """Every estimate against k, with `chosen_k`, `window_start` and `window_end`.
@@ -94,7 +95,7 @@ class ExtremeFit(Fit):
         >>> fit.path().ES.sizes
         Frozen({'k': 191, 'alpha': 1})
         """
-        model, task, panel = self.model, self._task, self._panel
+        model, task, panel = self._model, self._task, self._panel
         if X is not None and model.kernel is None:
             raise InputError(
                 "X needs a model with a kernel; to choose the range, write path(k=...)"
@@ -114,10 +115,12 @@ class ExtremeFit(Fit):
         scenarios = self._scenarios(X)
         function = partial(_path_series, model, task, schema, k is None)
         path = compute(function, self._query_inputs(scenarios), schema, panel, task, {QUERY: 1})
-        path = self._unflatten(path, scenarios).assign(
-            chosen_k=self.params["k"].variable,
-            window_start=self.params["window_start"].variable,
-            window_end=self.params["window_end"].variable,
-        )
-        path["k"].attrs = {"long_name": "number of largest losses used", "units": "1"}
-        return describe(path, "extremes", model, task, confidence=model.confidence)
+        choice = {
+            name: self.params.variables[name.removeprefix("chosen_")]
+            for name in ("chosen_k", "window_start", "window_end")
+        }
+        path = self._unflatten(path, scenarios)
+        path.update(choice)
+        path.variables["k"].attrs = {"long_name": "number of largest losses used", "units": "1"}
+        origin = {name: self.params.attrs[name] for name in ("model", "settings", "tail")}
+        return stamp(path, "extremes", confidence=model.confidence, **origin)

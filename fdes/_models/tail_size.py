@@ -31,7 +31,7 @@ def choose(k: Array, es: Array, status: Array) -> tuple[int, int, int]:
     sound = finite_mean & ~failed.all(axis=1)
     usable = ~failed[sound].any(axis=0)
     if not sound.any() or not usable.any():
-        raise Failure(Status(np.bincount(status[failed]).argmax()))
+        raise Failure(Status(int(np.bincount(status[failed]).argmax())))
     if (enough := usable & (k >= FEW_TAIL_OBSERVATIONS)).any():
         usable = enough
     positions = np.flatnonzero(usable)

@@ -108,8 +108,12 @@ def check_tail_sizes(k: Any) -> Array:
     sizes = np.array(k, dtype=object)
     if sizes.ndim > 1 or not sizes.size:
         raise InputError(f"k={k!r} must be a whole number or a list of them")
-    for size in sizes.ravel():
+    # One of each type, and the least, speak for a long list.
+    for size in {type(size): size for size in sizes.flat}.values():
         check_count("k", size)
+    check_count("k", min(sizes.flat))
+    if max(sizes.flat) > np.iinfo(np.int64).max:
+        raise InputError(f"k={max(sizes.flat)} is more than any sample holds")
     return sizes.astype(np.int64)
 
 

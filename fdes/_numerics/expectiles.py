@@ -9,7 +9,34 @@ from typing import Self
 
 import numpy as np
 
+from fdes._numerics.jit import compiled
 from fdes._types import Array
+
+
+@compiled
+def _accumulate(values: Array, weights: Array, sums: Array) -> float:
+    """Fill in P(L ≥ x), A, A + B and A / (A + B) at each value; return the effective size.
+
+    Sums of positive steps lose nothing to cancellation, however far the data are from zero.
+    """
+    n, total, squares = len(values), 0.0, 0.0
+    for i in range(n):
+        total += weights[i]
+        squares += weights[i] ** 2
+    above, excess = 0.0, 0.0
+    for i in range(n):
+        if i:
+            excess += sums[0, i - 1] * (values[i - 1] - values[i])
+        above += weights[i]
+        sums[0, i], sums[1, i] = above / total, excess
+    below, deficit = 0.0, 0.0
+    for i in range(n - 1, -1, -1):
+        if i < n - 1:
+            deficit += below / total * (values[i] - values[i + 1])
+        below += weights[i]
+        spread = sums[1, i] + deficit
+        sums[2, i], sums[3, i] = spread, sums[1, i] / spread if spread > 0 else 0.0
+    return total * total / squares
 
 
 class ExpectileCurve:
@@ -19,15 +46,10 @@ class ExpectileCurve:
     """
 
     def __init__(self, values: Array, weights: Array) -> None:
-        weights = weights / weights.max()  # Equal weights become ones, whose sums are exact.
-        step, total = values[:-1] - values[1:], weights.sum()
-        self.values, self.mass = values, np.cumsum(weights) / total
-        self.effective_size = float(total**2 / np.sum(weights**2))
-        # Sums of positive steps lose nothing to cancellation, however far the data are from zero.
-        self.excess = np.append(0, np.cumsum(self.mass[:-1] * step))
-        deficit = np.append(0, np.cumsum(np.cumsum(weights[:0:-1]) / total * step[::-1]))[::-1]
-        self.spread = self.excess + deficit
-        self.knots = self.excess / np.where(self.spread > 0, self.spread, np.inf)
+        self.values = np.ascontiguousarray(values, dtype=float)
+        self.mass, self.excess, self.spread, self.knots = sums = np.empty((4, len(values)))
+        # Equal weights become ones, whose sums are exact.
+        self.effective_size = _accumulate(self.values, weights / weights.max(), sums)
 
     @classmethod
     def of(cls, sample: Array, weights: Array | None = None) -> Self:

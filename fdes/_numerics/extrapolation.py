@@ -16,8 +16,9 @@ from fdes._status import FEW_TAIL_OBSERVATIONS, Status
 from fdes._types import Array
 
 METHODS = ("quantile", "expectile-mean", "expectile-index", "expectile-ratio")
-INTERVALS = ("symmetric", "log", "delta")
+INTERVALS = ("auto", "symmetric", "log", "delta")
 TOLERANCE = 1e-12
+_FAR = math.log(10) - TOLERANCE  # The reach from which the paper's interval is the default.
 
 
 @dataclass(frozen=True)
@@ -113,14 +114,13 @@ def limits(found: dict[str, Array], k: Array, interval: str, confidence: float) 
     """
     gamma, reach = found["tail_index"][:, None], found["reach"]
     step = ndtri((1 + confidence) / 2) * gamma / np.sqrt(k[:, None])
+    complete = (interval == "delta") | ((interval == "auto") & (reach < _FAR))
     result = {}
     with np.errstate(over="ignore", divide="ignore"):
         for name, slope in (("VaR", reach), ("ES", reach + 1 / (1 - gamma))):
-            if interval == "delta":
-                half = step * np.hypot(1, slope)
-            else:
-                half = step * np.where(reach > TOLERANCE, reach, np.nan)
-            symmetric = (half < 1) & (interval == "symmetric")
+            leading = np.where(reach > TOLERANCE, reach, np.nan)
+            half = step * np.where(complete, np.hypot(1, slope), leading)
+            symmetric = (half < 1) & ~complete & (interval != "log")
             for end, sign in (("lower", -1), ("upper", 1)):
                 factor = np.where(symmetric, 1 + sign * half, np.exp(sign * half))
                 result[f"{name}_{end}"] = found[name] * factor

@@ -1,0 +1,112 @@
+"""Forecasts from a file: netCDF, or a table made elsewhere."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdes._cli.reading import load_table
+from fdes._data.netcdf import open_netcdf
+from fdes._data.reading.files import is_netcdf
+from fdes._data.reading.request import listing, quoted
+from fdes._errors import InputError
+
+# The usual names of each column, without case, spaces or punctuation.
+NAMES = {
+    "loss": ("loss", "losses"),
+    "return": ("return", "returns", "ret", "pnl", "pl"),
+    "VaR": ("var", "valueatrisk"),
+    "ES": ("es", "expectedshortfall", "cvar"),
+    "pit": ("pit",),
+    "alpha": ("alpha",),
+    "asset": ("asset", "ticker", "symbol", "series", "desk", "portfolio"),
+}
+
+
+def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
+    """The column that plays each role."""
+    roles = dict(rename)
+    if unknown := [name for name in roles.values() if name not in columns]:
+        raise InputError(f"it has no column {quoted(unknown[0])}, only {listing(columns)}")
+    outcome_named = bool(roles.keys() & {"loss", "return"})
+    for role, names in NAMES.items():
+        if role in rename or (outcome_named and role in ("loss", "return")):
+            continue
+        free = (name for name in columns if name not in rename.values())
+        found = [name for name in free if re.sub(r"[\W_]", "", name.lower()) in names]
+        if len(found) > 1:
+            raise InputError(f"any of {listing(found)} could be {role}; say --use {role}=NAME")
+        if found:
+            roles[role] = found[0]
+    for role in ("VaR", "ES", "return" if "return" in roles else "loss"):
+        if role not in roles:
+            other = " or --use return=NAME" if role == "loss" else ""
+            raise InputError(
+                f"none of {listing(columns)} is {role}; name it with --use {role}=NAME{other}"
+            )
+    return roles
+
+
+def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
+    """A Dataset from one row for each date, and perhaps for each asset and level."""
+    roles = _roles(list(table.columns), rename)
+    for role in roles.keys() - {"asset"}:
+        if not pd.api.types.is_numeric_dtype(table[roles[role]]):
+            raise InputError(f"the column {quoted(roles[role])} holds text, not numbers")
+    rows = pd.DataFrame({role: table[name].to_numpy() for role, name in roles.items()})
+    if "loss" not in rows:
+        rows["loss"] = -rows["return"]
+    keys = [key for key in ("asset", "alpha") if key in rows]
+    if rows[keys].isna().any(axis=None):
+        raise InputError(f"some rows have no {' or '.join(keys)}")
+    if "alpha" in rows and roles["alpha"] in table.attrs.get("percent", ()):
+        rows["alpha"] /= 100
+    if isinstance(table.index, pd.DatetimeIndex):
+        rows["time"] = table.index
+    else:
+        rows["time"] = rows.groupby(keys).cumcount() if keys else np.arange(len(rows))
+    if (repeated := rows.duplicated(["time", *keys])).any():
+        raise InputError(
+            f"it has several rows for {rows['time'][repeated].iloc[0]}; keep one, or name the "
+            "column that tells them apart with --use asset=NAME or --use alpha=NAME"
+        )
+    data = rows.set_index(["time", *keys]).filter(["loss", "VaR", "ES", "pit"]).to_xarray()
+    if "asset" in keys:
+        data = data.sel(asset=rows["asset"].unique().tolist())
+        data = data.assign_coords(asset=np.array(list(map(str, data["asset"].values)), object))
+    return data
+
+
+def _at_levels(data: xr.Dataset, alpha: tuple[float, ...]) -> xr.Dataset:
+    if "alpha" not in data.coords:
+        if len(alpha) != 1:
+            raise InputError("it does not say its level; give one, as in --alpha 0.025")
+        return data.assign_coords(alpha=alpha[0])
+    held = np.atleast_1d(data["alpha"].values).tolist()
+    if absent := [level for level in alpha if level not in held]:
+        raise InputError(f"it has no forecasts at alpha={absent[0]:g}, only at {held}")
+    return data.sel(alpha=list(dict.fromkeys(alpha))) if alpha and "alpha" in data.dims else data
+
+
+def load_forecasts(
+    path: Path, alpha: tuple[float, ...], rename: Mapping[str, str], reading: dict[str, Any]
+) -> xr.Dataset:
+    """The forecasts in a file, at the levels asked for."""
+    if path.suffix.lower() == ".nc" or (path.is_file() and is_netcdf(path)):
+        with open_netcdf(path) as stored:
+            data: Any = stored.load()
+        if data.attrs.get("fdes_kind", "forecast") != "forecast":
+            kind = data.attrs["fdes_kind"]
+            raise InputError(f"{path} is of the kind {kind!r}; make forecasts with fdes forecast")
+    else:
+        data = load_table([path], reading)
+    try:
+        return _at_levels(
+            data if isinstance(data, xr.Dataset) else _from_table(data, rename), alpha
+        )
+    except InputError as error:
+        raise InputError(f"cannot backtest {path}: {error}") from None

@@ -1,0 +1,82 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import fdes
+from fdes._cli.main import main
+
+CLAIMS = (1000 * (1 + np.random.default_rng(0).pareto(3, 600))).round(2)
+DAYS = pd.bdate_range("2001-01-01", periods=600, name="date")
+PRICES = pd.Series(100 * np.exp(np.random.default_rng(1).standard_t(4, 600).cumsum() / 100), DAYS)
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(table, line="", code=0):
+    table.to_csv("data.csv", index=table.index.name is not None)
+    arguments = ["extremes", "data.csv", "-o", "path.nc", *line.split()]
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.output
+
+
+def same_path(y, tail, alpha):
+    expected = fdes.Extreme().fit(y, alpha=alpha, tail=tail).path().ES
+    np.testing.assert_allclose(fdes.load("path.nc").ES[0], expected)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame({"size": CLAIMS}),
+        pd.DataFrame({"size": np.sort(CLAIMS)}),
+        pd.DataFrame({"size": CLAIMS}, DAYS),
+        pd.DataFrame({"size": CLAIMS, "line": ["fire", "motor"] * 300}, DAYS[:150].repeat(4)),
+    ],
+)
+def test_claims_are_recognised(table):
+    assert "one claim a row" in run(table)
+    same_path(CLAIMS, "upper", 1 / 600)
+
+
+def test_prices_become_returns_in_a_long_table_too():
+    long = pd.concat(
+        PRICES.to_frame("close").assign(ticker=t) * [f, 1] for t, f in [("A", 1), ("B", 9)]
+    )
+    run(long.sort_index(kind="stable"), "-a 0.001")
+    same_path(fdes.returns(PRICES), "lower", 0.001)
+
+
+def test_weekly_returns_and_the_picture():
+    run(PRICES.to_frame("A"), "--weekly -a 0.001 --plot path.png")
+    fridays = pd.concat([PRICES[:1], PRICES[DAYS.dayofweek == 4]])
+    same_path(fdes.returns(fridays), "lower", 0.001)
+    assert Path("path.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_trouble_is_explained():
+    assert "ES is infinite" in run(pd.DataFrame({"size": CLAIMS**5}), "--plot path.svg", 3)
+    assert "limit on claims" in run(pd.DataFrame({"size": CLAIMS.clip(0, 5000)}))
+    assert "too few observations" in run(pd.DataFrame({"size": CLAIMS[:20]}), code=3)
+    assert "--columns" in run(pd.DataFrame({"size": CLAIMS, "paid": CLAIMS / 2}), code=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("-k 9:3", "10:700"),
+        ("-k 600", "smaller k"),
+        ("-a 0.999", "did you mean 0.001"),
+        ("--weekly --holds losses", "needs dates"),
+        ("--plot path.bmp", ".png"),
+    ],
+)
+def test_bad_input_writes_nothing(line, message):
+    assert message in run(pd.DataFrame({"size": CLAIMS}), line, 2)
+    assert not Path("path.nc").exists()
