@@ -1,11 +1,12 @@
 """Small sets of real prices that come with fdes; their credits lie beside the files."""
 
+import warnings
 from pathlib import Path
 
 import xarray as xr
 
 from fdes._data.reading import read
-from fdes._errors import check_choice
+from fdes._errors import DataWarning, check_choice
 
 __all__ = ["load", "path"]
 
@@ -33,4 +34,6 @@ def load(name: str = "indices") -> xr.DataArray:
     >>> fdes.datasets.load("indices").sizes
     Frozen({'time': 5031, 'asset': 2})
     """
-    return read(path(name))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # The jumps in these series are real moves.
+        return read(path(name))

@@ -18,6 +18,14 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"Warning: {message}", stderr=True)
 
 
+def _explain(error: BaseException) -> tuple[str, Exit]:
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted.", Exit.INTERRUPTED
+    if isinstance(error, MemoryError):
+        return "Error: out of memory", Exit.FAILED
+    return f"Error: {error}", Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED
+
+
 class _Program(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -32,18 +40,12 @@ class _Program(click.Group):
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
-        except InputError as error:
-            message, code = f"Error: {error}", Exit.BAD_INPUT
         except BrokenPipeError:
             raise  # click ends quietly when the reader of our output has gone.
-        except OSError as error:
-            message, code = f"Error: {error}", Exit.FAILED
-        except MemoryError:
-            message, code = "Error: out of memory", Exit.FAILED
-        except KeyboardInterrupt:
-            message, code = "Interrupted; no result was written.", Exit.INTERRUPTED
-        say(message, stderr=True)
-        ctx.exit(code)
+        except (InputError, OSError, MemoryError, KeyboardInterrupt) as error:
+            message, code = _explain(error)
+            say("\n".join([message, *getattr(error, "__notes__", ())]), stderr=True)
+            ctx.exit(code)
 
 
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})

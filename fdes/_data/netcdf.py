@@ -21,18 +21,9 @@ _BYTES_PER_PIECE = 2**26
 
 
 @contextmanager
-def open_netcdf(path: FilePath) -> Iterator[xr.Dataset]:
-    """A file's Dataset, not yet loaded. Whatever goes wrong in reading it becomes an InputError."""
-    if not Path(path).is_file():
-        raise InputError(f"cannot read {path}: there is no such file")
+def _blaming(path: FilePath) -> Iterator[None]:
     try:
-        with xr.open_dataset(path, engine="netcdf4", cache=False) as stored:
-            if (version := stored.attrs.get("fdes_format_version", 0)) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {version}, and this fdes reads up to "
-                    f"{FORMAT_VERSION}; upgrade fdes"
-                )
-            yield stored
+        yield
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError) as error:
@@ -40,6 +31,28 @@ def open_netcdf(path: FilePath) -> Iterator[xr.Dataset]:
             raise
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: it is damaged or not netCDF ({reason})") from None
+
+
+def open_lazily(path: FilePath) -> xr.Dataset:
+    """A file's Dataset, not yet loaded; the caller closes it."""
+    if not Path(path).is_file():
+        raise InputError(f"cannot read {path}: there is no such file")
+    with _blaming(path):
+        stored = xr.open_dataset(path, engine="netcdf4", cache=False)
+    if (version := stored.attrs.get("fdes_format_version", 0)) > FORMAT_VERSION:
+        stored.close()
+        raise InputError(
+            f"{path} has format version {version}, and this fdes reads up to {FORMAT_VERSION}; "
+            "upgrade fdes"
+        )
+    return stored
+
+
+@contextmanager
+def open_netcdf(path: FilePath) -> Iterator[xr.Dataset]:
+    """The same for a block that only reads: whatever goes wrong in it is put down to the file."""
+    with open_lazily(path) as stored, _blaming(path):
+        yield stored
 
 
 def _write_frame(frame: xr.Dataset, scratch: Path) -> None:

@@ -47,7 +47,7 @@ def returns(
     if prices.chunks is None and (unusable := prices.values <= 0).any():
         raise InputError(f"non-positive price {locate(prices, unusable)}; {_REMEDY}")
     later = prices.isel({dim: slice(1, None)})
-    result = xr.apply_ufunc(
+    values = xr.apply_ufunc(
         _returns,
         prices.variable,
         kwargs={"kind": kind, "factor": 100.0 if percent else 1.0},
@@ -59,9 +59,9 @@ def returns(
         dask_gufunc_kwargs={"output_sizes": {dim: later.sizes[dim]}},
     )
     attrs = {"long_name": f"{kind} return", "units": "percent" if percent else "1"}
-    return xr.DataArray(
-        result.transpose(*prices.dims).data, later.coords, prices.dims, prices.name, attrs
-    )
+    result = later.copy(deep=False, data=values.transpose(*prices.dims).data)
+    result.attrs, result.encoding = attrs, {}
+    return result
 
 
 def lag_labels(lags: int) -> Array:

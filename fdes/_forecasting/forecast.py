@@ -5,25 +5,30 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError
 from fdes._forecasting.walk import RISK, Schedule, forecast_series
+from fdes._models.default import default_for
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
 from fdes._panel.results import compute, describe
 from fdes._panel.running import warn_of
-from fdes._panel.schema import VARIABLES, Schema
+from fdes._panel.schema import VARIABLES, Schema, standard
 from fdes._panel.series import Task
 from fdes._status import Status
 
-DEFAULT_MIN_TRAIN = 500
-DEFAULT_REFIT = 100
+
+def next_period(attrs: dict[str, Any]) -> dict[str, Any]:
+    return attrs | {"long_name": f"{attrs['long_name']}, for the period after the data"}
 
 
-def next_period(name: str) -> Any:
-    variable = VARIABLES[name]
-    return replace(variable, long_name=f"{variable.long_name} for the period after the data")
+def time_stamps(panel: Panel) -> xr.DataArray:
+    """A number for each time of the calendar, whatever the type and the unit of its labels."""
+    times = pd.Index(panel.y[panel.dim].values)
+    times = times.as_unit("us") if isinstance(times, pd.DatetimeIndex) else times
+    return xr.DataArray(pd.util.hash_array(times.to_numpy()), dims=panel.dim)
 
 
 def run(
@@ -49,10 +54,13 @@ def run(
         name: replace(VARIABLES[name], dims=(dim, *VARIABLES[name].dims))
         for name in (*RISK, "loss", "pit")
     }
-    variables |= {f"{name}_next": next_period(name) for name in RISK}
+    variables |= {f"{name}_next": VARIABLES[name] for name in RISK}
     function = partial(forecast_series, model, task, schedule, np.array(shown))
-    schema = Schema(variables, {dim: times.values})
-    result = compute(function, {**panel.arrays, **more}, schema, panel, task)
+    schema = Schema(variables, {dim: times.values}) | standard("data_digest")
+    inputs = {**panel.arrays, "stamps": time_stamps(panel), **more}
+    result = compute(function, inputs, schema, panel, task)
+    for name in RISK:
+        result[f"{name}_next"].attrs = next_period(result[name].attrs)
     result[dim].attrs["long_name"] = "first date of the period that the forecast is for"
     settings = {name: value for name, value in vars(schedule).items() if value is not None}
     return describe(result.transpose(dim, ...), "forecast", model, task, dim=dim, **settings)
@@ -67,7 +75,7 @@ def forecast(
     tail: str = "lower",
     min_train: int | None = None,
     window: int | None = None,
-    refit: int = DEFAULT_REFIT,
+    refit: int = 100,
     horizon: int = 1,
     dim: str = "time",
 ) -> xr.Dataset:
@@ -92,14 +100,12 @@ def forecast(
     >>> round(float((forecasts.loss > forecasts.VaR).mean()), 3)
     0.03...
     """
-    from fdes._models.default import default_model
-
-    model = default_model() if model is None else model
-    check_model("model", model)
-    if min_train is None:
-        min_train = DEFAULT_MIN_TRAIN if window is None else window
-    schedule = Schedule(min_train, window, refit, horizon)
-    result = run(*bind(model, y, X, alpha, tail, dim), schedule)
+    schedule = Schedule.of(min_train, window, refit, horizon)
+    if model is not None:
+        check_model("model", model)
+    model, panel, task, y = bind(model, y, X, alpha, tail, dim)
+    outside_curves = not task.layout.all_named and task.layout.dim != "lag"
+    result = run(model or default_for(outside_curves), panel, task, y, schedule)
     warn_of_forecasts(result)
     return result
 

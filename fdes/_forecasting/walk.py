@@ -1,7 +1,9 @@
 """Walking forward through one series. These functions run in dask workers."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,12 @@ class Schedule:
     window: int | None
     refit: int
     horizon: int
+
+    @classmethod
+    def of(cls, min_train: int | None, window: int | None, refit: int, horizon: int) -> "Schedule":
+        if min_train is None:
+            min_train = 500 if window is None else window
+        return cls(min_train, window, refit, horizon)
 
     def __post_init__(self) -> None:
         check_count("refit", self.refit)
@@ -67,20 +75,42 @@ def walk(model: Model, task: Task, schedule: Schedule, series: Series, first: in
     return flag(found, task.alpha)
 
 
+def digest(series: Series, stamps: Array) -> int:
+    """A checksum of a series' dates, values and covariates.
+
+    Values count to single precision, since logarithms differ in the last bit between machines.
+    """
+    checksum = hashlib.blake2b(stamps.tobytes(), digest_size=6)
+    for values in (series.loss, series.X[:-1], series.supplied[:-1]):
+        canonical = np.where(np.isnan(values), np.inf, values + 0.0)
+        checksum.update(canonical.astype("<f4").tobytes())
+    return int.from_bytes(checksum.digest())
+
+
+def digest_series(task: Task, arrays: Mapping[str, Array]) -> dict[str, int]:
+    series, positions = unpack(arrays, task)
+    return {"data_digest": digest(series, arrays["stamps"][positions])}
+
+
 def forecast_series(
     model: Model, task: Task, schedule: Schedule, shown: Array, arrays: Mapping[str, Array]
-) -> Estimates:
+) -> dict[str, Any]:
     """One series' forecasts at the `shown` positions of the calendar, and for the next period.
 
-    An input "resume" is the calendar position before which forecasts are not wanted.
+    An input "done" says how many positions were forecast before. They are skipped, but for the
+    last few, whose outcomes were incomplete then.
     """
     series, positions = unpack(arrays, task)
-    first = int(np.searchsorted(positions, arrays["resume"])) if "resume" in arrays else 0
-    found = walk(model, task, schedule, series, max(first, schedule.min_train))
+    done = int(np.searchsorted(positions, arrays.get("done", 0)))
+    first = max(done - schedule.horizon + 1, schedule.min_train)
+    found = walk(model, task, schedule, series, first)
     found |= {"pit": found["cdf"][:, 0], "loss": np.append(series.target, np.nan)}
     result = standard(*RISK, "loss", "pit").blank(task.alpha, len(arrays["y"]))
     result["status"][:] = Status.NOT_FORECAST
     for name, values in result.items():
-        values[positions[schedule.min_train :]] = found[name][schedule.min_train : -1]
-    result = {name: values[shown] for name, values in result.items()}
-    return result | {f"{name}_next": found[name][-1] for name in RISK}
+        values[positions[first:]] = found[name][first:-1]
+    return {
+        **{name: values[shown] for name, values in result.items()},
+        **{f"{name}_next": found[name][-1] for name in RISK},
+        "data_digest": digest(series, arrays["stamps"][positions]),
+    }

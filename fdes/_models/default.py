@@ -8,14 +8,33 @@ from fdes._models.filtered import Filtered
 from fdes._models.functional_kernel import FunctionalKernel
 
 
-def default_model(**kernel: Any) -> Combination:
-    settings = {
+def default_model(**settings: Any) -> Combination:
+    """The mean of two functional kernels, each behind its own volatility filter.
+
+    One filter is GJR-GARCH, which is efficient, and the other an exponential average of absolute
+    returns, which outliers and breaks disturb less. Each kernel looks at the path of the last 30
+    standardised returns and at the log volatility. It takes half the sample as neighbours and
+    smooths by 0.5 standard units, the rule of thumb for some thousand observations. These are
+    fixed because a tail has too few observations to choose them reliably.
+
+    `settings` replace those of the `FunctionalKernel`.
+
+    >>> r = fdes.returns(fdes.datasets.load("indices"))
+    >>> fdes.default_model(lags=20).fit(r).predict().ES.shape
+    (2, 1)
+    """
+    defaults = {
         "semimetric": semimetrics.Path(2, 0.9),
-        "neighbors": "auto" if "bandwidth" in kernel else 0.5,
-        "response_bandwidth": 0.0,
+        "neighbors": "auto" if settings.get("bandwidth") else 0.5,
+        "response_bandwidth": 0.5,
         "lags": 30,
     }
-    inner = FunctionalKernel(**settings | kernel)
+    kernel = FunctionalKernel(**defaults | settings)
     return Combination(
-        [Filtered(inner, name, volatility_covariate=True) for name in ("gjr", "ewma-absolute")]
+        [Filtered(kernel, name, volatility_covariate=True) for name in ("gjr", "ewma-absolute")]
     )
+
+
+def default_for(outside_curves: bool, **settings: Any) -> Combination:
+    """The default model; a path of returns is no way to read other curves, so they get PCA."""
+    return default_model(**({"semimetric": None} if outside_curves else {}) | settings)

@@ -133,10 +133,13 @@ class Garch(volatility.HasVolatility):
         rows = (len(queries), 1)
         estimates = {"VaR": np.tile(-quantile, rows), "ES": np.tile(-tail, rows)}
         if queries.losses is not None:
-            gains, size = -queries.losses.ravel(), queries.losses.shape
-            estimates["cdf"] = 1 - law.cdf(gains, shape).reshape(size)
-            log_density = law.loglikelihood(shape, gains, np.ones(len(gains)), True)
-            estimates["density"] = np.exp(log_density).reshape(size)
+            known = ~np.isnan(queries.losses)
+            gains = -queries.losses[known]
+            cdf, density = np.full((2, *known.shape), np.nan)
+            if len(gains):
+                cdf[known] = 1 - law.cdf(gains, shape)
+                density[known] = np.exp(law.loglikelihood(shape, gains, np.ones(len(gains)), True))
+            estimates |= {"cdf": cdf, "density": density}
         return estimates
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:

@@ -7,6 +7,7 @@ from fdes._types import Array
 
 _FEW = 24  # A bracket this small is cheaper to sort than to narrow.
 _MOST_PASSES = 14
+_BLOCK = 32
 
 
 @compiled
@@ -50,6 +51,23 @@ def _select_few(values: Array, n: int, k: int) -> float:
 
 
 @compiled
+def _gather(values: Array, n: int, low: float, high: float, into: Array) -> int:
+    """Copy out the values in [low, high). They are rare, so whole blocks are tested at once."""
+    found, block, one = np.uint64(0), np.uint64(_BLOCK), np.uint64(1)
+    start, end = np.uint64(0), np.uint64(n)
+    while start < end:
+        stop, inside = min(start + block, end), 0
+        for i in range(start, stop):
+            inside += (values[i] >= low) & (values[i] < high)
+        while inside:
+            into[found] = value = values[start]
+            hit = (value >= low) & (value < high)
+            found, inside, start = found + np.uint64(hit), inside - hit, start + one
+        start = stop
+    return np.int64(found)
+
+
+@compiled
 def kth_smallest(values: Array, n: int, k: int, guess: float, scratch: Array) -> float:
     """The value of rank `k` (from 0) among the first `n`, or infinity if there are too few.
 
@@ -78,11 +96,7 @@ def kth_smallest(values: Array, n: int, k: int, guess: float, scratch: Array) ->
         else:
             share = (aim - below_low) / (below_high - below_low)
             limit = low + (high - low) * min(max(share, 0.02), 0.98)
-    found = 0
-    for i in range(n):
-        if (values[i] >= low) & (values[i] < high):
-            scratch[found] = values[i]
-            found += 1
+    found = _gather(values, n, low, high, scratch)
     if k - below_low >= found:
         return np.inf
     if found <= _FEW:

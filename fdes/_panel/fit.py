@@ -61,11 +61,14 @@ class Fit:
         )
         # The fit keeps the data, so later changes to the user's arrays must not reach it.
         own = {name: array.copy() for name, array in panel.arrays.items()}
-        fit = cls(model, Panel(own, dim), task, params)
-        if params.status.chunks is None and is_failure(params.status.values).all():
-            fit._blame_input()
-        warn_of(params.status, "fits")
-        return fit
+        return cls(model, Panel(own, dim), task, params)
+
+    def _review(self) -> Self:
+        """Tell the user what went wrong, as far as it is known without computing."""
+        if not self._lazy and is_failure(self.params.status.values).all():
+            self._blame_input()
+        warn_of(self.params.status, "fits")
+        return self
 
     def _blame_input(self) -> None:
         """When nothing could be fitted because of the input itself, say why."""
@@ -262,12 +265,15 @@ class Fit:
         >>> bool((bands.ES_lower < bands.ES) & (bands.ES < bands.ES_upper))
         True
         """
-        result = self._bootstrap(X, Bootstrap(replicates, confidence, method, block, seed), True)
+        plan = Bootstrap(replicates, confidence, method, block, seed)
+        result = self._bootstrap(self._scenarios(X), plan, parallel=True)
         warn_of(result.status, "estimates")
         return result
 
-    def _bootstrap(self, X: Any, plan: Bootstrap, parallel: bool) -> xr.Dataset:
-        scenarios, panel, task = self._scenarios(X), self._panel, self._task
+    def _bootstrap(
+        self, scenarios: Scenarios | None, plan: Bootstrap, parallel: bool
+    ) -> xr.Dataset:
+        panel, task = self._panel, self._task
         result = self._predict(scenarios)
         numbers = xr.DataArray(np.arange(plan.replicates), dims="replicate")
         draws = compute(

@@ -50,7 +50,7 @@ class Model(Settings, ABC):
         >>> fit.predict().ES.values
         array([988.])
         """
-        return self._fit_class()._estimate(self, y, X, alpha, tail, dim)
+        return self._fit_class()._estimate(self, y, X, alpha, tail, dim)._review()
 
     def _fit_class(self) -> "type[Fit]":
         """Override to give the fit methods of its own."""

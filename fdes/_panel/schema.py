@@ -82,6 +82,7 @@ VARIABLES = {
     "density": Variable(("loss",), "probability density of the loss", None),
     "loss": Variable((), "realised loss", SAME_AS_Y),
     "pit": Variable((), "forecast probability of at most the realised loss"),
+    "data_digest": Variable((), "checksum of the data, to detect revisions", None, np.int64),
     "n_observations": Variable((), "number of valid observations"),
 }
 

@@ -1,0 +1,1 @@
+"""Runs over a panel in chunks of series: streamed, in parallel, and resumable."""

@@ -1,0 +1,116 @@
+"""The work on one chunk of series. A job is sent to workers, and needs no file there."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Protocol
+
+import numpy as np
+import xarray as xr
+
+from fdes._forecasting.forecast import next_period, run
+from fdes._forecasting.update import extend
+from fdes._forecasting.walk import Schedule
+from fdes._panel.bootstrap import Bootstrap
+from fdes._panel.fit import Fit
+from fdes._panel.inputs import bind
+from fdes._panel.model import Model
+from fdes._panel.scenarios import Scenarios
+from fdes._settings import encode
+from fdes._status import Status, is_failure
+
+
+@dataclass(frozen=True)
+class Chunk:
+    y: xr.DataArray
+    X: xr.DataArray | None = None
+    previous: xr.Dataset | None = None  # Forecasts to extend.
+
+
+class Job(Protocol):
+    def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
+        """The result. A chunk that is `alone` may spread its own work through dask."""
+
+    def prepare(self, chunk: Chunk) -> None:
+        """Check the settings against the data, in the user's process."""
+
+    def fingerprint(self) -> str:
+        """All settings that the result depends on."""
+
+    def failures(self, result: xr.Dataset) -> xr.DataArray:
+        """For each series, the status that kept it from being estimated in full, or 0."""
+
+
+@dataclass(frozen=True)
+class _ModelJob:
+    model: Model
+    alpha: tuple[float, ...]
+    tail: str
+
+    def prepare(self, chunk: Chunk) -> None:
+        model, panel, task, _ = bind(self.model, chunk.y, chunk.X, self.alpha, self.tail, "time")
+        model._prepare(task, panel.y.sizes["time"])
+
+    def fingerprint(self) -> str:
+        settings = {**vars(self), "model": encode(self.model), "job": type(self).__name__}
+        return json.dumps(settings, default=asdict, sort_keys=True)
+
+
+def _first_failure(status: xr.DataArray) -> xr.DataArray:
+    return status.where(is_failure(status), 0).max([d for d in status.dims if d != "asset"])
+
+
+@dataclass(frozen=True)
+class Estimate(_ModelJob):
+    """Risk over a grid of covariates, next-period risk, and what was learned."""
+
+    points: int
+    surface: bool
+    bootstrap: Bootstrap | None
+
+    def _risk(self, fit: Fit, scenarios: Scenarios | None, alone: bool) -> xr.Dataset:
+        if self.bootstrap is None:
+            return fit._predict(scenarios)
+        return fit._bootstrap(scenarios, self.bootstrap, parallel=alone)
+
+    def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
+        model = self.model
+        fit = model._fit_class()._estimate(model, chunk.y, chunk.X, self.alpha, self.tail, "time")
+        result = following = self._risk(fit, None, alone)
+        if model._axis_names(fit._task) or self.surface:
+            grid = fit.grid(self.points, surface=self.surface)
+            result = self._risk(fit, fit._scenarios(grid), alone)
+        extra = {}
+        for name, array in following.data_vars.items():
+            stem, _, part = str(name).partition("_")
+            label = f"{stem}_next_{part}" if stem in ("VaR", "ES") and part else f"{name}_next"
+            extra[label] = array.assign_attrs(next_period(array.attrs))
+        for name, array in fit.params.data_vars.items():
+            own = set(array.dims) - {"asset", "alpha"}
+            telling = all(array.sizes[dim] > 1 for dim in own) and "projection" not in str(name)
+            if telling and name not in result and not own & set(result.dims):
+                extra[str(name)] = array
+        return result.assign(extra)
+
+    def failures(self, result: xr.Dataset) -> xr.DataArray:
+        return _first_failure(result["status_next"])
+
+
+@dataclass(frozen=True)
+class Forecast(_ModelJob):
+    schedule: Schedule
+
+    def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
+        if chunk.previous is not None:
+            return extend(chunk.previous, chunk.y, chunk.X, self.model)
+        return run(
+            *bind(self.model, chunk.y, chunk.X, self.alpha, self.tail, "time"), self.schedule
+        )
+
+    def failures(self, result: xr.Dataset) -> xr.DataArray:
+        # A day without covariates is a gap in the data, unless it leaves no forecast at all.
+        status = result["status"]
+        gaps = status.isin([Status.NOT_FORECAST, Status.MISSING_COVARIATE])
+        failed = _first_failure(status.where(~gaps, 0))
+        nothing = result["VaR"].isnull().all(["time", "alpha"]) & (failed == 0)
+        following = _first_failure(result["status_next"])
+        return failed.where(~nothing, following.where(following > 0, np.int8(Status.TOO_SHORT)))

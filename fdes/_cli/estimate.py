@@ -1,0 +1,47 @@
+"""`fdes estimate`: risk curves over a covariate grid, and next-period risk."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fdes._cli.batch import batch_options, check_outputs, run_batch
+from fdes._cli.models import choose_model, model_options
+from fdes._cli.options import FILE, alpha_option, output_option, plot_option
+from fdes._cli.reading import covariate_options, load_source, series_options
+
+
+@click.command("estimate")
+@click.argument("files", nargs=-1, required=True, type=FILE)
+@output_option("Write the result as netCDF, or as a tidy table if the name ends in .csv.")
+@plot_option
+@alpha_option()
+@model_options
+@click.option("--points", default=21, show_default=True, help="Scenarios along each direction.")
+@click.option("--surface", is_flag=True, help="Move along the first two directions at once.")
+@click.option("--bootstrap", type=int, metavar="N", help="Add bands from N bootstrap replicates.")
+@click.option("--confidence", default=0.9, show_default=True, help="Coverage of the bands.")
+@click.option("--block", type=int, help="Block length; the cube root of the sample by default.")
+@click.option("--stationary", is_flag=True, help="Blocks of random length, not moving blocks.")
+@click.option("--seed", default=0, show_default=True, help="Seed of the bootstrap.")
+@batch_options
+@series_options
+@covariate_options
+def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -> None:
+    """Next-period VaR and ES, and how they move with the covariates."""
+    from fdes._batch.jobs import Estimate
+    from fdes._panel.bootstrap import Bootstrap
+    from fdes._panel.inputs import check_levels
+
+    check_levels(alpha)
+    check_outputs(files, options)
+    plan = None
+    if options["bootstrap"] is not None:
+        method = "stationary" if options["stationary"] else "moving"
+        plan = Bootstrap(
+            options["bootstrap"], options["confidence"], method, options["block"], options["seed"]
+        )
+    source = load_source(files, options)
+    model = choose_model(options, source.has_curves)
+    job = Estimate(model, alpha, source.tail, options["points"], options["surface"], plan)
+    run_batch(job, source, options)

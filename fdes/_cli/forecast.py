@@ -1,0 +1,86 @@
+"""`fdes forecast`: walk-forward forecasts, from the start or as a daily update."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from fdes._cli.batch import batch_options, check_outputs, run_batch
+from fdes._cli.models import MODEL_OPTIONS, choose_model, model_options
+from fdes._cli.options import FILE, alpha_option, output_option, plot_option
+from fdes._cli.reading import covariate_options, load_source, series_options
+from fdes._cli.terminal import say
+from fdes._errors import InputError
+
+_SCHEDULE = ("min_train", "window", "refit", "horizon")
+
+
+def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> None:
+    from fdes._batch.jobs import Forecast
+    from fdes._data.netcdf import open_lazily
+    from fdes._forecasting.update import check_forecasts, stored_schedule
+    from fdes._settings import decode
+
+    context = click.get_current_context()
+    for name in ("alpha", *MODEL_OPTIONS, *_SCHEDULE):
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            flag = name.replace("_", "-")
+            raise InputError(f"--update takes its settings from {path}; leave out --{flag}")
+    with open_lazily(path) as previous:
+        check_forecasts(previous)
+        if previous["loss"].dims != ("time", "asset") or "asset" not in previous.indexes:
+            raise InputError(f"{path} is not a (time, asset) panel; update it with fdes.update")
+        source = load_source(files, options)
+        if source.tail != (tail := previous.attrs["tail"]):
+            raise InputError(f"{path} is for the {tail} tail; check --holds")
+        lost = sorted(set(previous.indexes["asset"]) - set(source.assets))
+        if lost and options["output"].resolve() == path.resolve():
+            raise InputError(
+                f"the data lack {lost[0]!r}, whose forecasts would be lost; "
+                "write to another file with --output"
+            )
+        model = decode(json.loads(previous.attrs["settings"]))
+        say(f"Model: {model}")
+        alpha = tuple(previous["alpha"].values.tolist())
+        job = Forecast(model, alpha, source.tail, stored_schedule(previous))
+        run_batch(job, source, options, previous)
+
+
+@click.command("forecast")
+@click.argument("files", nargs=-1, required=True, type=FILE)
+@output_option("Write the forecasts as netCDF, or as a tidy table if the name ends in .csv.")
+@plot_option
+@alpha_option()
+@model_options
+@click.option(
+    "--min-train",
+    type=int,
+    help="Observations before the first forecast.  [default: the window, or 500]",
+)
+@click.option("--window", type=int, help="Train on this many latest observations.  [default: all]")
+@click.option("--refit", default=100, show_default=True, help="Observations between fits.")
+@click.option("--horizon", default=1, show_default=True, help="Periods in the forecast loss.")
+@click.option(
+    "--update", type=FILE, help="Extend these saved forecasts, in place unless -o is given."
+)
+@batch_options
+@series_options
+@covariate_options
+def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -> None:
+    """Walk-forward forecasts of VaR and ES, each from the data before it."""
+    from fdes._batch.jobs import Forecast
+    from fdes._forecasting.walk import Schedule
+    from fdes._panel.inputs import check_levels
+
+    check_levels(alpha)
+    schedule = Schedule.of(*(options[name] for name in _SCHEDULE))
+    options["output"] = options["output"] or options["update"]
+    check_outputs(files, options)
+    if options["update"] is not None:
+        _update(files, options["update"], options)
+        return
+    source = load_source(files, options)
+    model = choose_model(options, source.has_curves)
+    run_batch(Forecast(model, alpha, source.tail, schedule), source, options)
