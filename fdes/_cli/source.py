@@ -108,9 +108,8 @@ def open_source(paths: list[Path], reading: dict[str, Any]) -> Source:
         "returns": "in their own units, negative when money is lost",
         "losses": "in their own units, positive when money is lost",
     }[holds]
-    say(
-        f"  The numbers are {holds}{'' if reading.get('holds') else ' (guessed; see --holds)'}, {meaning}."
-    )
+    guessed = "" if reading.get("holds") else " (guessed; see --holds)"
+    say(f"  The numbers are {holds}{guessed}, {meaning}.")
     source = Source(
         assets, len(sample.times) - (holds == "prices"), holds, load, drop_splits=drop_splits
     )

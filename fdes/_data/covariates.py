@@ -28,7 +28,8 @@ def known_before(covariates: xr.DataArray, series: xr.DataArray) -> xr.DataArray
     latest = _latest(covariates.to_numpy(), *_comparable(dates, times))
     if np.isnan(latest).any(axis=1).all():
         raise InputError(
-            f"the covariates ({_span(dates)}) are never all known during the series ({_span(times)})"
+            f"the covariates ({_span(dates)}) are never all known during the series "
+            f"({_span(times)})"
         )
     observed = ~np.isnan(series.to_numpy())
     rows = np.where(observed, np.arange(len(times))[:, None], -1)

@@ -60,9 +60,9 @@ def is_intraday(times: Array, values: Array) -> bool:
     """Whether the fullest of the first series has several values on a usual day."""
     if times.dtype.kind != "M":
         return False
-    seen = ~np.isnan(values[:, :SAMPLED_SERIES])
+    times, seen = times[-100_000:], ~np.isnan(values[-100_000:, :SAMPLED_SERIES])
     days = times[seen[:, seen.sum(axis=0).argmax()]].astype("datetime64[D]")
-    return len(days) > 2 * (np.count_nonzero(np.diff(days)) + 1)
+    return bool(len(days) > 2 * (np.count_nonzero(np.diff(days)) + 1))
 
 
 def split_like(changes: Array) -> Array:
@@ -124,7 +124,7 @@ class Findings:
     def look_at_prices(self, names: Sequence[str], times: Array, prices: Array) -> None:
         daily = not is_intraday(times, prices)
         for name, series in zip(names, prices.T, strict=True):
-            valid = series > 0
+            valid = slice(None) if (series > 0).all() else series > 0
             dates, changes = times[valid][1:], np.diff(np.log(series[valid]))
             self.splits.pop(name, None)
             self.look_for_splits(name, dates, changes)

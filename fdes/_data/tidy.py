@@ -103,8 +103,8 @@ def _cells(values: Array, time_unit: Any) -> Array:
         texts = np.char.replace(np.datetime_as_string(values, time_unit), "T", " ")
         return np.where(np.isnat(values), "", texts).astype(object)
     if values.dtype.kind in "OSUT":
-        texts = ["" if pd.isna(v) else as_spreadsheet_text(v) for v in values.ravel().tolist()]
-        return np.array(texts, object).reshape(values.shape)
+        names = ["" if pd.isna(v) else as_spreadsheet_text(v) for v in values.ravel().tolist()]
+        return np.array(names, object).reshape(values.shape)
     return values
 
 

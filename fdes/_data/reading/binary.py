@@ -21,7 +21,7 @@ def read_workbook(data: bytes, request: Request) -> Table:
     import openpyxl
 
     with undamaged("workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which are not read.
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheet = _choose_sheet(book.worksheets, request)
         rows = _rows(sheet)

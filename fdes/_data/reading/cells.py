@@ -27,7 +27,7 @@ CURRENCY = (
 )
 GAPS = " \u00a0\u202f\u2009"
 NUMBER = (
-    rf"^[-+−–(]?[{GAPS}]*{CURRENCY}?[{GAPS}]*[-+−–(]?[.,]?\d(?:[\d.,'’]|[{GAPS}]\d\d\d)*"
+    rf"^[-+−–(]?[{GAPS}]*{CURRENCY}?[{GAPS}]*[-+−–(]?[.,]?\d(?:[.,'’]?\d|[{GAPS}]\d\d\d)*\.?"
     rf"(?:[eE][-+]?\d+)?\)?[{GAPS}]*(?:%|{CURRENCY})?[-)]?$"
 )
 CLOCK = r"^\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)? ?(?:[AaPp]\.?[Mm]\.?)?(?: ?[-+A-Z][-+:\w]*)?$"
@@ -48,6 +48,7 @@ DATE = (
 DIGIT_DATE = (
     r"^(?:(?:18|19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d(?:\d{4}|\d{6})?)?|1\d{9}(?:\d{3}){0,3})$"
 )
+SERIAL = r"^[1-7]\d{4}(?:[.,]\d+)?$"  # A spreadsheet's count of days, from 1927 on.
 _VALUE = [re.compile(pattern) for pattern in (NUMBER, DATE, CLOCK)]
 
 
@@ -72,6 +73,10 @@ def matches(cells: pa.Array, pattern: str) -> Array:
     return flags(pc.match_substring_regex(cells, pattern))
 
 
+def filled(cells: pa.Array) -> Array:
+    return pc.binary_length(cells).to_numpy() > 0
+
+
 def absent(cells: pa.Array, also: Sequence[str] | None = None) -> Array:
     """Which cells spell a missing value."""
     spellings = pa.array([*MISSING, *(text.lower() for text in also or ())], cells.type)
@@ -89,7 +94,7 @@ def as_text(cells: pa.Array) -> pa.Array:
 def spread(cells: pa.Array, count: int = 200) -> pa.Array:
     """At most `count` cells from all along a column, as text."""
     if len(cells) > count:
-        cells = cells.take(np.linspace(0, len(cells) - 1, count).astype(np.int64))
+        cells = cells.take(np.arange(count) * (len(cells) - 1) // (count - 1))
     return as_text(cells)
 
 
@@ -125,14 +130,16 @@ class Table:
         return [column[int(index)].as_py() for column in self.columns]
 
     def rows(self, keep: Array) -> "Table":
-        """The rows that a mask keeps."""
-        index = np.flatnonzero(keep)
-        if len(index) and index[-1] - index[0] + 1 == len(index):
-            columns = [column.slice(index[0], len(index)) for column in self.columns]
+        """The rows that a mask keeps; rows beyond its end are dropped."""
+        count, first = np.count_nonzero(keep), int(keep.argmax()) if len(keep) else 0
+        index: slice | Array = slice(first, first + count)
+        if keep[index].all():
+            columns = [column[index] for column in self.columns]
         else:
+            index = np.flatnonzero(keep)
             columns = [column.take(index) for column in self.columns]
         fields = None if self.fields is None else self.fields[index]
-        cut = self.cut and bool(keep[-1])
+        cut = self.cut and len(keep) == len(self) and bool(keep[-1])
         return replace(self, columns=columns, lines=self.lines[index], fields=fields, cut=cut)
 
     def cell(self, row: int, column: int) -> str:

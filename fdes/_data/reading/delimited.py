@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from fdes._data.reading.cells import DIGIT_DATE, Table, from_rows, is_number, is_value, matches
+from fdes._data.reading.cells import DIGIT_DATE, Table, from_rows, is_text, matches
 from fdes._data.reading.files import check_size, undamaged
 from fdes._data.reading.request import SEPARATOR_NAMES, Request, option, quoted
 from fdes._errors import InputError
@@ -33,15 +33,17 @@ def split(data: bytes, request: Request) -> Table:
             request.note(f"separator {words.get(separator, separator)}")
         table = _split_at_spaces(data) if separator == " " else _split_at(data, separator, sample)
     table.separator, table.cut = separator, not data.endswith(b"\n")
-    table.columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
+    if b" " in data or b"\t" in data or b'"' in data or not data.isascii():
+        trim = pc.ascii_trim_whitespace if data.isascii() else pc.utf8_trim_whitespace
+        table.columns = [trim(column) for column in table.columns]
     return table
 
 
 def _sample(data: bytes, skip: int) -> list[str]:
     """The first lines and some from the middle, which a long preamble does not reach."""
-    size = 1 << 22
+    size, half = 1 << 22, len(data) // 2
     head = data[:size].split(b"\n", skip + 60)[skip : skip + 60]
-    middle = data[len(data) // 2 :][:size].split(b"\n", 61)[1:-1] if len(data) > 10_000 else []
+    middle = data[half : half + size].split(b"\n", 61)[1:-1] if len(data) > 10_000 else []
     lines = [line.decode(errors="replace") for line in head + middle if line.strip()]
     if not lines:
         raise InputError("it is empty" if not skip else f"nothing is left after {skip} lines")
@@ -58,15 +60,16 @@ def _fields(line: str, separator: str) -> list[str]:
 
 def _guess(sample: list[str], request: Request) -> str:
     """The separator that leaves the most of the text as numbers and dates."""
-    starts = [line[:400] for line in sample]
+    starts = [line[:250] for line in sample]
 
     def explained(separator: str) -> float:
         rows = (_fields(line, separator) for line in starts)
         split_rows = (row for row in rows if len(row) > 1 or separator == ONE_COLUMN)
-        cells = (cell for row in split_rows for cell in row)
-        return _WEIGHTS[separator] * sum(len(cell) + 1 for cell in cells if is_value(cell.strip()))
+        cells = (cell for row in split_rows for cell in row if not is_text(cell.strip()))
+        return _WEIGHTS[separator] * sum(len(cell) + 1 for cell in cells)
 
-    best = max(_WEIGHTS, key=explained)
+    present = [mark for mark in _WEIGHTS if any(mark in line for line in starts)]
+    best = max([*present, ONE_COLUMN], key=explained)
     if best == "," and _commas_are_in_numbers(sample, request):
         return ONE_COLUMN
     return best if explained(best) else max("\t;|,", key=lambda mark: sample[-1].count(mark))
@@ -75,15 +78,13 @@ def _guess(sample: list[str], request: Request) -> str:
 def _commas_are_in_numbers(sample: list[str], request: Request) -> bool:
     """Whether lines such as 48,17 are one number each, rather than two."""
     number = r"[-+]?(\d+|\d{1,3}(\.\d{3})+)(,\d+)?|[-+]?\d{1,3}(,\d{3})+(\.\d+)?"
-    whole = [bool(re.fullmatch(number, line.strip())) for line in sample]
-    if not any(whole):
-        return False
-    first = whole.index(True)
-    body = [line for line in sample[first:] if re.search(r"\d", line)]
-    if sum(whole) < 0.9 * len(body) or all(re.match(DIGIT_DATE, x.split(",")[0]) for x in body):
+    first = next((i for i, line in enumerate(sample) if re.match(r"\s*[-+,]?\d", line)), 0)
+    body = [line.strip() for line in sample[first:] if not is_text(line.split(",")[0].strip())]
+    whole = [line for line in body if re.fullmatch(number, line)]
+    if len(whole) <= 0.9 * len(body) or all(re.match(DIGIT_DATE, x.split(",")[0]) for x in body):
         return False
     if first:
-        return "," not in sample[first - 1] or is_number(sample[first - 1])
+        return "," not in sample[first - 1]
     if request.decimal or len({line.count(",") for line in body}) > 1:
         return request.decimal != "." or any("," not in line for line in body)
     raise InputError(
@@ -102,7 +103,9 @@ def _split_at_spaces(data: bytes) -> Table:
 def _split_at(data: bytes, separator: str, sample: list[str]) -> Table:
     """Arrow splits the lines of the usual width; titles, notes and ragged lines are merged in."""
     width = _usual(len(_fields(line, separator)) for line in sample)
-    count = data.count(b"\n") + (not data.endswith(b"\n"))
+    count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) + (
+        not data.endswith(b"\n")
+    )
     check_size(count, width)
     mark = separator.encode()
     if any(f'{separator} "' in line for line in sample):
@@ -114,7 +117,7 @@ def _split_at(data: bytes, separator: str, sample: list[str]) -> Table:
         fields[list(odd)] = [len(row) for row in rows]
         check_size(len(fields), fields.max())
         columns = _merge(columns, from_rows(rows, fields.max()), list(odd))
-    table = Table(columns, np.arange(1, len(fields) + 1), fields=fields)
+    table = Table(columns, np.arange(1, len(fields) + 1, dtype=np.int32), fields=fields)
     _check_quotes(table, data, separator, width, folded=len(table) < count)
     return table
 
@@ -140,7 +143,9 @@ def _parse(data: bytes, separator: str, width: int) -> tuple[list[pa.Array], dic
             ignore_empty_lines=False,
             invalid_row_handler=set_aside,
         ),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+        ),
     )
     return [column.combine_chunks() for column in parsed.columns], odd
 
@@ -164,7 +169,9 @@ def _check_quotes(table: Table, data: bytes, separator: str, width: int, folded:
             rf"\n(?:[^\n]*\x{ord(separator):02x}){{{min(width - 1, 20)}}}[^\n]*\d|\n\d+\b.*\n"
         )
         rows = [
-            row for cells in table.columns for row in np.flatnonzero(matches(cells, whole_line))
+            row
+            for cells in table.columns
+            for row in np.flatnonzero(matches(cells, whole_line)).tolist()
         ]
     if rows:
         raise InputError(

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from fdes._data.reading.request import Request, option
 from fdes._errors import InputError
@@ -17,6 +18,8 @@ _CODE_PAGES = [
     *(f"cp{number}" for number in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 932, 949, 950)),
     "gb18030",
 ]
+_SAMPLED = 1 << 22
+_STRAY = re.compile("[\udc80-\udcff]")
 _NOT_A_TABLE = {
     rb"<(?:!doctype|html|\?xml|head|body|table)": "a web page or XML (a failed download?)",
     rb"\{\s*\"|\[\s*[\[{]": "JSON",
@@ -41,10 +44,13 @@ def to_utf8(data: bytes, request: Request) -> bytes:
 def _decode(data: bytes, request: Request) -> str:
     encoding = request.encoding or _marked(data)
     if encoding is None:
-        try:
+        with suppress(UnicodeDecodeError):
             return data.decode()
-        except UnicodeDecodeError:
-            encoding = _code_page(data)
+        escaped = data[:_SAMPLED].decode(errors="surrogateescape")
+        if len(re.findall("[\x80-\udc7f]", escaped)) > 2 * len(_STRAY.findall(escaped)):
+            request.note("encoding utf-8, with stray bytes of cp1252")
+            return _STRAY.sub(_western, data.decode(errors="surrogateescape"))
+        encoding = _code_page(data)
     try:
         text = data.decode(encoding)
     except UnicodeError as error:
@@ -55,6 +61,10 @@ def _decode(data: bytes, request: Request) -> str:
     if encoding != "utf-8":
         request.note(f"encoding {encoding}")
     return text
+
+
+def _western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _marked(data: bytes) -> str | None:
@@ -71,7 +81,7 @@ def _marked(data: bytes) -> str | None:
 def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    lines = (line for line in data[: 1 << 22].splitlines() if not line.isascii())
+    lines = (line for line in data[:_SAMPLED].splitlines() if not line.isascii())
     sample = b"\n".join(lines)[:20_000]
     # A few accents among ASCII letters are too little for the detector, and nearly always Western.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):

@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import replace
 from difflib import get_close_matches
 from itertools import accumulate
+from unicodedata import normalize
 
 import numpy as np
-import pyarrow.compute as pc
 
-from fdes._data.reading.cells import CLOCK, CURRENCY, DATE, NUMBER, Table, flags, share
+from fdes._data.reading.cells import CLOCK, CURRENCY, DATE, NUMBER, Table, filled, share
 from fdes._data.reading.request import Request, counted, listing, option
 from fdes._data.reading.words import FIELDS, TICKERS, names_a_date, plain
 from fdes._errors import InputError
@@ -23,7 +23,7 @@ Row = list[str]
 
 def name_columns(body: Table, above: Table, top: int, anchor: int, request: Request) -> Table:
     """Name the columns of `body` from the rows of `above`, which from `top` on are its own."""
-    used = [i for i, cells in enumerate(body.columns) if pc.max(pc.binary_length(cells)).as_py()]
+    used = [i for i, cells in enumerate(body.columns) if filled(cells).any()]
     values = [i for i in used if i != anchor] or used
     indices = _header_rows(above, top, values, request)
     rows = [_aligned(body, above, index, used) for index in indices]
@@ -72,7 +72,7 @@ def distinct(names: list[str], request: Request) -> list[str]:
 
 def _clean(name: str) -> str:
     """One line, without the apostrophe that keeps a name from being a formula."""
-    return re.sub(r"^'(?=[-=+@])", "", re.sub(r"\s*\n\s*", " ", name))
+    return re.sub(r"^'(?=[-=+@])", "", re.sub(r"\s*\n\s*", " ", normalize("NFC", name)))
 
 
 def _header_rows(above: Table, top: int, values: list[int], request: Request) -> list[int]:
@@ -122,7 +122,7 @@ def _check_wide_rows(
         )
     else:
         width = int(np.bincount(body.fields).argmax())
-    extra = [flags(pc.not_equal(body.columns[i], "")) for i in used if i >= width]
+    extra = [filled(body.columns[i]) for i in used if i >= width]
     if extra:
         row = int(np.any(extra, axis=0).argmax())
         raise InputError(
@@ -166,9 +166,9 @@ def _combine(rows: list[Row], anchor: int, values: list[int]) -> Row:
 def _spanned(row: Row, anchor: int) -> Row:
     """A row of group names with each carried over the blanks of its merged cell."""
     blanked = [cell if i != anchor else "" for i, cell in enumerate(row)]
-    filled = list(accumulate(blanked, lambda last, cell: cell or last))
-    filled[anchor] = row[anchor]
-    return filled
+    spread = list(accumulate(blanked, lambda last, cell: cell or last, initial=""))[1:]
+    spread[anchor] = row[anchor]
+    return spread
 
 
 def match_name(wanted: str, names: list[str]) -> int | None:

@@ -8,16 +8,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdes._data.reading import cells
-from fdes._data.reading.cells import DATE, DIGIT_DATE, NUMBER, Table, is_number, is_text, matches
+from fdes._data.reading.cells import (
+    DATE,
+    DIGIT_DATE,
+    NUMBER,
+    SERIAL,
+    Table,
+    is_number,
+    is_text,
+    matches,
+)
 from fdes._data.reading.headers import name_columns
 from fdes._data.reading.request import Request, counted, option, quoted
-from fdes._data.reading.words import TOTALS, plain
+from fdes._data.reading.words import TOTALS, names_a_date, plain
 from fdes._errors import InputError
 from fdes._types import Array
 
 # A mistyped date or number still belongs to the table, where it is refused by name.
 _NEARLY_DATE = r"^\d[\w/.:+ -]?(?:[\d/.:+ -]+[^\d/.:+ -]?){0,4}$"
-_NEARLY_NUMBER = r"(?i)^[-+]?(?:\d\S*|inf|infinity|∞)$|^\S* ?\d+[.,]\d+ ?\S*$"
+_NEARLY_NUMBER = r"(?i)^[-+]?(?:\p{Nd}\S*|inf|infinity|∞)$|^\S* ?\d+[.,]\d+ ?\S*$"
 _PROBED = 50
 
 
@@ -39,14 +48,14 @@ def locate(grid: Table, request: Request) -> Table:
         raise InputError(
             f"it has no rows of numbers; line {grid.lines[0]} reads {_shown(grid.row(0))}"
         )
-    enough = min(max(block.stop - block.start for block in blocks) / 2, 20)
-    block = next(block for block in blocks if block.stop - block.start >= enough)
+    small = min(max(block.stop - block.start for block in blocks) / 2, 20)
+    block = next(block for block in blocks if block.stop - block.start > small)
     _take_header(block, finder, request)
     keep = finder.body(block, request)
     if block.stop < len(grid):
         further = "a further table" if block is not blocks[-1] else "notes"
         request.note(f"ignored {further} from line {grid.lines[block.stop]} on")
-    above = grid.rows(np.arange(len(grid)) < block.start)
+    above = grid.rows(np.ones(block.start, bool))
     table = name_columns(grid.rows(keep), above, block.top, finder.anchor, request)
     _check_short_rows(table)
     return table
@@ -56,20 +65,28 @@ def _shown(row: list[str]) -> str:
     return quoted(" ".join(cell for cell in row[:_PROBED] if cell))
 
 
-def _filled(column: pa.Array) -> Array:
-    return pc.binary_length(column).to_numpy() > 0
+def _like_the_middle(keys: pa.Array) -> Array:
+    """Which cells start with a digit and are as long as a date in the middle; a quick first cut."""
+    middle = keys[len(keys) // 2 :][:1]
+    if len(keys) < 1000 or not matches(middle, DATE)[0]:
+        return np.zeros(len(keys), bool)
+    lengths = pc.binary_length(keys).to_numpy()
+    alike = lengths == lengths[len(keys) // 2]
+    alike &= cells.flags(pc.and_(pc.greater_equal(keys, "0"), pc.less(keys, ":")))
+    alike[:100] = alike[-100:] = False  # Where titles and notes are.
+    return alike
 
 
 def _without_blanks(grid: Table, skip: int) -> Table:
     filled = np.zeros(len(grid), bool)
     for column in grid.columns:
-        filled |= _filled(column)
+        filled |= cells.filled(column)
         if filled.all():
             break
     keep = filled & (grid.lines > skip)
     if not keep.any():
         raise InputError("it is empty" if not skip else f"nothing is left after {skip} lines")
-    return grid.rows(keep)
+    return grid if keep.all() else grid.rows(keep)
 
 
 def _upright(grid: Table, request: Request) -> Table:
@@ -96,20 +113,23 @@ class _Finder:
         self.probed = [*range(min(last, _PROBED)), last]
         self.anchor, self.dated = self._choose_anchor()
         self.keys = grid.columns[self.anchor]
-        patterns = (_NEARLY_DATE, DATE) if self.dated else (_NEARLY_NUMBER, NUMBER)
-        self.is_data = matches(self.keys, patterns[0])
-        rest = np.flatnonzero(~self.is_data)
-        self.is_data[rest] = matches(self.keys.take(rest), patterns[1])
+        self.is_data = _like_the_middle(self.keys) & self.dated
+        for pattern in (_NEARLY_DATE, DATE) if self.dated else (_NEARLY_NUMBER, NUMBER):
+            rest = np.flatnonzero(~self.is_data)
+            self.is_data[rest] = matches(self.keys.take(rest), pattern)
         if not self.dated:
             self._admit_gaps()
 
     def _choose_anchor(self) -> tuple[int, bool]:
         samples = [cells.spread(self.grid.columns[i], 500) for i in self.probed]
-        dates, digits, numbers = (
+        dates, numbers = (
             np.array([matches(sample, pattern).sum() for sample in samples])
-            for pattern in (DATE, DIGIT_DATE, NUMBER)
+            for pattern in (DATE, NUMBER)
         )
-        dates[0] += digits[0] * (digits[0] > 0.6 * numbers[0] and len(samples) > 1)
+        for i, sample in enumerate(samples[:3] if dates.max() <= numbers.max() / 2 else []):
+            named = any(map(names_a_date, self.grid.columns[i][:30].to_pylist()))
+            digits = matches(sample, f"{DIGIT_DATE}|{SERIAL}" if named else DIGIT_DATE).sum()
+            dates[i] += digits * (digits > 0.6 * numbers[i] and len(samples) > 1)
         dated = dates.max() > numbers.max() / 2
         counts = dates if dated else numbers
         return self.probed[int(np.argmax(counts >= 0.9 * counts.max()))], bool(dated)
@@ -117,7 +137,7 @@ class _Finder:
     def _admit_gaps(self) -> None:
         """Without dates, a row whose anchor is missing is data unless it is a header or a total."""
         first = int(self.is_data.argmax())
-        for row in np.flatnonzero(cells.absent(self.keys)):
+        for row in np.flatnonzero(cells.absent(self.keys)).tolist():
             values = self.values(row)
             spelled = values[self.probed.index(self.anchor)] not in ("", "-")
             numeric = any(map(is_number, values)) and row > 0
@@ -200,7 +220,7 @@ class _Finder:
         keep[block.start : block.stop] = True
         others = np.flatnonzero(keep & ~self.is_data)
         header = self.values(block.start - 1) if block.start else None
-        for row in others:
+        for row in others.tolist():
             observed = self.has_numbers(row) or not (self.dated or self.key(row).startswith("#"))
             keep[row] = observed and not self.is_total(row) and self.values(row) != header
         if len(left := others[~keep[others]]):
@@ -240,10 +260,16 @@ def _take_header(block: _Block, finder: _Finder, request: Request) -> None:
     elif start > block.top and finder.has_numbers(start - 1):
         under_header = start - 1 > block.top and finder.is_header(start - 2, start)
         key = finder.key(start - 1)
-        damaged = len(re.findall(r"\d", key)) >= 5 or (under_header and not (finder.dated and key))
+        measured = not finder.dated or not key or any(map(_has_decimals, finder.values(start - 1)))
+        labelled = names_a_date(key) or finder.is_total(start - 1)
+        damaged = len(re.findall(r"\d", key)) >= 5 or (under_header and measured and not labelled)
         if damaged and not finder.is_header(start - 1, start):
             block.start -= 1
             finder.is_data[block.start] = True
+
+
+def _has_decimals(cell: str) -> bool:
+    return is_number(cell) and bool(re.search(r"[.,]\d", cell))
 
 
 def _check_short_rows(table: Table) -> None:
@@ -256,7 +282,7 @@ def _check_short_rows(table: Table) -> None:
         rows = short[table.fields[short] <= column]
         if not len(rows):
             break
-        filled = _filled(table.columns[column])
+        filled = cells.filled(table.columns[column])
         alone = np.r_[True, filled[:-1]][rows] & np.r_[filled[1:], True][rows]
         wrong = rows if table.separator == " " else rows[alone]
         if len(wrong):

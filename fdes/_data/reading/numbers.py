@@ -36,6 +36,10 @@ def is_numeric(column: pa.Array) -> bool:
     """Whether a column is meant to hold numbers; an empty one is."""
     if not is_textual(column):
         return not pa.types.is_timestamp(column.type)
+    sample = pc.replace_substring(cells.spread(column), ",", ".")
+    with suppress(pa.ArrowInvalid):
+        if not np.isnan(_floats(sample, ~cells.filled(sample))).all():
+            return True
     return not cells.share(column, NUMBER) < 0.5 and not cells.share(column, cells.DATE) > 0.5
 
 
@@ -49,6 +53,8 @@ class Numbers:
         samples = [cells.spread(column).cast(pa.string()) for column in texts]
         votes = _votes(_bare(pa.concat_arrays(samples))) if samples else {}
         self.mark = request.decimal or (next(iter(votes)) if len(votes) == 1 else None)
+        if self.mark == ",":
+            request.note("decimal comma")
 
     def read(self, index: int) -> Array:
         column = self.table.columns[index]
@@ -66,17 +72,14 @@ class Numbers:
 
     def _parse(self, index: int) -> Array:
         column = self.table.columns[index]
-        plain = self.mark == "." or not pc.any(pc.match_substring(column, ".")).as_py()
-        if plain and not self.request.missing:
-            with suppress(pa.ArrowInvalid):
-                return _floats(column, pc.equal(column, ""))
+        gone = ~cells.filled(column)
+        if not self.request.missing and (values := self._plain(column, gone)) is not None:
+            return values
         gone = cells.absent(column, self.request.missing)
-        spelled = [text for text in pc.unique(column.filter(gone)).to_pylist() if text]
-        for text in spelled:
+        for text in filter(None, pc.unique(column.filter(gone)).to_pylist()):
             self.request.note(f"{quoted(text)} means missing")
-        if plain:
-            with suppress(pa.ArrowInvalid):
-                return _floats(column, gone)
+        if (values := self._plain(column, gone)) is not None:
+            return values
         bare = _bare(column)
         mark = self._decimal_mark(index, bare)
         if (wrong := ~gone & ~matches(bare, _WRITTEN[mark])).any():
@@ -93,6 +96,18 @@ class Numbers:
         self._check_units(index, values)
         return values
 
+    def _plain(self, column: pa.Array, gone: Array) -> Array | None:
+        """The quick way, for digits with nothing but the table's decimal mark."""
+        if self.mark != "." and pc.any(pc.match_substring(column, ".")).as_py():
+            return None
+        if self.mark == ",":
+            column = pc.replace_substring(column, ",", ".")
+        try:
+            _floats(column[:100], gone[:100])  # A failing cast is slow, so fail on a few cells.
+            return _floats(column, gone)
+        except pa.ArrowInvalid:
+            return None
+
     def _decimal_mark(self, index: int, bare: pa.Array) -> str:
         if self.request.decimal:
             return self.request.decimal
@@ -104,12 +119,16 @@ class Numbers:
         continental = self.table.separator == ";" or any(
             cells.share(column, r"^\d\d?\.\d\d?\.\d\d") > 0.5 for column in self.table.columns[:3]
         )
+        thousands = matches(bare, r"^-?[1-9]\.\d{3}$").any() and matches(bare, r"^-?\d{3}$").any()
+        continental = continental or bool(thousands)
         doubtful = matches(bare, r"^[-+]?\d+[.,]\d{3}$" if continental else r"^[-+]?\d+,\d{3}$")
         if doubtful.any():
             raise InputError(
                 f"{self.table.cell(int(doubtful.argmax()), index)} could hold a decimal mark or a "
                 f"thousands separator; give the decimal mark with {option('decimal')}"
             )
+        if matches(bare, r"\.").any():
+            self.request.note("decimal point assumed")
         return "."
 
     def _check_units(self, index: int, values: Array) -> None:
@@ -165,9 +184,10 @@ class Numbers:
         return values
 
 
-def _floats(column: pa.Array, gone: Array | pa.Array) -> Array:
-    kept = pc.if_else(gone, pa.scalar(None, column.type), column)
-    return pc.cast(kept, pa.float64()).to_numpy(zero_copy_only=False)
+def _floats(column: pa.Array, gone: Array) -> Array:
+    if gone.any():
+        column = pc.if_else(gone, pa.scalar(None, column.type), column)
+    return pc.cast(column, pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _bare(column: pa.Array) -> pa.Array:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pyarrow as pa
 from fdes._data.labels import show_label
 from fdes._data.reading.files import check_size, stem
 from fdes._data.reading.headers import distinct, find_column, is_unnamed
-from fdes._data.reading.request import Request, counted, option, quoted
+from fdes._data.reading.request import Request, counted, listing, option, quoted
 from fdes._data.reading.times import SKIPPED
 from fdes._data.reading.words import split_field
 from fdes._errors import InputError
@@ -78,7 +79,13 @@ def from_long(
     times: Array | None, values: Array, names: pa.Array, lines: Array, request: Request
 ) -> Panel:
     encoded = names.dictionary_encode()
-    series, labels = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+    spellings = pd.Index([normalize("NFC", name) for name in encoded.dictionary.to_pylist()])
+    codes, found = pd.factorize(spellings)
+    series, labels = codes[encoded.indices.to_numpy()], list(found)
+    if (alike := pd.Index(map(_letters, labels)).duplicated(keep=False)).any():
+        request.caution(
+            f"{listing(list(found[alike]))} are spelled alike, but read as different series"
+        )
     keep = ~np.isnan(values)
     if times is None:
         times = pd.Series(series).groupby(series).cumcount().to_numpy()
@@ -86,6 +93,10 @@ def from_long(
         keep &= times > SKIPPED
     panel = _pivot(times[keep], series[keep], values[keep], labels, lines[keep], request)
     return panel.select([label for label in labels if label]) if "" in labels else panel
+
+
+def _letters(label: str) -> str:
+    return normalize("NFKC", label).casefold().strip(" .*")
 
 
 def _pivot(

@@ -51,7 +51,8 @@ class Stored:
         if (infinite := np.isinf(values)).any():
             row, series = np.argwhere(infinite)[0]
             raise InputError(
-                f"{quoted(self.labels[start + series])} is infinite at {show_label(self.times[row])}"
+                f"{quoted(self.labels[start + series])} is infinite at "
+                f"{show_label(self.times[row])}"
             )
         return _clean(values)
 

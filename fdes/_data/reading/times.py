@@ -24,9 +24,10 @@ _STAMP = (
     r" ?(?P<zone>(?:[a-z]{1,5})?(?:[-+]\d\d?:?(?:\d\d)?)?(?: ?[a-z]+/\w+)?))?$"
 )
 _RESPELLINGS = (
+    (r"^(19|20)[^\d:/-](\d{3})[^\d:/-](\d{3})$", r"\1\2\3"),
     (r"^(\d{8})[ T_-]?(\d\d)(\d\d)(\d\d)(\d{3})(Z?)$", r"\1 \2:\3:\4.\5\6"),
-    (r"^(\d{8}|.{8,10}[ T])[ T_-]?(\d\d)\.?(\d\d)\.?(\d\d)(Z?)$", r"\1 \2:\3:\4\5"),
-    (r"^(\d{8}|.{8,10}[ T])[ T_-]?(\d\d)\.?(\d\d)(Z?)$", r"\1 \2:\3\4"),
+    (r"^(\d{8}|[-/.\d]{8,10}[ T])[ T_-]?(\d\d)\.?(\d\d)\.?(\d\d)(Z?)$", r"\1 \2:\3:\4\5"),
+    (r"^(\d{8}|[-/.\d]{8,10}[ T])[ T_-]?(\d\d)\.?(\d\d)(Z?)$", r"\1 \2:\3\4"),
     (r"^(\d{4}-\d\d-\d\d)(Z|[-+]\d\d:\d\d)$", r"\1 00:00\2"),
     (r"^(\w+ \w+ +\d+) (\d\d:\d\d:\d\d)(?: [A-Z]+)? (\d{4})$", r"\1 \3 \2"),
 )
@@ -74,10 +75,21 @@ def _date_column(table: Table, request: Request) -> int | None:
         if _holds_packed_dates(table.columns[i], table.names[i]):
             return i
     for i in named:
-        spelled = plain(table.names[i]) in words.DATES and share(table.columns[i], r"\d") > 0.5
-        if spelled and share(table.columns[i], f"{cells.NUMBER}|{CLOCK}") < 0.5:
+        if _must_hold_dates(table.columns[i], plain(table.names[i])):
             return i  # To be refused, or read, cell by cell.
     return 0 if request.date_format else None
+
+
+def _must_hold_dates(column: pa.Array, name: str) -> bool:
+    """Whether the name leaves no doubt, unless the column holds years or counts the rows."""
+    if name in ("date", "datum", "fecha", "datetime", "timestamp"):
+        return not share(column, r"^\d{1,4}$") > 0.5 and not _counts(column)
+    odd = share(column, r"\d") > 0.5 > share(column, f"{cells.NUMBER}|{CLOCK}")
+    return name in words.DATES and odd
+
+
+def _counts(column: pa.Array) -> bool:
+    return as_text(column[:3]).to_pylist() in (["0", "1", "2"], ["1", "2", "3"])
 
 
 def _holds_number_dates(column: pa.Array) -> bool:
@@ -86,7 +98,7 @@ def _holds_number_dates(column: pa.Array) -> bool:
         > 0.5
     ):
         return share(column, r"^\d{6}$") < 0.5 or share(column, _PACKED) > 0.5
-    return share(column, r"^[1-7]\d{4}(?:[.,]\d+)?$") > 0.9
+    return share(column, cells.SERIAL) > 0.9 and not _counts(column)
 
 
 def _holds_packed_dates(column: pa.Array, name: str) -> bool:
@@ -96,7 +108,7 @@ def _holds_packed_dates(column: pa.Array, name: str) -> bool:
     text = as_text(column[:1000])
     steps = np.diff(pc.cast(text.filter(matches(text, DIGIT_DATE)), pa.float64()).to_numpy())
     ordered = len(steps) > 0 and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.8
-    return bool(ordered and steps.any()) or share(column, r"^(?:18|19|20)\d{6}$") > 0.9
+    return bool(ordered and steps.any()) or share(column, r"^(?:18|19|20)\d{6}$|^\d{12}") > 0.9
 
 
 def _refuse_side_by_side(table: Table, index: int) -> None:
