@@ -13,7 +13,7 @@ def returns(n=700, seed=0):
 
 
 def panel(n=700, names=("A", "B", "C")):
-    """Series on their own calendars: the second starts late, the third has holidays and ends early."""
+    """Series on their own calendars: one starts late, one has holidays and ends early."""
     y = xr.concat([returns(n, seed) for seed in range(len(names))], "asset").T.copy()
     y[: n // 10, 1] = y[::17, 2] = y[-5:, 2] = np.nan
     return y.assign_coords(asset=list(names)).assign_attrs(units="percent")

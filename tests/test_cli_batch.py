@@ -60,7 +60,8 @@ def test_estimate_writes_what_python_gives_and_prints_the_next_period(y, tmp_pat
         ("--model interquantile --lags 2", fdes.InterquantileRegression(lags=2)),
         ("--model integrated-quantile", fdes.IntegratedQuantile()),
         (
-            "--model kernel --semimetric pls:2 --lags 9 --neighbors 50,0.5 --response-bandwidth local",
+            "--model kernel --semimetric pls:2 --lags 9 --neighbors 50,0.5 "
+            "--response-bandwidth local",
             fdes.FunctionalKernel(
                 fdes.semimetrics.PLS(2), neighbors=[50, 0.5], response_bandwidth="local", lags=9
             ),

@@ -48,7 +48,7 @@ def check_outputs(files: tuple[Path, ...], options: dict[str, Any]) -> None:
 def run_batch(
     job: Job, source: Source, options: dict[str, Any], previous: xr.Dataset | None = None
 ) -> None:
-    """Run `job` over the source, write what was asked for, print the table and set the exit code."""
+    """Run `job` over the source, write the outputs, print the table and set the exit code."""
     from fdes._batch.jobs import Chunk
     from fdes._batch.parts import Parts
     from fdes._batch.stream import chunk_size, stream

@@ -97,7 +97,7 @@ class CovariateModel(Model):
             return self._estimate(params, series, task, x, queries.losses)
         if np.isinf(x).any():
             raise InputError("X holds an infinite value; use NaN for a gap")
-        usable = ~np.isnan(x).any(axis=1)
+        usable = ~np.isnan(x.sum(axis=1))
         if not usable.any():
             raise Failure(Status.MISSING_COVARIATE)
         estimates = self._estimate(params, series, task, x[usable], queries.take(usable).losses)

@@ -23,7 +23,7 @@ def default_model(**settings: Any) -> Combination:
     >>> fdes.default_model(lags=20).fit(r).predict().ES.shape
     (2, 1)
     """
-    defaults = {
+    defaults: dict[str, Any] = {
         "semimetric": semimetrics.Path(2, 0.9),
         "neighbors": "auto" if settings.get("bandwidth") else 0.5,
         "response_bandwidth": 0.5,

@@ -38,7 +38,7 @@ class Garch(volatility.HasVolatility):
     Parameters
     ----------
     kind : "gjr" (Glosten, Jagannathan and Runkle 1993) or "garch" (Bollerslev 1986).
-    residuals : "empirical" (filtered historical simulation), "normal", "t", or "skewt" (Hansen 1994).
+    residuals : "empirical" (filtered historical simulation), "normal", "t", or Hansen's "skewt".
     mean : fit a constant mean.
 
     >>> fit = fdes.Garch(residuals="t").fit(fdes.returns(fdes.datasets.load("oil")))

@@ -53,7 +53,7 @@ class KernelModel(CovariateModel):
         This lets other models put their own statistic on the kernel's weights.
         """
         x = self._rows(series, task, queries)
-        usable = np.isfinite(x).all(axis=1)
+        usable = np.isfinite(x.sum(axis=1))
         samples = self._weighted_samples(params, series, task, x[usable])
         for complete in usable:
             if not complete:

@@ -137,7 +137,8 @@ def join_columns(parts: list[xr.DataArray], column: str = COLUMN) -> xr.DataArra
 
 def _read_covariates(X: Any, y: xr.DataArray, dim: str) -> tuple[xr.DataArray, Layout]:
     given = X.data_vars.items() if isinstance(X, xr.Dataset) else [(None, X)]
-    block, layout, scalars = [], Layout(), {}
+    block: list[xr.DataArray] = []
+    layout, scalars = Layout(), {}
     for key, values in given:
         name = "X" if key is None else f"X[{key!r}]"
         array = as_labelled(values, name, dim, "_point")

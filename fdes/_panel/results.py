@@ -32,7 +32,7 @@ def compute(
     along = along or {}
     outputs = {name: ((*along, *v.dims), v.dtype) for name, v in schema.variables.items()}
     split = next((d for d in along if any(d in array.dims for array in inputs.values())), None)
-    sizes = {**schema.sizes(task.alpha), **along}
+    sizes = dict([*schema.sizes(task.alpha).items(), *along.items()])
     result = map_series(function, inputs, batch or panel.batch, outputs, sizes, split)
     for name, variable in schema.variables.items():
         result.variables[name].attrs = variable.attrs(panel.units)

@@ -1,4 +1,4 @@
-"""The checks around a model's work on one series: statuses in place of exceptions and bad numbers."""
+"""The checks around a model's work on one series: statuses for errors and bad numbers."""
 
 import numpy as np
 import xarray as xr
