@@ -6,6 +6,7 @@ from click.testing import CliRunner
 
 import fdes
 from fdes._cli.main import main
+from fdes._data.metadata import stamp
 from tests.test_backtest import normal_forecasts, panel
 
 
@@ -59,6 +60,9 @@ def test_a_table_in_the_convention_of_returns():
     run("mine.csv --use var=q -a 0.025 --negative --test calibration --horizon 2 -o out.nc")
     expected = fdes.backtest(data.assign_attrs(horizon=2), tests="calibration")
     xr.testing.assert_allclose(fdes.load("out.nc").p_value, expected.p_value)
+    fdes.save(stamp(data.expand_dims(asset=["A"]), "forecast"), "ours.nc")
+    output = run("ours.nc mine.csv --use var=q -a 0.025 --negative --test kupiec")
+    assert "the same as" in output
 
 
 def test_a_long_table_with_assets_and_levels():

@@ -55,7 +55,7 @@ def test_prices_become_returns_in_a_long_table_too():
 
 def test_weekly_returns_and_the_picture():
     run(PRICES.to_frame("A"), "--weekly -a 0.001 --plot path.png")
-    fridays = pd.concat([PRICES[:1], PRICES[DAYS.dayofweek == 4]])
+    fridays = pd.concat([PRICES[:1], PRICES[DAYS.day_of_week == 4]])
     same_path(fdes.returns(fridays), "lower", 0.001)
     assert Path("path.png").read_bytes().startswith(b"\x89PNG")
 

@@ -10,9 +10,9 @@ from scipy import stats
 
 import fdes
 from fdes._numerics.extrapolation import METHODS, stable_window
-from fdes._report.extremes import tail_path
-from fdes._simulate.tails import heavy_tailed, heavy_tailed_curves
 from fdes._status import Status
+from fdes.plot import tail_path
+from fdes.simulate import heavy_tailed, heavy_tailed_curves
 from tests.reference import EXPECTED, oracle, table
 
 LOSSES = table("losses")["loss"].to_numpy()
@@ -179,9 +179,10 @@ def test_a_product_kernel_weights_the_tail():
     weight /= weight.sum()
     threshold, mean = oracle.empirical_risk(y, weight, share)
     index = weight @ np.maximum(np.log(y / threshold), 0) / share
-    found = fitted.predict(np.array([[0.3], [np.nan]]))
+    found = fitted.predict(np.array([[0.3], [np.nan], [30.0]]))
     assert found.ES[0].item() == pytest.approx(mean * (share / 0.001) ** index)
     assert found.status[1] == Status.MISSING_COVARIATE
+    assert found.status[2] == Status.TOO_SHORT
     assert fitted.predict(fitted.grid(3)).ES.notnull().all()
 
 

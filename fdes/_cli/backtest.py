@@ -1,7 +1,9 @@
 """`fdes backtest`: test, score and compare forecasts."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,6 +11,9 @@ from fdes._cli.options import FILE, Exit, alpha_option, output_option
 from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say
 from fdes._errors import InputError, check_choice, check_number
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _VERDICTS = ("statistic", "p_value", "p_value_one_sided", "reason", "traffic_light")
 
@@ -32,6 +37,25 @@ def _renaming(pairs: tuple[str, ...]) -> dict[str, str]:
         check_choice("the role in --use", roles.get(role.lower(), role), NAMES)
         rename[roles[role.lower()]] = column
     return rename
+
+
+def _backtest(file: Path, forecasts: xr.Dataset, **options: Any) -> xr.Dataset:
+    import fdes
+
+    try:
+        return fdes.backtest(forecasts, **options)
+    except InputError as error:
+        hint = " (--negative does the first)" if "negate VaR" in str(error) else ""
+        raise InputError(f"cannot backtest {file}: {error}{hint}") from None
+
+
+def _with_verdicts(comparison: xr.Dataset, results: dict[str, xr.Dataset]) -> xr.Dataset:
+    """The comparison, with each model's own tests along `model`."""
+    import xarray as xr
+
+    shared = {d: index for d, index in comparison.indexes.items() if d not in ("model", "rival")}
+    verdicts = [result[list(_VERDICTS)].sel(shared) for result in results.values()]
+    return comparison.assign(xr.concat(verdicts, "model", data_vars="all").data_vars)
 
 
 @click.command("backtest")
@@ -79,39 +103,26 @@ def command(
     FILES come from `fdes forecast`, or are tables with the columns VaR, ES and loss (or return),
     and optionally a date, asset, alpha and pit. A failed test does not change the exit code.
     """
-    import xarray as xr
-
     import fdes
-    from fdes._cli.forecast_files import load_forecasts
+    from fdes._cli.forecast_files import alike, load_forecasts, restated
     from fdes._cli.verdicts import show_backtest, show_comparison
     from fdes._data.atomic import check_writable
 
     check_number("--significance", significance, 0, 1)
     if output:
         check_writable(output, *files)
-    forecasts, results, rename = {}, {}, _renaming(use)
-    for name, file in zip(_names(files), files, strict=True):
-        data = load_forecasts(file, alpha, rename, reading)
-        # What fdes wrote states its own sign and horizon.
-        if "fdes_kind" not in data.attrs:
-            signs = {key: -data[key] for key in ("VaR", "ES") if negative and key in data}
-            data = data.assign(signs).assign_attrs({} if horizon is None else {"horizon": horizon})
-        forecasts[name] = data
-        try:
-            results[name] = fdes.backtest(
-                data, tests=tests or None, covariance=covariance, seed=seed
-            )
-        except InputError as error:
-            hint = " (--negative does the first)" if "negate VaR" in str(error) else ""
-            raise InputError(f"cannot backtest {file}: {error}{hint}") from None
-    final = next(iter(results.values()))
+    names, rename = _names(files), _renaming(use)
+    loaded = [restated(load_forecasts(f, alpha, rename, reading), negative, horizon) for f in files]
+    forecasts = dict(zip(names, alike(loaded), strict=True))
+    results = {
+        name: _backtest(
+            file, forecasts[name], tests=tests or None, covariance=covariance, seed=seed
+        )
+        for name, file in zip(names, files, strict=True)
+    }
+    final = results[names[0]]
     if len(files) > 1:
-        final = fdes.compare(forecasts, score=score, seed=seed)
-        shared = {
-            dim: index for dim, index in final.indexes.items() if dim not in ("model", "rival")
-        }
-        verdicts = [result[list(_VERDICTS)].sel(shared) for result in results.values()]
-        final = final.assign(xr.concat(verdicts, "model", data_vars="all").data_vars)
+        final = _with_verdicts(fdes.compare(forecasts, score=score, seed=seed), results)
     if output:
         fdes.save(final, output)
     for name, result in results.items():

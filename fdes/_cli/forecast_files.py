@@ -110,3 +110,20 @@ def load_forecasts(
         )
     except InputError as error:
         raise InputError(f"cannot backtest {path}: {error}") from None
+
+
+def restated(data: xr.Dataset, negative: bool, horizon: int | None) -> xr.Dataset:
+    """Forecasts made elsewhere as the user describes them; those of fdes describe themselves."""
+    if "fdes_kind" in data.attrs:
+        if horizon not in (None, own := data.attrs.get("horizon", 1)):
+            raise InputError(f"--horizon {horizon} contradicts forecasts made for horizon {own}")
+        return data
+    data = data.assign({key: -data[key] for key in ("VaR", "ES") if negative and key in data})
+    return data if horizon is None else data.assign_attrs(horizon=horizon)
+
+
+def alike(forecasts: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Let a panel of one asset be compared with a table that names none."""
+    if all("asset" in data.dims for data in forecasts):
+        return forecasts
+    return [d.isel(asset=0, drop=True) if d.sizes.get("asset") == 1 else d for d in forecasts]

@@ -8,24 +8,10 @@ import xarray as xr
 
 from fdes._cli.terminal import say, show_table
 from fdes._data.labels import show_label
+from fdes._report.claims import CLAIMS, verdict
 
 MOST_IN_FULL = 4
 MOST_LISTED = 10
-
-CLAIMS = {
-    "kupiec": "VaR is exceeded as often as promised",
-    "independence": "one hit does not foretell the next",
-    "conditional_coverage": "hits are as frequent as promised and independent",
-    "dynamic_quantile": "past hits and VaR do not predict hits",
-    "exceedance_residual": "losses beyond VaR average the ES",
-    "calibration": "VaR and ES are jointly right on average",
-    "acerbi_szekely": "tail losses add up to what ES promised",
-    "du_escanciano": "the tail is entered as deeply as forecast",
-    "du_escanciano_conditional": "deep losses do not cluster",
-    "esr_strict": "tail losses move one for one with ES",
-    "esr_auxiliary": "the same, given VaR too",
-    "esr_intercept": "ES has no constant bias",
-}
 
 
 def _by_level(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
@@ -54,13 +40,7 @@ def _p(value: float) -> str:
 
 def _verdict(test: xr.Dataset, significance: float) -> str:
     p, one_sided, reason = (test[n].item() for n in ("p_value", "p_value_one_sided", "reason"))
-    if np.isnan(p):
-        return f"not run: {reason}"
-    if p >= significance:
-        return "passed"
-    if np.isnan(one_sided):
-        return "FAILED"
-    return f"FAILED: risk is {'understated' if one_sided < 0.5 else 'overstated'}"
+    return verdict(p, one_sided, reason, significance)
 
 
 def _show_series(title: str, one: xr.Dataset, significance: float) -> None:

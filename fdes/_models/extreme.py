@@ -48,10 +48,10 @@ class Extreme(Model):
         them given the covariates. Then n and k count effective observations in a typical
         neighbourhood, and every query uses the same share k/n.
 
-    >>> claims = fdes.simulate.heavy_tailed(5000, law="pareto", tail_index=0.3, alpha=1e-4)
-    >>> risk = fdes.Extreme(k=500).fit(claims.y, alpha=1e-4, tail="upper").predict()
-    >>> bool(risk.ES_lower < claims.ES) and bool(claims.ES < risk.ES_upper)
-    True
+    >>> claims = np.linspace(1e-3, 1, 1000) ** -0.25  # Pareto quantiles: ES at 0.0001 is 13.3.
+    >>> risk = fdes.Extreme(k=200).fit(claims, alpha=1e-4, tail="upper").predict()
+    >>> round(risk.tail_index.item(), 2), round(risk.ES.item())
+    (0.25, 13)
     """
 
     k: int | Sequence[int] | str = "auto"

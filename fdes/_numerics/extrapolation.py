@@ -43,10 +43,12 @@ def top(sample: ExpectileCurve, k: Array) -> Top:
     log_excess = np.cumsum(mass[: len(head) - 1] * np.log(positive[:-1] / positive[1:]))
     threshold = values[above]
     # Rounding leaves a few harmless ties; a tail that is mostly one value has no index.
-    larger = np.append(0, mass[: len(head)])[np.searchsorted(-head, -threshold)]
+    first = np.searchsorted(-head, -threshold)
+    hollow = np.append(0, mass[: len(head)])[first] < share / 2 * (1 - TOLERANCE)
+    # With no tie, it is one heavy observation that fills the tail.
     status = np.select(
-        [short, threshold <= 0, larger < share / 2 * (1 - TOLERANCE)],
-        [Status.TOO_SHORT, Status.NONPOSITIVE_THRESHOLD, Status.TIED_THRESHOLD],
+        [short, threshold <= 0, hollow & (first < above), hollow],
+        [Status.TOO_SHORT, Status.NONPOSITIVE_THRESHOLD, Status.TIED_THRESHOLD, Status.TOO_SHORT],
     )
     fine = np.where(status == Status.OK, 1.0, np.nan)
     index = np.append(0, log_excess)[above] / share
