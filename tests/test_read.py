@@ -10,6 +10,8 @@ import pytest
 import fdes
 from fdes._data.reading import read_table
 
+pytestmark = pytest.mark.filterwarnings("ignore::fdes.DataWarning")
+
 LAYOUTS = Path(__file__).parent / "layouts"
 EXPECTED = json.loads((LAYOUTS / "expected.json").read_text())
 NAN = np.nan
@@ -240,6 +242,7 @@ REFUSALS = {
     "a lost field": (f"Date,A,B\n{ONE},1,2\n{TWO},2\n2021-03-03,1,2\n", "line 3 has 2 fields"),
     "a last number cut": (column(*["481.5"] * 6, "48").rstrip(), "cut short"),
     "an open quote": (f'Date,A,N\n{ONE},1,"a\n{TWO},2,b\n2021-03-03,1,c\n', "never closed"),
+    "ticks at one time": (f"time,price,side\n{ONE},1,buy\n{ONE},2,sell\n", "duplicates="),
     "two calendars": (f"Date,A,Date,B\n{ONE},1,{TWO},2\n", "side by side"),
     "two values in a long table": (f"date,ticker,x,y\n{ONE},A,1,2\n{ONE},B,1,2\n", "value_column"),
     "one number or two": ("48,17\n49,25\n", "one number or two"),
@@ -344,6 +347,14 @@ def test_a_column_of_claims(file, text):
 def test_a_mistyped_claim_is_refused_wherever_it_stands(file, cells):
     with pytest.raises(fdes.InputError, match="is not a number"):
         read_table(file(f"size\n{cells}\n"))
+
+
+def test_names_like_time_do_not_make_dates_of_other_numbers(file):
+    claims = "data,x\n44731.5,1.5\n41488,2.5\n45000,3.5\n"
+    assert read_table(file(claims))["data"].tolist() == [44731.5, 41488, 45000]
+    counted = file("time,A\n1991.50,1.5\n1991.75,2.5\n")
+    assert series(fdes.read(counted)) == A
+    assert list(read_table(counted)) == ["time", "A"]
 
 
 def test_a_table_keeps_every_column_and_repeated_dates(file):

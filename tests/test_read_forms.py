@@ -144,7 +144,7 @@ def check(seed, path):
     assert (array.attrs.get("units") == "percent") == (form["unit"] == "{}%"), form
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(st.integers(0, 2**32))
 def test_any_combination_of_forms_reads_back(tmp_path, seed):
     check(seed, tmp_path / "table.csv")

@@ -211,6 +211,8 @@ def _with_days(source: Source, sample: Panel, path: Path, reading: dict[str, Any
     if source.drop_splits:
         say("  Returns that look like splits are left out.")
     y = y.dropna("time", how="all")
+    if reading.get("split") and y.size and X[X["time"] > y["time"][-1]].isnull().all():
+        say("  Risk for the next afternoon needs a file that ends with that day's morning.")
     if not y.size:
         raise InputError("there are too few days for a daily return; try --intraday off")
     return replace(

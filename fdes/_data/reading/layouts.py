@@ -62,13 +62,12 @@ def to_panel(table: Table, request: Request) -> Panel:
     if times is None:
         _check_undated(table, sorted(set(columns) - set(numeric)), request)
     numbers = Numbers(table, numeric, request)
+    numeric = _without_clock(table, numeric, numbers, request)
     table = _name_bars(table, numeric, numbers, request)
-    series = _choose(table, numeric, replace(request, columns=None) if key is not None else request)
-    if key is not None and len(series) > 1:
-        raise InputError(
-            f"{quoted(table.names[key])} names the series, but any of {listing(list(series))} "
-            f"could hold their values; choose one with {option('value_column')}"
-        )
+    if key is None:
+        series = _choose(table, numeric, request)
+    else:
+        series = _value_of_long(table, numeric, key, request)
     if (
         unused := [table.names[i] for i in columns if i not in series.values()]
     ) and not request.columns:
@@ -98,23 +97,37 @@ def _other_columns(table: Table, times: Times | None, request: Request) -> list[
         for i in columns
         if not is_unnamed(table.names[i]) or not np.isnan(cells.share(table.columns[i], ""))
     ]
-    if len(columns) > 1 and _numbers_rows(table, columns[0], dated=times is not None):
+    if len(columns) > 1 and _numbers_rows(table, columns[0]):
         request.note(f"{quoted(table.names[columns[0]])} numbers the rows")
         return columns[1:]
     return columns
 
 
-def _numbers_rows(table: Table, index: int, dated: bool) -> bool:
-    name, column = table.names[index], table.columns[index]
+def _numbers_rows(table: Table, index: int) -> bool:
+    name, column = table.names[index], cells.as_text(table.columns[index])
     nameless = is_unnamed(name) or plain(name) == "unnamed 0"
-    counter = nameless or (plain(name) in words.COUNTERS and (dated or plain(name) not in "x t"))
-    if not counter or not cells.matches(cells.as_text(column), r"^\d{1,9}$").all():
+    if (
+        not (nameless or plain(name) in words.COUNTERS)
+        or not cells.matches(column, r"^\d{1,9}$").all()
+    ):
         return False
     counts = pc.cast(column, pa.int64()).to_numpy()
-    steps = np.diff(counts)
     if nameless and table.named and index == 0:
         return len(np.unique(counts)) == len(counts) or counts.min() <= 1
-    return bool(len(steps) and ((steps == 1).all() or (steps == -1).all()))
+    return np.unique(np.diff(counts)).tolist() in ([1], [-1])
+
+
+def _without_clock(
+    table: Table, numeric: list[int], numbers: Numbers, request: Request
+) -> list[int]:
+    """Without a first column such as `period` or `t` that rises from row to row."""
+    name = table.names[numeric[0]]
+    if len(numeric) == 1 or not (plain(name) == "t" or words.names_a_date(name)):
+        return numeric
+    if not (np.diff(numbers.read(numeric[0])) > 0).all():
+        return numeric
+    request.note(f"{quoted(name)} numbers the rows")
+    return numeric[1:]
 
 
 def _check_dated(table: Table, times: Times, observed: Array) -> None:
@@ -150,8 +163,9 @@ def _asset_column(
     tickers = [i for i in named if plain(table.names[i]) in words.TICKERS]
     key = None
     if times is not None and (texts or named):
-        key = _tells_rows_apart(table, times.values, [*tickers, *named, *texts])
-    if key is None and len(columns) - len(texts) > 0:
+        others = [i for i in texts if plain(table.names[i]) not in words.TRADE_DETAILS]
+        key = _tells_rows_apart(table, times.values, [*tickers, *named, *others])
+    if key is None:
         key = next((i for i in tickers if i in texts), None)
         numeric = [table.names[i] for i in columns if i not in texts]
         if len(numeric) > 1 and not any(split_field(name)[1] is not None for name in numeric):
@@ -213,6 +227,19 @@ def _choose(table: Table, numeric: list[int], request: Request) -> dict[str, int
     return chosen
 
 
+def _value_of_long(table: Table, numeric: list[int], key: int, request: Request) -> dict[str, int]:
+    """The one column of values of a long table."""
+    series = _by_field(table, numeric, request)
+    wanted = [("", field) for field in Field if field <= Field.VALUE]
+    series = {name: i for name, i in series.items() if split_field(name) in wanted} or series
+    if len(series) > 1:
+        raise InputError(
+            f"{quoted(table.names[key])} names the series, but any of {listing(list(series))} "
+            f"could hold their values; choose one with {option('value_column')}"
+        )
+    return series
+
+
 def _by_field(table: Table, numeric: list[int], request: Request) -> dict[str, int]:
     """Of the columns that describe one asset keep its price; keep every other column."""
     names = table.names
@@ -232,7 +259,7 @@ def _by_field(table: Table, numeric: list[int], request: Request) -> dict[str, i
             continue  # Tickers such as LOW and NAV in a wide table.
         if not request.columns:
             request.note(f"values from {quoted(names[best].replace(asset, '').strip(' _.:/-'))}")
-        if not asset and len(assets) >= 1 and not any(len(f) > 3 for a, f in assets.items() if a):
+        if not asset and not any(len(f) > 3 for a, f in assets.items() if a):
             return {names[best]: best}
         for _, i in fields:
             del series[i]

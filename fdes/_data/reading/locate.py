@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fdes._data.quality import runs
 from fdes._data.reading import cells
 from fdes._data.reading.cells import (
     DATE,
@@ -52,7 +53,12 @@ def locate(grid: Table, request: Request) -> Table:
     block = next(block for block in blocks if block.stop - block.start > small)
     _take_header(block, finder, request)
     keep = finder.body(block, request)
-    if block.stop < len(grid):
+    if any(b.start > block.start and b.stop - b.start > small for b in blocks):
+        request.caution(
+            f"ignored a further table from line {grid.lines[block.stop]} on; "
+            f"to read it instead, give {option('skip_rows')}"
+        )
+    elif block.stop < len(grid):
         further = "a further table" if block is not blocks[-1] else "notes"
         request.note(f"ignored {further} from line {grid.lines[block.stop]} on")
     above = grid.rows(np.ones(block.start, bool))
@@ -175,9 +181,8 @@ class _Finder:
 
     def blocks(self) -> list[_Block]:
         """The tables of the grid, each made of runs of data rows."""
-        edges = np.flatnonzero(np.diff(self.is_data, prepend=False, append=False)).reshape(-1, 2)
         blocks: list[_Block] = []
-        for start, stop in edges.tolist():
+        for start, stop in runs(self.is_data).tolist():
             if blocks and self._continues(blocks[-1], start):
                 blocks[-1].stop = stop
             else:

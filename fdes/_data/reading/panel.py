@@ -83,9 +83,7 @@ def from_long(
     codes, found = pd.factorize(spellings)
     series, labels = codes[encoded.indices.to_numpy()], list(found)
     if (alike := pd.Index(map(_letters, labels)).duplicated(keep=False)).any():
-        request.caution(
-            f"{listing(list(found[alike]))} are spelled alike, but read as different series"
-        )
+        request.caution(f"{listing(list(found[alike]))} are spelled alike, but read as two series")
     keep = ~np.isnan(values)
     if times is None:
         times = pd.Series(series).groupby(series).cumcount().to_numpy()
@@ -114,7 +112,7 @@ def _pivot(
     panel = np.full(len(moments) * len(labels), np.nan)
     panel[places] = values
     if repeats := len(places) - int((~np.isnan(panel)).sum()):
-        # In a file that runs newest first, the last trade of a moment is its first line.
+        # In a file that runs newest first, a moment's last trade is its first line.
         backwards = lines is not None and bool(
             (times[1:] <= times[:-1]).all() and times[0] > times[-1]
         )

@@ -58,16 +58,16 @@ class Stored:
 
     def panel(self, values: Array) -> Panel:
         units = str(self.array.attrs.get("units", "")).strip().lower()
-        percent = units in ("percent", "%")
-        return Panel(self.times, values, self.labels, percent, fields=[str(self.array.name)])
+        percent, local = units in ("percent", "%"), self.array.attrs.get("clock") == "local"
+        return Panel(self.times, values, self.labels, percent, local, [str(self.array.name)])
 
 
 def _clean(values: Array) -> Array:
     if np.isinf(values).any():
         raise InputError("the netCDF file holds an infinite value")
-    return np.where(np.abs(values.astype(float, copy=False)) > _UNWRITTEN, np.nan, values).astype(
-        float, copy=False
-    )
+    values = values.astype(float)
+    values[values > _UNWRITTEN] = np.nan
+    return values
 
 
 def open_stored(path: Path, request: Request) -> Stored:
@@ -75,14 +75,14 @@ def open_stored(path: Path, request: Request) -> Stored:
         warnings.simplefilter("ignore", xr.SerializationWarning)
         dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
         try:
-            _check_whole(dataset, path)
+            _check_whole(path)
             return _stored(dataset, request)
         except BaseException:
             dataset.close()
             raise
 
 
-def _check_whole(dataset: xr.Dataset, path: Path) -> None:
+def _check_whole(path: Path) -> None:
     """The classic format reads zeros past the end of a file that was cut short."""
     with path.open("rb") as file:
         if file.read(3) != b"CDF":

@@ -69,8 +69,12 @@ def _date_column(table: Table, request: Request) -> int | None:
         column = table.columns[i]
         if pa.types.is_timestamp(column.type) or share(column, DATE) > 0.5:
             return i
-        if i in named and (request.date_format or _holds_number_dates(column)):
+        if i in named and request.date_format:
             return i
+        if i in named and count > 1 and _holds_number_dates(column):
+            sure = words.SURE_DATES.intersection(plain(table.names[i]).split())
+            if sure or _mostly_ordered(column):
+                return i
     for i in range(min(count - 1, 3)):
         if _holds_packed_dates(table.columns[i], table.names[i]):
             return i
@@ -82,7 +86,7 @@ def _date_column(table: Table, request: Request) -> int | None:
 
 def _must_hold_dates(column: pa.Array, name: str) -> bool:
     """Whether the name leaves no doubt, unless the column holds years or counts the rows."""
-    if name in ("date", "datum", "fecha", "datetime", "timestamp"):
+    if name in words.SURE_DATES:
         return not share(column, r"^\d{1,4}$") > 0.5 and not _counts(column)
     odd = share(column, r"\d") > 0.5 > share(column, f"{cells.NUMBER}|{CLOCK}")
     return name in words.DATES and odd
@@ -105,10 +109,14 @@ def _holds_packed_dates(column: pa.Array, name: str) -> bool:
     """Whether digits under no telling name are dates: nearly all must be, and in order."""
     if not share(column, DIGIT_DATE) > 0.9 or words.split_field(name)[1] is not None:
         return False
-    text = as_text(column[:1000])
-    steps = np.diff(pc.cast(text.filter(matches(text, DIGIT_DATE)), pa.float64()).to_numpy())
-    ordered = len(steps) > 0 and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.8
-    return bool(ordered and steps.any()) or share(column, r"^(?:18|19|20)\d{6}$|^\d{12}") > 0.9
+    return _mostly_ordered(column) or share(column, r"^(?:18|19|20)\d{6}$|^\d{12}") > 0.9
+
+
+def _mostly_ordered(column: pa.Array) -> bool:
+    text = pc.replace_substring(as_text(column[:1000]), ",", ".")
+    numbers = pc.cast(text.filter(matches(text, r"^-?\d+\.?\d*(?:[eE]\+?\d+)?$")), pa.float64())
+    steps = np.diff(numbers.to_numpy())
+    return bool(not len(steps) or max((steps >= 0).mean(), (steps <= 0).mean()) > 0.8)
 
 
 def _refuse_side_by_side(table: Table, index: int) -> None:

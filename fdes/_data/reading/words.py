@@ -38,7 +38,7 @@ _FIELDS = {
         cloture ajustee, cours ajuste, cours de cloture ajuste, cierre ajustado, precio ajustado,
         chiusura aggiustata, chiusura rettificata, chiusura adj, fechamento ajustado,
         fecho ajustado, aangepaste slotkoers""",
-    Field.CLOSE: """close, closing, close price, closing price, close last, px close, settle,
+    Field.CLOSE: """close, closing, close price, closing price, close last, px close, prccd, settle,
         settlement, settlement price, schluss, schlusskurs, schlusspreis, cloture,
         cours de cloture, fermeture, cierre, precio de cierre, chiusura, prezzo di chiusura,
         fechamento, fecho, slot, slotkoers, zamkniecie, slutkurs, stangningskurs, sluttkurs,
@@ -75,7 +75,9 @@ TICKERS = _phrases(
     "ticker, symbol, asset, permno, isin, ric, tic, sym, cusip, wkn, instrument, security, stock"
 )
 IDENTIFIERS = TICKERS | _phrases("id, code, name, series, variable, gvkey, fund, company")
-COUNTERS = _phrases(", unnamed 0, index, idx, id, no, nr, n, row, obs, x, t, rownames") | DATES
+TRADE_DETAILS = _phrases("side, exchange, ex, venue, type, condition, cond, flag, status, source")
+COUNTERS = _phrases("unnamed 0, index, idx, id, no, nr, row, obs, rownames")
+SURE_DATES = _phrases("date, datum, fecha, datetime, timestamp")
 TOTALS = _phrases(
     """total, totals, grand total, subtotal, sum, mean, average, avg, summe, gesamt, mittelwert,
     durchschnitt, somme, moyenne, suma, totale, totaal"""
@@ -106,7 +108,7 @@ MONTHS = {
 
 def names_a_date(name: str) -> bool:
     words = plain(name).split()
-    within = {"date", "time", "timestamp", "datetime", "datum", "fecha", "period"}
+    within = SURE_DATES | {"time", "period"}
     return " ".join(words) in DATES or (len(words) <= 4 and bool(within & set(words)))
 
 
