@@ -53,7 +53,7 @@ class IntegratedQuantile(LinearOrKernel):
     >>> data = fdes.simulate.heteroskedastic_regression(2000)
     >>> fit = fdes.IntegratedQuantile(weights="efficient").fit(data.y, data.X, alpha=0.05)
     >>> fit.params.coefficient.sel(equation="tail_mean").values.round(1)
-    array([[-2. , -0.2]])
+    array([[-1.9, -0.2]])
     """
 
     n_quantiles: int = 20

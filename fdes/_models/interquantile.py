@@ -56,11 +56,10 @@ def _title(low: float, high: float) -> str:
 class InterquantileFit(Fit):
     """The fit of an InterquantileRegression, which can test across intervals."""
 
-    @classmethod
-    def _estimate(cls, *arguments: Any) -> Self:
-        fit = super()._estimate(*arguments)
-        warn_of(fit.params.interval_status, "intervals")
-        return fit
+    def _review(self) -> Self:
+        super()._review()
+        warn_of(self.params.interval_status, "intervals")
+        return self
 
     def wald(
         self,
@@ -120,7 +119,7 @@ class InterquantileRegression(LinearModel):
     >>> data = fdes.simulate.heteroskedastic_regression(2000)
     >>> fit = fdes.InterquantileRegression([(0, 0.05), (0.1, 0.9)]).fit(data.y, data.X)
     >>> fit.params.coefficient.sel(interval="(0, 0.05)").values.round(1)
-    array([-2. , -0.2])
+    array([-1.9, -0.3])
     """
 
     intervals: Sequence[Interval] | None = None

@@ -42,7 +42,7 @@ class JointRegression(LinearModel):
     >>> data = fdes.simulate.heteroskedastic_regression(2000)
     >>> fit = fdes.JointRegression().fit(data.y, data.X, alpha=0.05)
     >>> fit.params.coefficient.sel(equation="tail_mean").values.round(1)
-    array([[-2. , -0.2]])
+    array([[-1.9, -0.2]])
     """
 
     g1: int = 2

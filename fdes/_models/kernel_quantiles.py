@@ -45,7 +45,7 @@ class LinearOrKernel(LinearModel):
         return getattr(super() if self.quantiles is None else self.quantiles, hook)
 
     def _lags(self, layout: Layout) -> int:
-        return self._learner("_lags")(layout)
+        return super()._lags(layout) if self.quantiles is None else self.quantiles._lags(layout)
 
     def _prepare(self, task: Task, n_rows: int) -> None:
         self._learner("_prepare")(task, n_rows)

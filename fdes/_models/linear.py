@@ -34,11 +34,11 @@ _CURVE_LAGS = 30
 _TERM_DIMS = ("term", "other_term")
 
 
-def as_labels(names: Sequence[str]) -> Array:
-    return np.array(names, dtype=object)
+def as_labels(names: Sequence[str]) -> pd.Index:
+    return pd.Index(list(names), dtype=object)
 
 
-def term_names(covariates: Sequence[str]) -> Array:
+def term_names(covariates: Sequence[str]) -> pd.Index:
     """The labels of the `term` dimension."""
     if INTERCEPT in covariates:
         raise InputError(
@@ -139,7 +139,7 @@ class LinearModel(CovariateModel):
         return super()._lags(layout)
 
     def _rows(self, series: Series, task: Task, queries: Queries) -> Array:
-        if not self._columns(task).width:
+        if self.lags == 0 and not self._columns(task).width:
             return np.empty((len(queries), 0))
         return super()._rows(series, task, queries)
 
@@ -267,7 +267,6 @@ def _cdf(loss: Array, fitted: Array, alpha: float, points: Array, risk: Array) -
     z = np.sort((loss - fitted[:, 0]) / relative_scale(gap, typical))
     low, high = z.searchsorted([-rounding, rounding])
     knots = np.concatenate([z[:low], [0.0], z[high:]])
-    ranks = [-1, low, len(knots)]
-    levels = np.interp(np.arange(len(knots)), ranks, [0, 1 - alpha, 1])
     standardized = (points - risk[:, :1]) / relative_scale(risk[:, 1:] - risk[:, :1], typical)
-    return np.interp(standardized, knots, levels, left=0, right=1)
+    ranks = np.interp(standardized, knots, np.arange(len(knots)), left=-1, right=len(knots))
+    return np.interp(ranks, [-1, low, len(knots)], [0, 1 - alpha, 1])

@@ -103,6 +103,14 @@ def centered_columns(rows: Array) -> tuple[Array, Array]:
 
 
 @compiled
+def move_intercepts(planes: Array, center: Array, sign: float) -> None:
+    """Make (level, term) planes describe the centred covariates (+1), or undo that (-1)."""
+    for q in range(len(planes)):
+        for j in range(len(center)):
+            planes[q, 0] += sign * center[j] * planes[q, j + 1]
+
+
+@compiled
 def cholesky_until_dependent(gram: Array, tolerance: float) -> tuple[Array, int]:
     """The lower Cholesky factor, and the first column that the earlier ones explain, or -1."""
     k = len(gram)

@@ -1,25 +1,27 @@
 """The density of the response at a fitted quantile, and other nuisances of standard errors."""
 
-import numpy as np
-from scipy.special import ndtr, ndtri
+import math
 
-from fdes._numerics.columns import combine, cross, least_squares
+import numpy as np
+from scipy.special import ndtri
+
+from fdes._numerics.columns import combine, cross, inner
 from fdes._numerics.design import Design
+from fdes._numerics.jit import compiled
 from fdes._types import Array
 
-_BINS = 1000
-_MOMENT_GRID = 64
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_REACH = 7.0  # Bandwidths, beyond which a Gaussian kernel adds nothing.
+_BINS = 512
+_MOMENT_GRID = 32
 _LEAST_SCALE = 0.25
-
-
-def normal_density(z: Array | float) -> Array:
-    return np.exp(-0.5 * np.square(z)) / np.sqrt(2 * np.pi)
 
 
 def level_bandwidth(n: float, level: float) -> float:
     """Hall and Sheather's (1988) step in the level, halved until it stays inside (0, 1)."""
     z = ndtri(level)
-    step = (ndtri(0.975) ** 2 * 1.5 * normal_density(z) ** 2 / (2 * z**2 + 1) / n) ** (1 / 3)
+    density = math.exp(-z * z / 2) / _ROOT_TWO_PI
+    step = (ndtri(0.975) ** 2 * 1.5 * density**2 / (2 * z**2 + 1) / n) ** (1 / 3)
     while step >= min(level, 1 - level):
         step /= 2
     return float(step)
@@ -66,6 +68,19 @@ def quantile_scores(residual: Array, levels: Array) -> Array:
     return levels[:, None] - below - share[:, None] * on
 
 
+def _likelihood_step(x: Array, z: Array, scale: Array) -> Array:
+    """Newton's step in each row's (mean, deviation); Fisher's where the cost is not convex."""
+    k, scaled = len(x), x / scale
+    hessian = np.kron(np.diag([1.0, 2.0]), cross(scaled, scaled))
+    newton = hessian.copy()
+    newton[:k, k:] = newton[k:, :k] = cross(scaled * (2 * z), scaled)
+    newton[k:, k:] = cross(scaled * (3 * z * z - 1), scaled)
+    if np.linalg.eigvalsh(newton)[0] > 0:
+        hessian = newton
+    gradient = cross(np.array([z, z * z - 1]), scaled).ravel()
+    return combine(x, np.linalg.solve(hessian, gradient).reshape(2, k))
+
+
 def location_scale(design: Design, y: Array) -> tuple[Array, Array]:
     """Each row's mean and standard deviation, both linear, by Gaussian quasi-likelihood.
 
@@ -73,64 +88,89 @@ def location_scale(design: Design, y: Array) -> tuple[Array, Array]:
     way to least squares with one deviation for all.
     """
     x = design.orthonormal
-    start = combine(x, cross(x, y) / design.n)
-    spread = (y - start).std()
-    mean, scale = start, np.full(design.n, spread)
+    fitted = combine(x, cross(x, y) / design.n)
+    spread = (y - fitted).std()
+    error, start = (y - fitted) / spread, np.array([np.zeros(design.n), np.ones(design.n)])
 
     def cost(mean: Array, scale: Array) -> float:
-        if scale.min() <= 0:
+        if not scale.min() > 0:
             return np.inf
-        return np.mean(np.log(scale / spread) + 0.5 * ((y - mean) / scale) ** 2)
+        return np.mean(np.log(scale) + 0.5 * ((error - mean) / scale) ** 2)
 
-    current = cost(mean, scale)
-    for _ in range(200):
-        z = (y - mean) / scale
-        scores = np.array([z, (z * z - 1) / 2]) * scale
-        steps = combine(x, least_squares(x, scores, (spread / scale) ** 2).T)
-        while (trial := cost(mean + steps[0], scale + steps[1])) > current + 1e-14:
-            steps /= 2
-        mean, scale, current = mean + steps[0], scale + steps[1], trial
-        if scale.min() < 1e-4 * spread:
-            return start, np.full(design.n, spread)
-        if np.abs(steps).max() < 1e-6 * spread:
+    lines, current = start, 0.5
+    for _ in range(100):
+        step = _likelihood_step(x, (error - lines[0]) / lines[1], lines[1])
+        while (size := np.abs(step).max()) > 1e-5 and (trial := cost(*lines + step)) > current:
+            step /= 2
+        lines = lines + step
+        if not lines[1].min() > 1e-4:
+            lines = start
             break
-    return mean, scale
+        if size <= 1e-5:
+            break
+        current = trial
+    return fitted + spread * lines[0], spread * lines[1]
+
+
+@compiled
+def _binned_pairs(z: Array, low: float, step: float) -> Array:
+    """How many ordered pairs of values lie 0, 1, 2, ... bins apart."""
+    counts, pairs = np.zeros(_BINS), np.empty(_BINS)
+    for value in z:
+        place = (value - low) / step
+        if 0 <= place < _BINS:
+            counts[int(place)] += 1
+    for apart in range(_BINS):
+        pairs[apart] = (2 if apart else 1) * inner(counts[apart:], counts[: _BINS - apart])
+    return pairs
+
+
+@compiled
+def _roughness(pairs: Array, step: float, order: int, pilot: float) -> float:
+    """The sum over pairs of the size of a Gaussian kernel's fourth or sixth derivative."""
+    total = 0.0
+    for apart in range(int(min(_BINS, 1 + _REACH * pilot / step))):
+        u = (apart * step / pilot) ** 2
+        hermite = (u - 6) * u + 3 if order == 4 else 15 - u * (45 - u * (15 - u))
+        total += pairs[apart] * hermite * math.exp(-u / 2)
+    return total / (_ROOT_TWO_PI * pilot ** (order + 1))
 
 
 def sheather_jones(z: Array) -> float:
-    """The solve-the-equation bandwidth of Sheather and Jones (1991), on binned distances."""
-    n = len(z)
-    low, middle, high = np.quantile(z, [0.25, 0.5, 0.75])
-    scale = min(z.std(ddof=1), (high - low) / 1.349)
-    if scale < 1e-3 * z.std():  # Half of the values are tied.
-        scale = z.std()
-    reach = 15 * scale
-    counts = np.histogram(z, _BINS, (middle - reach, middle + reach))[0].astype(float)
-    pairs = np.correlate(counts, counts, "full")[_BINS - 1 :]
-    pairs[1:] *= 2
-    distance = np.arange(_BINS) * 2 * reach / _BINS
-
-    def roughness(order: int, pilot: float) -> float:
-        u = (distance / pilot) ** 2
-        hermite = (u - 6) * u + 3 if order == 4 else 15 - u * (45 - u * (15 - u))
-        total = np.sum(pairs * hermite * np.exp(-u / 2)) / np.sqrt(2 * np.pi)
-        return total / (n * (n - 1) * pilot ** (order + 1))
-
-    second = roughness(4, 1.24 * scale * n ** (-1 / 7))
-    third = roughness(6, 1.23 * scale * n ** (-1 / 9))
+    """The solve-the-equation bandwidth of Sheather and Jones (1991) for ascending values."""
+    n, spread = len(z), z.std(ddof=1)
+    low, middle, high = np.interp((n - 1) * np.array([0.25, 0.5, 0.75]), np.arange(n), z)
+    scale = min(spread, (high - low) / 1.349)
+    if scale < 1e-3 * spread:  # Half of the values are tied.
+        scale = spread
+    step = 20 * scale / _BINS
+    pairs = _binned_pairs(z, middle - (_BINS + 1) * step / 2, step) / (n * (n - 1))
+    second = _roughness(pairs, step, 4, 1.24 * scale * n ** (-1 / 7))
+    third = _roughness(pairs, step, 6, 1.23 * scale * n ** (-1 / 9))
     width = scale * n**-0.2
     for _ in range(8):  # A contraction; the bandwidth only enters a variance to second order.
         pilot = 1.357 * (second / third * width**5) ** (1 / 7)
-        width = (2 * np.sqrt(np.pi) * n * roughness(4, pilot)) ** -0.2
-    return float(width)
+        width = (2 * math.sqrt(math.pi) * n * _roughness(pairs, step, 4, pilot)) ** -0.2
+    return width
+
+
+@compiled
+def _variance_below(z: Array, width: float, limit: float) -> float:
+    total = first = second = 0.0
+    for value in z:
+        u, mass, height = (limit - value) / width, 1.0, 0.0
+        if u < -_REACH:
+            break
+        if u < _REACH:
+            mass, height = math.erfc(-u / math.sqrt(2)) / 2, math.exp(-u * u / 2) / _ROOT_TWO_PI
+        total += mass
+        first += u * mass + height
+        second += (u * u + 1) * mass + u * height
+    return width**2 * (second / total - (first / total) ** 2)
 
 
 def truncated_variance(z: Array, limits: Array) -> Array:
-    """The variance below each limit of a Gaussian kernel estimate of the law of `z`."""
+    """The variance below each limit of a Gaussian kernel estimate of the law of ascending `z`."""
     width = sheather_jones(z)
-    grid = np.linspace(max(limits.min(), z.min()), max(limits.max(), z.min()), _MOMENT_GRID)
-    u = (grid[:, None] - z[z < grid[-1] + 6 * width]) / width
-    mass, height = ndtr(u), normal_density(u)
-    first = (u * mass + height).sum(axis=1) / mass.sum(axis=1)
-    second = ((u * u + 1) * mass + u * height).sum(axis=1) / mass.sum(axis=1)
-    return np.interp(limits, grid, width**2 * (second - first**2))
+    grid = np.linspace(max(limits.min(), z[0]), max(limits.max(), z[0]), _MOMENT_GRID)
+    return np.interp(limits, grid, [_variance_below(z, width, limit) for limit in grid.tolist()])

@@ -5,7 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fdes._numerics.columns import centered_columns, cholesky_until_dependent, combine, cross
+from fdes._numerics.columns import (
+    centered_columns,
+    cholesky_until_dependent,
+    combine,
+    cross,
+    move_intercepts,
+)
 from fdes._numerics.quantile_fit import fit_quantiles
 from fdes._status import Failure, Status
 from fdes._types import Array
@@ -76,8 +82,8 @@ class Design:
         return np.einsum("ti,aibj->atbj", self.restore, blocks @ self.restore.T)
 
     def _shifted(self, coefficients: Array, sign: float) -> Array:
-        moved = np.array(coefficients, dtype=float, ndmin=2)
-        moved[:, 0] += sign * (moved[:, 1:] * self.center).sum(axis=1)
+        moved = np.array(coefficients, dtype=float, order="C")
+        move_intercepts(moved, self.center, sign)
         return moved
 
     def quantiles(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from fdes._numerics.columns import combine, cross, least_squares
+from fdes._numerics.columns import combine, cross, inner
 from fdes._numerics.density import (
     common_density,
     local_density,
@@ -78,34 +78,35 @@ def _diverged(g2: int) -> Failure:
     return Failure(Status.NO_CONVERGENCE, f"the joint regression has no minimum: {remedy}")
 
 
-def _tail_cost(g2: int, e: Array, z: Array) -> tuple[float, float]:
-    """The part of the loss that depends on e, and its rounding error."""
+def _tail_cost(g2: int, e: Array, z: Array) -> tuple[float, Array, Array]:
+    """The part of the loss that depends on e, with G2' and G2''."""
     if g2 in _NEGATIVE_ONLY and e.max() >= 0:
-        return np.inf, 0.0
-    H, G2 = specification(g2, e)[:2]
-    return np.mean(G2 * (e - z) - H), 1e-14 * np.mean(np.abs(G2 * z) + np.abs(H))
+        return np.inf, e, e
+    H, G2, slope, curvature = specification(g2, e)
+    return inner(G2, e - z) - H.sum(), slope, curvature
 
 
 def _fit_tail_mean(w: Array, z: Array, e: Array, g2: int) -> Array:
     """Newton's method from `e`, with scoring steps where the loss is not convex."""
     scale = np.abs(z - z.mean()).mean() + 1e-4 * np.abs(z).mean()
-    cost, noise = _tail_cost(g2, e, z)
-    for _ in range(_MAX_STEPS):
-        slope, curvature = specification(g2, e)[2:]
-        hessian = cross(w * (slope + curvature * (e - z)), w)
+    cost, slope, curvature = _tail_cost(g2, e, z)
+    for _ in range(_MAX_STEPS if np.isfinite(cost) else 0):
+        error = z - e
+        hessian = cross(w * (slope - curvature * error), w)
         if not np.linalg.eigvalsh(hessian)[0] > 0:
             hessian = cross(w * slope, w)
-        step = combine(w, np.linalg.solve(hessian, cross(w, slope * (z - e))))
-        size = np.abs(step).max()
+        step = combine(w, np.linalg.solve(hessian, cross(w, slope * error)))
+        size = np.abs(step).max() / scale
+        if size <= 1e-7:
+            return e + step
         if not np.isfinite(size):
             break
-        if size <= 1e-9 * scale:
-            return e + step
-        step *= min(1.0, scale / size)
-        while not (trial := _tail_cost(g2, e + step, z))[0] <= cost + noise:
-            step /= 2
-        e, (cost, noise) = e + step, trial
-        if g2 in _NEGATIVE_ONLY and e.max() > -1e-6 * scale:
+        # A short step is taken on trust, because rounding hides what it gains.
+        share = min(1.0, 1 / size)
+        while not (trial := _tail_cost(g2, e + share * step, z))[0] <= cost and share * size > 1e-5:
+            share /= 2
+        e, (cost, slope, curvature) = e + share * step, trial
+        if not np.isfinite(cost) or (g2 in _NEGATIVE_ONLY and e.max() > -1e-4 * scale):
             break
     raise _diverged(g2)
 
@@ -126,18 +127,16 @@ def fit_joint(x: Design, w: Design, y: Array, alpha: float, g1: int = 2, g2: int
             e = combine(columns, cross(columns, z) / w.n)
             if g2 in _NEGATIVE_ONLY and e.max() > 0.1 * e.mean():
                 e = np.full(w.n, z.mean())
-        with np.errstate(all="ignore"):
-            if not np.isfinite(_tail_cost(g2, e, z)[0]):
-                break
-            try:
+        try:
+            with np.errstate(all="ignore"):
                 e = _fit_tail_mean(columns, z, e, g2)
-            except np.linalg.LinAlgError:
-                break
+        except np.linalg.LinAlgError:
+            break
         weights = (g1 == 1) + specification(g2, e)[1] / alpha
         weights = np.maximum(weights, _LEAST_WEIGHT * weights.max())
         before, quantile = quantile, x.quantiles(y, level, weights, quantile)
         if np.array_equal(before, quantile):
-            tail_mean = w.restore @ least_squares(columns, e, np.ones(w.n))
+            tail_mean = w.restore @ cross(columns, e) / w.n
             tail_mean[0] += shift
             quantile[0, 0] += shift
             return JointFit(x, w, alpha, g1, g2, shift, quantile[0], tail_mean, y, y - residual, e)
@@ -187,9 +186,9 @@ def joint_covariance(fit: JointFit, kind: str = "default") -> Array:
         return np.full((k + fit.w.k,) * 2, np.nan)
     if kind != "simple" and k + fit.w.k > 2:
         mean, scale = location_scale(fit.x, fit.y)
-        z, limits = (fit.y - mean) / scale, (fit.q - mean) / scale
+        z, limits = np.sort((fit.y - mean) / scale), (fit.q - mean) / scale
         variance = scale**2 * truncated_variance(z, limits)
-        below = np.searchsorted(np.sort(z), limits + 1e-9, side="right") / len(z)
+        below = np.searchsorted(z, limits + 1e-9, side="right") / len(z)
         density = local_density(fit.x, fit.y, fit.alpha)
         for miss in [below / fit.alpha - 1, exact] if kind == "default" else [exact]:
             if _is_covariance(covariance := _sandwich(fit, density, variance, miss), k):

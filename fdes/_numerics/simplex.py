@@ -11,6 +11,8 @@ Two infinitesimal perturbations leave exactly one optimal basis, whatever the st
   the edge is still flat, the jitter decides.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fdes._numerics.columns import combine_into, inner
@@ -202,7 +204,7 @@ def _entering_row(
         rise, gap = masses[i], residual[i]
         keys[i] = rise / gap if (abs(rise) > noise) & (gap != 0.0) else 0.0
         masses[i] = abs(rise) * weights[i]
-    count = 0
+    count: Any = np.int64(0)  # A literal zero would compile the callee twice.
     for i in range(len(residual)):
         key = keys[i]
         keys[count], masses[count], rows[count] = key, masses[i], i
@@ -280,15 +282,18 @@ def descend(
             pull[j] = level * sums[0, j] - settled[j] - inner(columns[j], below)
 
         # The basis is optimal when each dual variable lies between zero and its row's weight.
-        leaving, sign, need = -1, 0.0, -1.0
+        leaving, sign, need, steepest = -1, 0.0, 0.0, 0.0
         for m in range(k):
             dual = inner(pull, edges[m])
             noise = looseness * _ROUNDING * _absolute_inner(sums[1], edges[m])
             up, down = dual - weights[basis[m]], -dual
             way, rate = (1.0, up) if up > down else (-1.0, down)
             if rate > noise:
-                if rate - noise > need:
-                    leaving, sign, need = m, way, rate - noise
+                length = 0.0  # About the squared norm of the change in the fitted values.
+                for j in range(k):
+                    length += (sums[1, j] / sums[1, 0] * edges[m, j]) ** 2
+                if rate * rate >= steepest * length:
+                    leaving, sign, need, steepest = m, way, rate - noise, rate * rate / length
             elif rate >= -noise and leaving < 0:
                 way = side * _flat_edge_sign(columns, jitter, sums, edges[m], looseness)
                 if (up if way > 0.0 else down) >= -noise:
