@@ -59,7 +59,9 @@ def forecasts(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
     else:
         _draw_forecasts(ax, x, data)
     horizon = result.attrs.get("horizon", 1)
-    y_label = style.loss_label(data["ES"], f"Loss over {horizon} periods" if horizon > 1 else "Loss")
+    y_label = style.loss_label(
+        data["ES"], f"Loss over {horizon} periods" if horizon > 1 else "Loss"
+    )
     return style.finish(ax, chosen_labels(data), style.coordinate_label(data[dim]), y_label)
 
 

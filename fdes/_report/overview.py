@@ -53,9 +53,9 @@ def _plan(data: xr.Dataset) -> tuple[Roster, Callable[..., None], tuple[float, f
     if "loss" in data.data_vars:
         roster = Roster.of(data, "ES", time_dim(data))
         return roster, _single(forecasts), (11, 3.1), "Forecasts and realised losses"
-    roster, title = Roster.of(data, "ES", *GRID), "How risk moves with the covariates"
+    roster, title = Roster.of(data, "ES", *GRID), "Risk given the covariates"
     if "position_1" in data.dims:
-        return roster, _single(surface), (5.8, 4.6), title
+        return roster, _single(surface), (6.2, 4.8), title
     if "position" in data.dims:
         count = min(data.sizes.get("direction", 1), _MOST_DIRECTIONS)
         size = max(3.3 * count, 6.4), 6.2 if "curve" in data else 3.6
@@ -112,5 +112,6 @@ def overview(result: Any) -> Figure:
         title += f" at {level_words(data['alpha'].item())}"
     title += f" (the first {shown} series)" if shown < len(roster) else ""
     model = style.literal(model_in_brief(data.attrs.get("model", "")))
-    figure.suptitle(f"{title}\n{model}".strip(), color="#57606a", fontsize="medium")
+    joint = "  ·  " if len(title + model) < 10 * figure.get_figwidth() else "\n"
+    figure.suptitle(joint.join(filter(None, [title, model])), color="#57606a", fontsize="medium")
     return figure

@@ -18,7 +18,7 @@ from fdes._types import Array
 
 _RISK = ("VaR", "ES", "ES_lower", "ES_upper", "ES_se", "status")
 _CONFIDENCE = 0.9
-_MOST_DOTS = 40
+_FLAGGED = "flagged as doubtful"
 # The low, middle and high scenario look the same on a risk curve and among the shapes.
 _SCENARIOS = ((style.RED, "--", "v"), (style.GREY, ":", "o"), (style.GREEN, "-", "^"))
 
@@ -60,7 +60,7 @@ def _grid_axis(data: xr.Dataset, dim: str, name: str) -> tuple[Array, str]:
 
 def _scenario_dim(data: xr.Dataset) -> Hashable:
     dims = [dim for dim in data["ES"].dims if dim != "alpha"] or list(data["ES"].dims)
-    if "position" in data.coords:
+    if "position" in data.dims:
         return "position"
     if not dims:
         raise InputError("one number is left after the selection; leave a dimension to draw along")
@@ -80,8 +80,7 @@ def _scenario_axis(ax: Axes, data: xr.Dataset, dim: Hashable) -> tuple[Array, st
         style.name_ticks(ax.xaxis, [f"{100 * level:.4g}%" for level in coord.values])
         return np.arange(coord.size), style.coordinate_label(coord), False
     ordered = dim in data.coords and coord.dtype.kind in "iufM" and coord.size > 1
-    x = style.place_along(ax, coord)
-    return x, style.coordinate_label(coord), ordered or coord.size > _MOST_DOTS
+    return style.place_along(ax, coord), style.coordinate_label(coord), ordered
 
 
 def _three_scenarios(count: int) -> list[tuple[int, tuple[str, str, str]]]:
@@ -101,8 +100,8 @@ def _draw_risk(ax: Axes, x: Array, data: xr.Dataset, joined: bool) -> None:
     if not joined and x.dtype.kind in "iu":
         ax.set_xlim(x.min() - 0.6, x.max() + 0.6)
     if "status" in data and (doubtful := data["status"].values >= FIRST_FLAG).any():
-        es = data["ES"].values[doubtful]
-        ax.plot(x[doubtful], es, "x", color=style.RED, ms=8, zorder=5, label="flagged as doubtful")
+        ring = {"mfc": "none", "mec": style.RED, "ms": 6 if joined else 13, "zorder": 4}
+        ax.plot(x[doubtful], data["ES"].values[doubtful], "o", label=_FLAGGED, **ring)
 
 
 def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
@@ -207,13 +206,13 @@ def surface(result: Any, *, ax: Axes | None = None, measure: str = "ES", **selec
     if not risk.count():
         style.say_empty(ax, _why_empty(data))
     else:
-        filled = ax.contourf(x, y, risk, levels=10, cmap="Blues", alpha=0.8)
-        lines = ax.contour(filled, colors=style.INK, linewidths=0.5, alpha=1)
+        filled = ax.contourf(x, y, risk, levels=10, cmap=style.PALE_COLOR_MAP)
+        lines = ax.contour(filled, colors=style.INK, linewidths=0.5)
         ax.clabel(lines, fontsize="x-small", fmt="%.4g")
         style.add_color_bar(ax, filled, style.loss_label(data[measure], measure))
     if "status" in data and (doubtful := data["status"].values >= FIRST_FLAG).any():
         i, j = np.nonzero(doubtful)
-        ax.plot(x[i], y[j], "x", color=style.RED, ms=4, label="flagged as doubtful")
+        ax.plot(x[i], y[j], "x", color=style.RED, ms=4, label=_FLAGGED)
         style.legend(ax, place="upper right")
     return style.finish(ax, chosen_labels(data), x_label, y_label)
 

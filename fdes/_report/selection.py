@@ -121,6 +121,7 @@ class Roster:
         """The values of a variable with one row a series, and the dimensions `last` last."""
         variable = (self.result[array] if isinstance(array, str) else array).variable.compute()
         rest = {dim: n for dim, n in variable.sizes.items() if dim not in self.dims}
+        rest = dict.fromkeys(last, 1) | rest
         whole = variable.set_dims(dict(zip(self.dims, self._shape, strict=True)) | rest)
         values = whole.transpose(*self.dims, ..., *last).values
         return values.reshape(len(self), *values.shape[len(self.dims) :])

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import dates
+from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from fdes._errors import InputError
 from fdes._report.words import name_of, units_of
@@ -14,6 +16,7 @@ from fdes._types import Array
 
 BLUE, RED, GREEN, INK, GREY = "#1b5e9e", "#c8401e", "#1a8a6c", "#22272e", "#8a929b"
 COLOR_MAP = "magma_r"  # Darker is more, also in greyscale.
+PALE_COLOR_MAP = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.65, 64)))  # Under text.
 
 MEASURES: dict[str, dict[str, Any]] = {
     "ES": {"color": BLUE, "ls": "-", "lw": 2.0},
@@ -35,7 +38,7 @@ def literal(label: Any, longest: int = 120) -> str:
 
 def blank_figure(width: float, height: float) -> Figure:
     """A figure that pyplot does not know of, so it needs no display and is never left open."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07))
 
 
 def prepare(ax: Axes | None, grid: bool = True) -> Axes:
@@ -56,8 +59,8 @@ def prepare(ax: Axes | None, grid: bool = True) -> Axes:
 
 def finish(ax: Axes, title: str, x: str, y: str) -> Axes:
     ax.set_title(literal(title), fontsize="medium")
-    ax.set_xlabel(literal(x))
-    ax.set_ylabel(literal(y))
+    ax.set_xlabel(literal(x), color=INK)
+    ax.set_ylabel(literal(y), color=INK)
     return ax
 
 

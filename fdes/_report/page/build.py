@@ -1,0 +1,75 @@
+"""From a result of any kind to its page."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import xarray as xr
+
+from fdes._data.metadata import TITLES
+from fdes._errors import InputError
+from fdes._report.page import estimates, fits, verdicts
+from fdes._report.page.layout import Cell, Page
+from fdes._report.page.panel import levels_of
+from fdes._report.words import model_in_brief, model_in_full, name_of
+
+_TELLERS: dict[str, Callable[[Page, xr.Dataset], None]] = {
+    "estimate": estimates.tell_estimate,
+    "distribution": estimates.tell_distribution,
+    "forecast": estimates.tell_forecast,
+    "extremes": estimates.tell_extremes,
+    "backtest": verdicts.tell_backtest,
+    "comparison": verdicts.tell_comparison,
+    "parameters": fits.tell_fit,
+    "fit": fits.tell_fit,
+}
+_BOOKKEEPING = ("Conventions", "title", "history", "model", "settings", "X_columns", "dim")
+
+
+def _spelled_out(value: Any) -> str:
+    """Stored settings as the call that would make them, defaults included."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_spelled_out, value))}]"
+    if not isinstance(value, dict):
+        return repr(value)
+    fields = (f"{name}={_spelled_out(item)}" for name, item in value.items() if name != "type")
+    return f"{value.get('type', 'dict')}({', '.join(fields)})"
+
+
+def _settings(result: xr.Dataset) -> Iterator[list[str | Cell]]:
+    attrs = result.attrs
+    model = (
+        _spelled_out(json.loads(attrs["settings"])) if "settings" in attrs else attrs.get("model")
+    )
+    if model:
+        yield ["model", Cell(model_in_full(model), "code")]
+    if "alpha" in result.coords:
+        yield ["alpha", ", ".join(f"{level:g}" for level in levels_of(result))]
+    for name, value in attrs.items():
+        if name == "bootstrap":
+            yield [name, ", ".join(f"{key} = {item}" for key, item in json.loads(value).items())]
+        elif name not in _BOOKKEEPING and not name.startswith("fdes_"):
+            yield [name.replace("_", " "), name_of(value)]
+
+
+def build_page(result: xr.Dataset, name: str) -> str:
+    """The HTML page of `result`, which is called `name`. A lazy result is read only in parts."""
+    kind = str(result.attrs.get("fdes_kind"))
+    if kind not in _TELLERS:
+        raise InputError(
+            f"{name} is not a result of fdes; report on a file that fdes.save or a command such "
+            "as fdes estimate wrote"
+        )
+    if empty := [dim for dim, size in result.sizes.items() if not size and dim != "level"]:
+        raise InputError(f"{name} is empty along {empty[0]}; there is nothing to report")
+    model = model_in_brief(result.attrs.get("model", ""))
+    page = Page(TITLES[kind], " · ".join(filter(None, [name_of(name), model])))
+    try:
+        _TELLERS[kind](page, result)
+    except KeyError as error:
+        raise InputError(
+            f"{name} is not a complete result of the kind {kind!r}; save it again with all its "
+            f"variables ({str(error.args[0]).partition('. ')[0]})"
+        ) from None
+    page.section("Settings").table(["Setting", "Value"], _settings(result))
+    return page.html()

@@ -1,0 +1,169 @@
+"""What every page says of a panel: which series are the riskiest, and which failed."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from fdes._report.page.layout import Cell, Page
+from fdes._report.risk import band_of
+from fdes._report.selection import Roster
+from fdes._report.words import amount, level_words, units_of
+from fdes._status import EXPLANATIONS, FIRST_FLAG, Status, is_failure
+from fdes._types import Array
+
+MOST_DRAWN = 4
+MOST_LISTED = 25
+_MOST_NAMED = 3
+_VALUES_PER_BLOCK = 2**22
+
+
+def levels_of(result: xr.Dataset) -> Array:
+    return np.atleast_1d(result["alpha"].values)
+
+
+def first_level(result: xr.Dataset) -> xr.Dataset:
+    return result.isel(alpha=0, missing_dims="ignore")
+
+
+def in_blocks(array: xr.DataArray) -> xr.DataArray:
+    """`array` in chunks that follow the file's order, so that a reduction holds little of it."""
+    if array.size <= _VALUES_PER_BLOCK:
+        return array.compute()
+    return array.chunk({array.dims[0]: max(1, _VALUES_PER_BLOCK * len(array) // array.size)})
+
+
+def highest_first(values: Array) -> Array:
+    """The order of the series by `values`, with the missing last."""
+    return np.argsort(-values, kind="stable")
+
+
+def some_of(roster: Roster, numbers: Sequence[int] | Array) -> str:
+    names = ", ".join(roster.name(i) for i in numbers[:_MOST_NAMED])
+    return names + (
+        f" and {len(numbers) - _MOST_NAMED:,} more" if len(numbers) > _MOST_NAMED else ""
+    )
+
+
+def note(code: int) -> Cell:
+    look = "bad" if is_failure(code) else "doubt"
+    return Cell(EXPLANATIONS[Status(code)] if code else "", look)
+
+
+def _risk_rows(roster: Roster, suffix: str, order: Array) -> tuple[list[str], Iterable[list]]:
+    result = roster.result
+    columns = {name: result[name + suffix] for name in ("VaR", "ES")}
+    if band := band_of(result, "ES" + suffix):
+        columns |= {f"ES, {band[2]}: from": band[0], "to": band[1]}
+    values = [roster.flat(array, "alpha") for array in columns.values()]
+    status = roster.flat("status" + suffix, "alpha")
+    rows = (
+        [
+            roster.name(i) if roster.dims else "",
+            level_words(level),
+            *(column[i, a] for column in values),
+            note(status[i, a]),
+        ]
+        for i in order
+        for a, level in enumerate(levels_of(result))
+    )
+    return ["Series", "Level", *columns, "Note"], rows
+
+
+def rank_risk(page: Page, roster: Roster, suffix: str, when: str) -> Array:
+    """Tell of VaR and ES (with `suffix`) from the riskiest series down, and return that order."""
+    result, level = roster.result, levels_of(roster.result)[0]
+    var, es = (roster.flat(name + suffix, "alpha")[:, 0] for name in ("VaR", "ES"))
+    order, like, known = highest_first(es), result["ES"], np.count_nonzero(~np.isnan(es))
+    if known:
+        top = order[0]
+        lead = f"{roster.name(top)}: " if roster.dims else ""
+        riskiest = "The riskier of the two" if known == 2 else f"The riskiest of {known:,}"
+        lead = f"{riskiest} is {lead}" if known > 1 else lead
+        text = (
+            f"{lead}{when}, the loss exceeds {amount(var[top], like)} (VaR) with a probability of "
+            f"{100 * level:.4g}%, and if it does it averages {amount(es[top], like)} (ES)."
+        )
+        page.find(text if lead else text[0].upper() + text[1:])
+    else:
+        page.find(f"There is no estimate of the risk {when}.", alarming=True)
+    if known > 2:
+        least = order[known - 1]
+        page.find(
+            f"The median ES is {amount(np.nanmedian(es), like)}, and the lowest "
+            f"{amount(es[least], like)} ({roster.name(least)})."
+        )
+    cut = len(roster) > MOST_LISTED
+    section = page.section(f"The {MOST_LISTED} riskiest" if cut else f"Risk {when}")
+    caption = f"Losses in {units_of(like)}" + (f", ranked among {len(roster):,}" if cut else "")
+    section.table(*_risk_rows(roster, suffix, order[:MOST_LISTED]), caption)
+    return order
+
+
+def _tally(roster: Roster, names: Iterable[str]) -> dict[str, Array]:
+    """For each series: how many estimates there are, are missing and are doubtful, and why."""
+    parts = []
+    for name in names:
+        status = in_blocks(roster.result[name].reset_coords(drop=True))
+        within = [dim for dim in status.dims if dim not in roster.dims]
+        asked = status != Status.NOT_FORECAST
+        missing = is_failure(status) & asked
+        found = {
+            "asked": asked.sum(within),
+            "missing": missing.sum(within),
+            "doubtful": (status >= FIRST_FLAG).sum(within),
+            "cause": (status * missing).max(within),
+            "doubt": status.max(within),
+        }
+        reduced = xr.Dataset(found).compute(scheduler="synchronous")
+        parts.append({key: roster.flat(reduced[key]) for key in found})
+    joined = {key: np.array([part[key] for part in parts]) for key in parts[0]}
+    return {
+        key: values.max(axis=0) if key in ("cause", "doubt") else values.sum(axis=0)
+        for key, values in joined.items()
+    }
+
+
+def tell_trouble(page: Page, roster: Roster, noun: str = "estimates") -> None:
+    """List the series whose status says that something is missing or doubtful."""
+    result = roster.result
+    # With neither a grid nor a past, the next period's estimates are the only ones.
+    both = "status_next" in result and result["status_next"].dims != result["status"].dims
+    tally = _tally(roster, ["status", "status_next"] if both else ["status"])
+    kinds = (("Failed series", "missing", "cause"), ("Doubtful series", "doubtful", "doubt"))
+    for title, kind, why in kinds:
+        counts, codes = tally[kind], tally[why]
+        struck = highest_first(counts / np.maximum(tally["asked"], 1))[: np.count_nonzero(counts)]
+        if not len(struck):
+            continue
+        common = Counter(codes[struck].tolist()).most_common()
+        reasons = "; ".join(note(code).text for code, _ in common)
+        where = f", in {some_of(roster, struck)}" if roster.dims else ""
+        page.find(
+            f"{counts.sum():,} of {tally['asked'].sum():,} {noun} "
+            f"{'is' if counts.sum() == 1 else 'are'} {kind}{where}: {reasons}.",
+            alarming=True,
+        )
+        if len(roster) > 1:
+            most = MOST_LISTED * (4 if kind == "missing" else 1)
+            page.section(title).table(
+                ["Series", f"{kind.capitalize()} {noun}", "Out of", "Why"],
+                (
+                    [roster.name(i), counts[i], tally["asked"][i], note(codes[i])]
+                    for i in struck[:most]
+                ),
+                f"The worst {most} of {len(struck):,}" if len(struck) > most else "",
+            )
+    if not (tally["missing"].any() or tally["doubtful"].any()):
+        page.find(f"No {noun} are missing or flagged as doubtful.")
+
+
+def gather(roster: Roster, numbers: Array, names: Iterable[str] | None = None) -> xr.Dataset:
+    """A few series in memory along one dimension, `series`, that holds their names."""
+    picked = (roster.one(i).drop_vars(roster.dims) for i in numbers)
+    loaded = [(one if names is None else one[list(names)]).compute() for one in picked]
+    if not roster.dims:
+        return loaded[0]
+    few = xr.concat(loaded, "_series", data_vars="all", coords="different", compat="equals")
+    return few.assign_coords(_series=[roster.name(i) for i in numbers]).rename(_series="series")

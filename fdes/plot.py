@@ -1,0 +1,30 @@
+"""Pictures of results, on matplotlib.
+
+Each function takes a result, an optional `ax` and labels that choose what to draw, such as
+``asset="SP500", alpha=0.01``, and returns the Axes. `overview` alone returns a whole Figure.
+
+>>> r = fdes.returns(fdes.datasets.load("indices"))
+>>> ax = fdes.plot.forecasts(fdes.forecast(r, fdes.Historical()), asset="NASDAQ")
+>>> ax.figure.savefig("nasdaq.png")
+"""
+
+from fdes._report.extremes import tail_path
+from fdes._report.fitted import coefficients, cross_validation, quantile_weights
+from fdes._report.history import forecasts, heat_map, score_differences
+from fdes._report.overview import overview
+from fdes._report.risk import curve_shapes, distribution, risk_curve, surface
+
+__all__ = [
+    "coefficients",
+    "cross_validation",
+    "curve_shapes",
+    "distribution",
+    "forecasts",
+    "heat_map",
+    "overview",
+    "quantile_weights",
+    "risk_curve",
+    "score_differences",
+    "surface",
+    "tail_path",
+]
