@@ -88,7 +88,7 @@ def coefficients(fit: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
     by_alpha = "equation" in fit.get("coefficient", fit).coords
     data = narrow(fit, _ESTIMATES if by_alpha else (*_ESTIMATES, *_QUANTILES), selection)
     along = ("alpha", "equation") if by_alpha else ("interval", "level")
-    data = settle(data, [dim for dim in along if dim in fit.dims])
+    data = settle(data, [dim for dim in along if dim in fit.coords])
     ax = style.prepare(ax)
     ax.axhline(0, color=style.GREY, lw=1)
     if by_alpha:
@@ -144,8 +144,9 @@ def _candidates(data: xr.Dataset, dim: str) -> tuple[list[str], str]:
     """The values tried along a dimension of the cross-validation, and what they are."""
     name = dim.removesuffix("_candidate")
     tried = data.get(f"{name}_tried", data[dim])
+    unset = "local" if name == "response_bandwidth" else "–"
     labels = [
-        "local" if np.isnan(value) else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        unset if np.isnan(value) else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
         for value in tried.values
     ]
     words = {"neighbors": "Number of neighbours"}.get(name, name.replace("_", " ").capitalize())
@@ -178,7 +179,7 @@ def cross_validation(fit: Any, *, ax: Axes | None = None, **selection: Any) -> A
         style.say_empty(ax, "Nothing was cross-validated")
         return style.finish(ax, chosen_labels(data), x_label, y_label)
     image = ax.imshow(scores, cmap=style.PALE_COLOR_MAP, origin="lower", aspect="auto")
-    style.add_color_bar(ax, image, "Cross-validated score (lower is better)")
+    style.add_color_bar(ax, image, "Score (lower is better)")
     style.name_ticks(ax.xaxis, columns)
     style.name_ticks(ax.yaxis, rows)
     if scores.size <= _MOST_NUMBERS:

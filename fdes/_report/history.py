@@ -21,7 +21,7 @@ _SCORES = {"fz0": "FZ0", "pinball": "pinball"}
 
 def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset) -> None:
     loss, var, es = (data[name].values for name in REQUIRED)
-    ax.plot(x, loss, ".", color="#aab1b9", ms=2.5, mew=0, label="realised loss", rasterized=True)
+    ax.plot(x, loss, ".", color=style.GREY, ms=2.8, mew=0, label="realised loss", rasterized=True)
     # On a shared calendar, the dates that a series lacks are no gap in its forecasts.
     own = ~(np.isnan(loss) & np.isnan(var))
     ax.plot(x[own], es[own], label="ES", **style.MEASURES["ES"] | {"lw": 1.1})
@@ -95,7 +95,7 @@ def score_differences(
     >>> r = fdes.returns(fdes.datasets.load("oil"))
     >>> runs = {f"{n} days": fdes.forecast(r, fdes.Historical(), window=n) for n in (500, 250)}
     >>> fdes.plot.score_differences(runs).get_ylabel()
-    'Cumulative FZ0 score less that of 500 days'
+    'Cumulative FZ0 difference'
     """
     check_choice("score", score, _SCORES)
     data = _on_common_dates(results, selection)
@@ -110,9 +110,10 @@ def score_differences(
     for i, excess in enumerate(np.cumsum(scores[1:] - scores[0], axis=1)):
         lines += ax.plot(x, excess, lw=1.5, **style.line_style(i))
     labels = [style.literal(name, 40) for name in names]
+    labels[0] += " (benchmark)"
     ax.legend(lines, labels, title="lower is better", fontsize="small", title_fontsize="small")
     units = f" ({units_of(data['VaR'])})" if score == "pinball" else ""
-    y_label = f"Cumulative {_SCORES[score]} score less that of {names[0]}{units}"
+    y_label = f"Cumulative {_SCORES[score]} difference{units}"
     return style.finish(ax, chosen_labels(data), style.coordinate_label(data[dim]), y_label)
 
 

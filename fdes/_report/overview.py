@@ -22,7 +22,9 @@ def _heading(one: xr.Dataset) -> str:
     parts = [chosen_labels(one, "alpha")]
     if "ES_next" in one and not one["ES_next"].ndim and np.isfinite(es := float(one["ES_next"])):
         var = amount(float(one["VaR_next"]), one["VaR"])
-        parts.append(f"next period's VaR {var}, ES {amount(es, one['ES'])}")
+        horizon = one.attrs.get("horizon", 1)
+        when = "next period's" if horizon == 1 else f"next {horizon} periods'"
+        parts.append(f"{when} VaR {var}, ES {amount(es, one['ES'])}")
     return style.literal(": ".join(filter(None, parts)))
 
 

@@ -227,7 +227,7 @@ def distribution(result: Any, *, ax: Axes | None = None, **selection: Any) -> Ax
 
     >>> fit = fdes.Historical().fit(np.arange(1.0, 1001.0), tail="upper")
     >>> fdes.plot.distribution(fit.distribution(np.arange(0, 1000, 10))).get_ylabel()
-    'Probability of at most this loss'
+    'Probability density'
     """
     result = require(result, ("cdf", "density"), "distribution draws fit.distribution(losses)")
     data = settle(narrow(result, ("cdf", "density", "status"), selection), ["loss"]).sortby("loss")

@@ -71,7 +71,8 @@ def legend(ax: Axes, columns: int = 1, place: str = "best") -> None:
 
 def say_empty(ax: Axes, why: str) -> None:
     ax.text(0.5, 0.5, literal(why), ha="center", va="center", wrap=True, transform=ax.transAxes)
-    ax.set(xticks=[], yticks=[])
+    ax.tick_params(bottom=False, left=False, labelbottom=False, labelleft=False)
+    ax.grid(False)
 
 
 def loss_label(array: xr.DataArray, what: str = "Loss") -> str:

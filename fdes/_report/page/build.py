@@ -11,6 +11,7 @@ from fdes._errors import InputError
 from fdes._report.page import estimates, fits, verdicts
 from fdes._report.page.layout import Cell, Page
 from fdes._report.page.panel import levels_of
+from fdes._report.selection import SURFACE
 from fdes._report.words import model_in_brief, model_in_full, name_of
 
 _TELLERS: dict[str, Callable[[Page, xr.Dataset], None]] = {
@@ -22,6 +23,15 @@ _TELLERS: dict[str, Callable[[Page, xr.Dataset], None]] = {
     "comparison": verdicts.tell_comparison,
     "parameters": fits.tell_fit,
     "fit": fits.tell_fit,
+}
+# The dimensions that a page runs along, so that one label of them will not do.
+_SPINES = {
+    "estimate": ("position", *SURFACE),
+    "distribution": ("loss",),
+    "extremes": ("k",),
+    "backtest": ("test",),
+    "comparison": ("model", "rival"),
+    "parameters": ("term", "interval", "equation"),
 }
 _BOOKKEEPING = ("Conventions", "title", "history", "model", "settings", "X_columns", "dim")
 
@@ -62,6 +72,9 @@ def build_page(result: xr.Dataset, name: str) -> str:
         )
     if empty := [dim for dim, size in result.sizes.items() if not size and dim != "level"]:
         raise InputError(f"{name} is empty along {empty[0]}; there is nothing to report")
+    for dim in _SPINES.get(kind, ()):
+        if dim in result.coords and dim not in result.dims:
+            raise InputError(f"{name} was cut down to one {dim}; save it with that dimension")
     model = model_in_brief(result.attrs.get("model", ""))
     page = Page(TITLES[kind], " · ".join(filter(None, [name_of(name), model])))
     try:

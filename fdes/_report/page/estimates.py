@@ -22,11 +22,13 @@ from fdes._report.page.panel import (
     in_blocks,
     levels_of,
     rank_risk,
+    some_of,
     tell_trouble,
 )
 from fdes._report.page.verdicts import tell_backtest
 from fdes._report.risk import distribution, risk_curve
 from fdes._report.selection import GRID, Roster, time_dim
+from fdes._report.style import prepare
 from fdes._report.words import amount, figures, level_words, name_of, units_of
 from fdes._types import Array
 
@@ -215,6 +217,9 @@ def tell_extremes(page: Page, result: xr.Dataset) -> None:
             f"whose tail index is {index[top]:.2f}. The largest loss seen is "
             f"{amount(largest[top], result['ES'])}."
         )
+    if len(off_path := np.flatnonzero(~np.isnan(k) & ~np.isin(k, result["k"].values))):
+        who = some_of(roster, off_path)
+        page.find(f"The path leaves out the chosen k of {who}; widen its range.", alarming=True)
     tell_trouble(page, chosen)
     section = page.section("The choice of k")
     rows = (
@@ -230,5 +235,5 @@ def tell_extremes(page: Page, result: xr.Dataset) -> None:
     section.table(["Series", "k", "Stable window", "Tail index", "Largest loss"], rows)
     figure, axes = panels(min(len(roster), MOST_DRAWN), height=4)
     for ax, i in zip(axes, order, strict=False):
-        tail_path(first_level(roster.one(i)), ax=ax)
+        tail_path(first_level(roster.one(i)), ax=prepare(ax))
     section.picture(figure, "ES is credible where it hardly moves with k." + _which(roster))

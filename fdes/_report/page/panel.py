@@ -1,7 +1,7 @@
 """What every page says of a panel: which series are the riskiest, and which failed."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -9,13 +9,13 @@ import xarray as xr
 from fdes._report.page.layout import Cell, Page
 from fdes._report.risk import band_of
 from fdes._report.selection import Roster
-from fdes._report.words import amount, level_words, units_of
+from fdes._report.words import amount, figures, level_words, units_of
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status, is_failure
 from fdes._types import Array
 
 MOST_DRAWN = 4
 MOST_LISTED = 25
-_MOST_NAMED = 3
+_MOST_IN_A_PARAGRAPH = 200
 _VALUES_PER_BLOCK = 2**22
 
 
@@ -39,11 +39,9 @@ def highest_first(values: Array) -> Array:
     return np.argsort(-values, kind="stable")
 
 
-def some_of(roster: Roster, numbers: Sequence[int] | Array) -> str:
-    names = ", ".join(roster.name(i) for i in numbers[:_MOST_NAMED])
-    return names + (
-        f" and {len(numbers) - _MOST_NAMED:,} more" if len(numbers) > _MOST_NAMED else ""
-    )
+def some_of(roster: Roster, numbers: Array, most: int = 3) -> str:
+    names = ", ".join(roster.name(i) for i in numbers[:most])
+    return names + (f" and {len(numbers) - most:,} more" if len(numbers) > most else "")
 
 
 def note(code: int) -> Cell:
@@ -52,23 +50,20 @@ def note(code: int) -> Cell:
 
 
 def _risk_rows(roster: Roster, suffix: str, order: Array) -> tuple[list[str], Iterable[list]]:
-    result = roster.result
-    columns = {name: result[name + suffix] for name in ("VaR", "ES")}
-    if band := band_of(result, "ES" + suffix):
-        columns |= {f"ES, {band[2]}: from": band[0], "to": band[1]}
-    values = [roster.flat(array, "alpha") for array in columns.values()]
-    status = roster.flat("status" + suffix, "alpha")
+    var, es, status = (roster.flat(name + suffix, "alpha") for name in ("VaR", "ES", "status"))
+    band = band_of(roster.result, "ES" + suffix)
+    limits = [roster.flat(limit, "alpha") for limit in band[:2]] if band else []
     rows = (
         [
             roster.name(i) if roster.dims else "",
-            level_words(level),
-            *(column[i, a] for column in values),
+            *(level_words(level), var[i, a], es[i, a]),
+            Cell(" to ".join(figures(limit[i, a]) for limit in limits), "number"),
             note(status[i, a]),
         ]
         for i in order
-        for a, level in enumerate(levels_of(result))
+        for a, level in enumerate(levels_of(roster.result))
     )
-    return ["Series", "Level", *columns, "Note"], rows
+    return ["Series", "Level", "VaR", "ES", f"ES, {band[2]}" if band else "", "Note"], rows
 
 
 def rank_risk(page: Page, roster: Roster, suffix: str, when: str) -> Array:
@@ -96,7 +91,7 @@ def rank_risk(page: Page, roster: Roster, suffix: str, when: str) -> Array:
         )
     cut = len(roster) > MOST_LISTED
     section = page.section(f"The {MOST_LISTED} riskiest" if cut else f"Risk {when}")
-    caption = f"Losses in {units_of(like)}" + (f", ranked among {len(roster):,}" if cut else "")
+    caption = f"Losses ({units_of(like)})" + (f", ranked among {known:,}" if cut else "")
     section.table(*_risk_rows(roster, suffix, order[:MOST_LISTED]), caption)
     return order
 
@@ -146,17 +141,17 @@ def tell_trouble(page: Page, roster: Roster, noun: str = "estimates") -> None:
             alarming=True,
         )
         if len(roster) > 1:
-            most = MOST_LISTED * (4 if kind == "missing" else 1)
-            page.section(title).table(
-                ["Series", f"{kind.capitalize()} {noun}", "Out of", "Why"],
-                (
-                    [roster.name(i), counts[i], tally["asked"][i], note(codes[i])]
-                    for i in struck[:most]
-                ),
-                f"The worst {most} of {len(struck):,}" if len(struck) > most else "",
+            section, rest = page.section(title), struck[MOST_LISTED:]
+            rows = (
+                [roster.name(i), counts[i], tally["asked"][i], note(codes[i])]
+                for i in struck[:MOST_LISTED]
             )
+            section.table(["Series", f"{kind.capitalize()} {noun}", "Out of", "Why"], rows)
+            for code in np.unique(codes[rest]):
+                names = some_of(roster, rest[codes[rest] == code], _MOST_IN_A_PARAGRAPH)
+                section.say(f"Also ({note(code).text}): {names}.")
     if not (tally["missing"].any() or tally["doubtful"].any()):
-        page.find(f"No {noun} are missing or flagged as doubtful.")
+        page.find(f"No {noun} failed or are flagged as doubtful.")
 
 
 def gather(roster: Roster, numbers: Array, names: Iterable[str] | None = None) -> xr.Dataset:

@@ -241,7 +241,7 @@ def tell_comparison(page: Page, result: xr.Dataset) -> None:
     ranking, details = page.section("Ranking"), page.section("By series")
     ranking.say(
         "Lower scores are better. “Clearly” means a Diebold-Mariano p-value below 0.05. The "
-        f"confidence set holds the best model with a probability of {result.attrs['confidence']:.0%}."
+        f"confidence set holds the best model with probability {result.attrs['confidence']:.0%}."
     )
     for level, roster in _by_level(result):
         _tell_ranking(page, ranking, details, roster, level)
