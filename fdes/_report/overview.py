@@ -113,6 +113,8 @@ def overview(result: Any) -> Figure:
     if "alpha" in data.coords and not data["alpha"].ndim:
         title += f" at {level_words(data['alpha'].item())}"
     title += f" (the first {shown} series)" if shown < len(roster) else ""
+    if data.sizes.get("direction", 0) > _MOST_DIRECTIONS:
+        title += f", along the first {_MOST_DIRECTIONS} directions"
     model = style.literal(model_in_brief(data.attrs.get("model", "")))
     joint = "  ·  " if len(title + model) < 10 * figure.get_figwidth() else "\n"
     figure.suptitle(joint.join(filter(None, [title, model])), color="#57606a", fontsize="medium")

@@ -168,7 +168,7 @@ def curve_shapes(result: Any, *, ax: Axes | None = None, **selection: Any) -> Ax
         x_label = "Periods before the forecast"
         ax.xaxis.set_major_formatter(lambda lag, _: f"{abs(lag):g}")
     if np.isnan(values).all():
-        style.say_empty(ax, "No curves: the series could not be fitted")
+        style.say_empty(ax, "No curves")
     else:
         ax.plot(x, values.T, color="#d5d9de", lw=0.6)
         for i, (color, dashes, marker) in reversed(_three_scenarios(len(values))):

@@ -85,7 +85,7 @@ def _effects(terms: Array, b: Array, z: Array) -> str:
     """The slopes that differ from zero at the 5% level, the clearest first."""
     clear = [i for i in np.argsort(-np.abs(z)) if abs(z[i]) > Z_95 and terms[i] != INTERCEPT]
     if not clear:
-        return "moves clearly with no covariate"
+        return "shows no clear dependence on any covariate"
     effects = [
         f"{'rises' if b[i] > 0 else 'falls'} by {figures(abs(b[i]), 3)} per unit of "
         f"{name_of(terms[i])}"
