@@ -349,6 +349,13 @@ def test_a_mistyped_claim_is_refused_wherever_it_stands(file, cells):
         read_table(file(f"size\n{cells}\n"))
 
 
+def test_a_series_is_not_lost_to_an_unknown_word_for_missing(file):
+    path = file(column("1.5;unlisted", "1.5;unlisted", "1.5;7.5", header="Date;A;B"))
+    with pytest.warns(fdes.DataWarning, match="'B' held more text than numbers"):
+        fdes.read(path)
+    np.testing.assert_array_equal(fdes.read(path, missing="unlisted")[:, 1], [NAN, NAN, 7.5])
+
+
 def test_names_like_time_do_not_make_dates_of_other_numbers(file):
     claims = "data,x\n44731.5,1.5\n41488,2.5\n45000,3.5\n"
     assert read_table(file(claims))["data"].tolist() == [44731.5, 41488, 45000]

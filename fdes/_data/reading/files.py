@@ -96,37 +96,36 @@ def unpack(path: Path) -> list[tuple[str, bytes]]:
             f"its {size / 1024**3:.1f} GiB are over the limit of {MAX_BYTES / 1024**3:g} GiB; "
             "split it, or use netCDF"
         )
-    limit = min(MAX_BYTES, max(RATIO_FREE_BYTES, MAX_RATIO * size))
-    data = _inflate(_first_bytes(path, size), limit)
-    tables = _members(path.name, data, limit) if data.startswith(_ZIP) else [(path.name, data)]
+    data = _inflate(_first_bytes(path, size))
+    tables = _members(path.name, data, size) if data.startswith(_ZIP) else [(path.name, data)]
     for _, content in tables:
         _refuse_foreign(content)
     return tables
 
 
-def _check_unpacked(size: int, limit: int) -> None:
-    if size > limit:
+def _check_unpacked(size: int, packed: int) -> None:
+    if size > (limit := min(MAX_BYTES, max(RATIO_FREE_BYTES, MAX_RATIO * packed))):
         raise InputError(
             f"it unpacks to more than {limit / 1024**2:,.0f} MiB; the limit is "
             f"{MAX_BYTES / 1024**3:g} GiB and {MAX_RATIO} times the packed size"
         )
 
 
-def _inflate(data: bytes, limit: int) -> bytes:
+def _inflate(data: bytes) -> bytes:
     for magic, opener in _STREAMS.items():
         if data.startswith(magic):
-            unpacked = io.BytesIO()
-            with undamaged("compressed file"), opener(io.BytesIO(data)) as stream:
+            packed, unpacked = io.BytesIO(data), io.BytesIO()
+            with undamaged("compressed file"), opener(packed) as stream:
                 while block := stream.read(1 << 24):
                     unpacked.write(block)
-                    _check_unpacked(unpacked.tell(), limit)
+                    _check_unpacked(unpacked.tell(), packed.tell())
             return unpacked.getvalue()
     return data
 
 
-def _members(name: str, data: bytes, limit: int, nested: bool = False) -> list[tuple[str, bytes]]:
+def _members(name: str, data: bytes, size: int, nested: bool = False) -> list[tuple[str, bytes]]:
     with undamaged("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_unpacked(sum(member.file_size for member in archive.infolist()), limit)
+        _check_unpacked(sum(member.file_size for member in archive.infolist()), size)
         names = archive.namelist()
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise InputError("the archive is protected by a password; unpack it first")
@@ -139,7 +138,7 @@ def _members(name: str, data: bytes, limit: int, nested: bool = False) -> list[t
             with archive.open(member) as file:
                 content = file.read(archive.getinfo(member).file_size + 1)
             inner = content.startswith(_ZIP)
-            tables += _members(member, content, limit, True) if inner else [(member, content)]
+            tables += _members(member, content, size, True) if inner else [(member, content)]
         return tables
 
 

@@ -19,6 +19,8 @@ from fdes._data.reading.words import Field, plain, split_field
 from fdes._errors import InputError
 from fdes._types import Array
 
+_DECIMAL = r"^-?\d+[.,]\d+$"
+
 
 def to_frame(table: Table, request: Request) -> pd.DataFrame:
     """Every column under its name, in file order; text stays text."""
@@ -27,16 +29,13 @@ def to_frame(table: Table, request: Request) -> pd.DataFrame:
     numbers = Numbers(table, columns, request)
     if request.columns:
         columns = [find_column("columns", name, table.names) for name in request.columns]
-    data = {
-        table.names[i]: numbers.read(i)
-        if is_numeric(table.columns[i])
-        else _texts(table.columns[i])
-        for i in columns
-    }
+    data = {}
+    for i in columns:
+        numeric = is_numeric(table.columns[i], request)
+        data[table.names[i]] = numbers.read(i) if numeric else _texts(table.columns[i])
     if not data:
         raise InputError("it has no column besides the dates")
     frame = pd.DataFrame(data)
-    frame.attrs["percent"] = sorted(numbers.percent & set(data))
     if times is None:
         return frame
     _check_dated(table, times, frame.notna().any(axis=1).to_numpy())
@@ -55,7 +54,7 @@ def to_panel(table: Table, request: Request) -> Panel:
     columns = _other_columns(table, times, request)
     key = _asset_column(table, times, columns, request)
     columns = [i for i in columns if i != key]
-    numeric = [i for i in columns if is_numeric(table.columns[i])]
+    numeric = [i for i in columns if is_numeric(table.columns[i], request)]
     if not numeric:
         held = f"; {table.cell(0, columns[0])} is text" if columns else " besides the dates"
         raise InputError(f"it has no column of numbers{held}")
@@ -68,10 +67,8 @@ def to_panel(table: Table, request: Request) -> Panel:
         series = _choose(table, numeric, request)
     else:
         series = _value_of_long(table, numeric, key, request)
-    if (
-        unused := [table.names[i] for i in columns if i not in series.values()]
-    ) and not request.columns:
-        request.note(f"left out {listing(unused)}")
+    if not request.columns:
+        _note_unused(table, sorted(set(columns) - set(series.values())), numeric, request)
     values = np.stack([numbers.read(i) for i in series.values()]).T
     if times is not None:
         _check_dated(table, times, ~np.isnan(values).all(axis=1))
@@ -80,13 +77,23 @@ def to_panel(table: Table, request: Request) -> Panel:
         panel = from_wide(stamps, values, list(series), table.lines, request)
     else:
         labels = _labels(table, key, ~np.isnan(values[:, 0]))
-        panel = from_long(stamps, values[:, 0], labels, table.lines, request).select(
-            request.columns
-        )
+        panel = from_long(stamps, values[:, 0], labels, table.lines, request)
+        panel = panel.select(request.columns)
     used = [table.names[i] for i in series.values()]
     panel.percent = numbers.percent.issuperset(used) or "in percent" in table.titles.lower()
     panel.local, panel.fields = times is not None and times.local, used
     return panel
+
+
+def _note_unused(table: Table, unused: list[int], numeric: list[int], request: Request) -> None:
+    if unused:
+        request.note(f"left out {listing([table.names[i] for i in unused])}")
+    texts = sorted(set(unused) - set(numeric))
+    if mixed := [table.names[i] for i in texts if cells.share(table.columns[i], _DECIMAL) > 0]:
+        request.caution(
+            f"{listing(mixed)} held more text than numbers; if the text marks missing values, "
+            f"name it in {option('missing')}"
+        )
 
 
 def _other_columns(table: Table, times: Times | None, request: Request) -> list[int]:
@@ -157,7 +164,7 @@ def _asset_column(
         return find_column("asset_column", request.asset_column, table.names)
     if len(columns) < 2 or len(columns) > 100:
         return None
-    texts = [i for i in columns if not is_numeric(table.columns[i])]
+    texts = [i for i in columns if not is_numeric(table.columns[i], request)]
     named = [i for i in columns if plain(table.names[i]) in words.IDENTIFIERS]
     named = [i for i in named if i in texts or cells.share(table.columns[i], r"^\d+$") == 1]
     tickers = [i for i in named if plain(table.names[i]) in words.TICKERS]

@@ -97,7 +97,9 @@ def _without_blanks(grid: Table, skip: int) -> Table:
 
 def _upright(grid: Table, request: Request) -> Table:
     """The grid turned if its dates run along a row and not down a column."""
-    if len(grid.columns) < 4 or any(cells.share(c, DATE) > 0.6 for c in grid.columns[:3]):
+    if request.time_column is not None or len(grid.columns) < 4:
+        return grid
+    if any(cells.share(c, DATE) > 0.6 for c in grid.columns[:3]):
         return grid
     for top in range(min(len(grid) - 1, 10)):
         dated = matches(pa.array(grid.row(top)), DATE)

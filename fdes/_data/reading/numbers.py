@@ -32,10 +32,12 @@ _REWRITES = (
 )
 
 
-def is_numeric(column: pa.Array) -> bool:
+def is_numeric(column: pa.Array, request: Request) -> bool:
     """Whether a column is meant to hold numbers; an empty one is."""
     if not is_textual(column):
         return not pa.types.is_timestamp(column.type)
+    if request.missing:
+        column = column.filter(~cells.absent(column, request.missing))
     sample = pc.replace_substring(cells.spread(column), ",", ".")
     with suppress(pa.ArrowInvalid):
         if not np.isnan(_floats(sample, ~cells.filled(sample))).all():

@@ -157,7 +157,7 @@ def join(panels: list[Panel], files: list[str], request: Request) -> Panel:
 
 
 def _names(panels: list[Panel], files: list[str], request: Request) -> list[list[str]]:
-    """A lone series with a name such as Close takes its file's, unless the files are its periods."""
+    """A lone series called Close or the like takes its file's name, unless the files chain."""
     stems = [stem(file) for file in files]
     spans = sorted((panel.times[0], panel.times[-1]) for panel in panels)
     in_turn = all(earlier[1] <= later[0] for earlier, later in pairwise(spans))
