@@ -167,3 +167,11 @@ def test_the_command_shifts_by_date_in_a_file_that_runs_backwards(data, tmp_path
 def test_the_command_names_bad_input(arguments, message):
     result = regress(*arguments)
     assert result.exit_code == 2 and message in result.output
+
+
+@pytest.mark.parametrize(("value", "message"), [("see memo", "holds text"), (np.nan, "is empty")])
+def test_the_command_names_a_column_without_numbers(value, message, data, tmp_path):
+    data.assign(note=value).to_csv(tmp_path / "data.csv", index=False)
+    result = regress(file=tmp_path / "data.csv")
+    assert result.exit_code == 2 and f"'note' {message}" in result.output
+    assert regress("--columns", "y,x1", file=tmp_path / "data.csv").exit_code == 0

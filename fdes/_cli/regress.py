@@ -44,6 +44,10 @@ def _split(
         raise InputError(
             f"--response {response!r} is not among the columns read: {', '.join(table.columns)}"
         )
+    for name, column in table.items():
+        if column.isna().all() or column.dtype.kind not in "fiub":
+            trouble = "is empty" if column.isna().all() else "holds text"
+            raise InputError(f"the column {name!r} {trouble}; name those to use with --columns")
     if not table.index.is_unique:
         if shift or lags:
             raise InputError("dates repeat, so --shift and --lags have no meaning; leave them out")

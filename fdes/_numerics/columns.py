@@ -5,19 +5,12 @@ Nothing here calls BLAS on a long axis, whose last digits would depend on the nu
 
 import numpy as np
 
-from fdes._numerics.jit import compiled, vectorized
+from fdes._numerics.jit import compiled
+from fdes._numerics.linear import _dot as inner
 from fdes._types import Array
 
 _BLOCK = 2048  # Rows at a time, so that a long design is read from memory once.
 _CENTER_SAMPLE = 15
-
-
-@vectorized
-def inner(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
 
 
 @compiled

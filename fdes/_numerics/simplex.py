@@ -75,7 +75,9 @@ def _invert(columns: Array, basis: Array, edges: Array, tolerance: float) -> boo
 
 
 @compiled
-def _interpolate(columns: Array, y: Array, basis: Array, edges: Array, plane: Array) -> None:
+def _interpolate(
+    columns: Array, y: Array, basis: Array, edges: Array, plane: Array, misses: Array
+) -> None:
     """The plane through the basis rows. Later rounds remove the rounding of the first."""
     k = len(basis)
     for j in range(k):
@@ -86,8 +88,12 @@ def _interpolate(columns: Array, y: Array, basis: Array, edges: Array, plane: Ar
             miss = y[basis[m]]
             for j in range(k):
                 miss -= columns[j, basis[m]] * plane[j]
-            for j in range(k):
-                plane[j] += miss * edges[m, j]
+            misses[m] = miss
+        for j in range(k):
+            change = 0.0
+            for m in range(k):
+                change += misses[m] * edges[m, j]
+            plane[j] += change
 
 
 @compiled
@@ -274,7 +280,7 @@ def descend(
         if step & (step - 1) == 0:
             landmark = fingerprint
 
-        _interpolate(columns, y, basis, edges, plane)
+        _interpolate(columns, y, basis, edges, plane, pull)
         _residuals(columns, y, jitter, basis, edges, plane, looseness, residual)
         for i in range(n):
             below[i] = weights[i] * (residual[i] < 0.0)
