@@ -233,5 +233,5 @@ def test_the_picture():
     ax = tail_path(path, ax=Figure().subplots(), alpha=0.001)
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), path.ES[:, 0])
     assert f"chosen k = {path.chosen_k:.0f}" in ax.get_legend_handles_labels()[1]
-    with pytest.raises(fdes.InputError, match="has no"):
+    with pytest.raises(fdes.InputError, match="not among"):
         tail_path(path, alpha=0.3)

@@ -39,7 +39,7 @@ VARIABLES = {
 }
 
 
-def _differ(losses: Array) -> bool:
+def losses_differ(losses: Array) -> bool:
     """Whether the (model, time) losses disagree by more than a file's rounding."""
     return bool(np.ptp(losses, axis=0).max() > 1e-3 * np.abs(losses).max())
 
@@ -63,7 +63,7 @@ def _compare_series(
         return result | {"note": "no date on which every model has a forecast"}
     if defect := _first_remark(names, [record.defect() for record in records]):
         return result | {"note": defect}
-    if _differ(losses):
+    if losses_differ(losses):
         return result | {"note": DIFFERENT_LOSSES}
     by_model = [record.scores() for record in records]
     daily = {name: np.array([scores[name] for scores in by_model]) for name in SCORES}
@@ -110,7 +110,7 @@ def _require_same(what: str, values: Mapping[str, Hashable]) -> None:
         raise InputError(f"the forecasts differ in their {what}, and cannot be compared: {values}")
 
 
-def _stack(models: Mapping[str, Forecasts]) -> Forecasts:
+def stack_models(models: Mapping[str, Forecasts]) -> Forecasts:
     """All forecasts on their common labels, along a leading `model` dimension."""
     _require_same("horizon", {name: one.horizon for name, one in models.items()})
     _require_same(
@@ -167,7 +167,7 @@ def compare(
     ):
         raise InputError('compare takes two or more forecasts by name, as in {"a": a, "b": b}')
     models = {str(name): read_forecasts(data, repr(name)) for name, data in forecasts.items()}
-    names, stacked = list(models), _stack(models)
+    names, stacked = list(models), stack_models(models)
     function = partial(_compare_series, names, score, confidence, stacked.horizon, seed)
     result = stacked.judge(function, VARIABLES, {"model": names, "rival": names})
     note = result["note"]

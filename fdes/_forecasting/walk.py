@@ -72,6 +72,7 @@ def walk(model: Model, task: Task, schedule: Schedule, series: Series, first: in
             store(found, model._predict(params, known, task, queries), rows)
         except Failure as failure:
             found["status"][rows] = failure.status
+    found["tail_count"] /= task.horizon  # Overlapping outcomes repeat the same bad days.
     return flag(found, task.alpha)
 
 

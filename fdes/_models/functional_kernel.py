@@ -176,8 +176,8 @@ class FunctionalKernel(KernelModel):
         if self._by_radius:
             return np.array(_listed(self.bandwidth), float)
         if self.neighbors == "auto":
-            # With fewer than 1 / alpha neighbours, VaR is merely the largest of them.
-            fewest = max(min(1 / task.alpha.min(), n / 5), 5)
+            # Fewer than 8 / alpha neighbours leave a tail so thin that it would be flagged.
+            fewest = max(min(8 / task.alpha.min(), n / 8), 5)
             return np.geomspace(fewest, n - 1, _AUTO_NEIGHBORS).round()
         return np.array(
             [k if k >= 1 else max(int(k * n), 1) for k in _listed(self.neighbors)], float

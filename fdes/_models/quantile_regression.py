@@ -11,7 +11,7 @@ from fdes._data.labels import as_labelled
 from fdes._errors import InputError
 from fdes._models.linear import term_names
 from fdes._numerics.design import Design
-from fdes._panel.inputs import _on_calendar, bind
+from fdes._panel.inputs import bind, on_calendar
 from fdes._panel.results import compute
 from fdes._panel.running import warn_of
 from fdes._panel.schema import Schema, Variable
@@ -92,9 +92,7 @@ def quantile_regression(
     _, panel, task, response = bind(None, y, X, 0.5, "lower", dim)
     inputs, names = dict(panel.arrays), task.layout.names
     if weights is not None:
-        array = _on_calendar(
-            as_labelled(weights, "weights", dim, "asset"), "weights", response, dim
-        )
+        array = on_calendar(as_labelled(weights, "weights", dim, "asset"), "weights", response, dim)
         if extra := set(array.dims) - set(response.dims):
             raise InputError(f"weights has the dimension {extra.pop()!r}, which y lacks")
         inputs["weights"] = array.reindex_like(panel.y)

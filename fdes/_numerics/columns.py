@@ -6,7 +6,7 @@ Nothing here calls BLAS on a long axis, whose last digits would depend on the nu
 import numpy as np
 
 from fdes._numerics.jit import compiled
-from fdes._numerics.linear import _dot as inner
+from fdes._numerics.linear import dot as inner
 from fdes._types import Array
 
 _BLOCK = 2048  # Rows at a time, so that a long design is read from memory once.

@@ -7,7 +7,7 @@ from fdes._types import Array
 
 
 @vectorized
-def _dot(left: Array, right: Array) -> float:
+def dot(left: Array, right: Array) -> float:
     total = 0.0
     for j in range(len(left)):
         total += left[j] * right[j]
@@ -21,7 +21,7 @@ def _project(rows: Array, columns: Array, out: Array) -> None:
         for j in range(len(row)):
             row[j] = rows[i, j]
         for c in range(columns.shape[0]):
-            out[i, c] = _dot(row, columns[c])
+            out[i, c] = dot(row, columns[c])
 
 
 def project(rows: Array, matrix: Array) -> Array:

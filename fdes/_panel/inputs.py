@@ -95,7 +95,7 @@ def _span(times: pd.Index) -> str:
     return f"{show_label(times[0])} to {show_label(times[-1])}" if len(times) else "nothing"
 
 
-def _on_calendar(array: xr.DataArray, name: str, y: xr.DataArray, dim: str) -> xr.DataArray:
+def on_calendar(array: xr.DataArray, name: str, y: xr.DataArray, dim: str) -> xr.DataArray:
     """`array` checked against `y`, and labelled like it if it was not labelled."""
     if dim in array.indexes and array.indexes[dim].inferred_type != "string":
         array = array if array.indexes[dim].is_monotonic_increasing else array.sortby(dim)
@@ -145,7 +145,7 @@ def _read_covariates(X: Any, y: xr.DataArray, dim: str) -> tuple[xr.DataArray, L
         if "_point" in array.dims:
             named = "_point" in array.indexes and array["_point"].dtype == object
             array = array.rename(_point="covariate" if named else "point")
-        array = _on_calendar(array, name, y, dim)
+        array = on_calendar(array, name, y, dim)
         own = [d for d in array.dims if d not in y.dims]
         if len(own) + len(block) > 1 and own:
             raise InputError(
@@ -186,7 +186,7 @@ def _read_supplied(values: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
     name = "the series in the model's settings"
     if values is None:
         raise InputError(f"{name} is missing; build the model again with it")
-    array = _on_calendar(as_labelled(values, name, dim, "asset"), name, y, dim)
+    array = on_calendar(as_labelled(values, name, dim, "asset"), name, y, dim)
     if extra := set(array.dims) - set(y.dims):
         raise InputError(f"{name} has the dimension {extra.pop()!r}, which y lacks")
     return as_columns(array, None, "supplied_column")

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fdes._errors import InputError, check_choice
-from fdes._evaluation.compare import _differ, _stack
+from fdes._evaluation.compare import losses_differ, stack_models
 from fdes._evaluation.forecasts import REQUIRED, read_forecasts
 from fdes._evaluation.record import Record
 from fdes._report import style
@@ -71,12 +71,12 @@ def _on_common_dates(results: Mapping[str, Any], selection: Mapping[str, Any]) -
         raise InputError(
             'score_differences takes two or more forecasts by name, as in {"a": a, "b": b}'
         )
-    stacked = _stack({str(k): read_forecasts(data, repr(k)) for k, data in results.items()})
+    stacked = stack_models({str(k): read_forecasts(data, repr(k)) for k, data in results.items()})
     data = settle(narrow(xr.Dataset(stacked.arrays), REQUIRED, selection), ["model", stacked.dim])
     data = data.dropna(stacked.dim)
     if not data.sizes[stacked.dim]:
         raise InputError("there is no date on which every model has a forecast")
-    if _differ(data["loss"].values):
+    if losses_differ(data["loss"].values):
         raise InputError("the realised losses differ: these are not forecasts of the same series")
     return data
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import signal, stats
+from scipy import signal
 
 from fdes._errors import InputError, check_count, check_number
 from fdes._models.linear import EQUATIONS, as_labels, term_names
 from fdes._panel.inputs import check_levels
+from fdes._simulate.noise import normal_risk, simulation, student_risk
 from fdes._types import Array
 
 
@@ -22,11 +23,8 @@ def _autoregression(shocks: Array, persistence: float) -> Array:
 def _unit_risk(alpha: Array, df: float | None) -> Array:
     """The (alpha, 2) VaR and ES of a normal or a Student law of unit variance."""
     if df is None:
-        var = stats.norm.isf(alpha)
-        return np.c_[var, stats.norm.pdf(var) / alpha]
-    var = stats.t.isf(alpha, df)
-    es = stats.t.pdf(var, df) * (df + var**2) / ((df - 1) * alpha)
-    return np.c_[var, es] * math.sqrt(1 - 2 / df)
+        return np.transpose(normal_risk(alpha))
+    return np.transpose(student_risk(alpha, df)) * math.sqrt(1 - 2 / df)
 
 
 def heteroskedastic_regression(
@@ -74,19 +72,16 @@ def heteroskedastic_regression(
     scale, unit = scale_line[0] + scale_line[1] * x, _unit_risk(levels, df)
     risk = np.abs(scale)[:, None, None] * unit - slope * x[:, None, None]
     coefficient = np.array([0, slope]) - unit[..., None] * scale_line
-    variables = {
-        "y": ("time", slope * x + scale * error, "return"),
-        "X": (("time", "covariate"), x[:, None], "covariate"),
-        "VaR": (("time", "alpha"), risk[..., 0], "true Value-at-Risk"),
-        "ES": (("time", "alpha"), risk[..., 1], "true Expected Shortfall"),
-        "coefficient": (("alpha", "equation", "term"), coefficient, "true coefficient"),
-    }
-    return xr.Dataset(
-        {k: (d, v, {"long_name": name, "units": "1"}) for k, (d, v, name) in variables.items()},
+    return simulation(
+        levels,
         {
-            "alpha": ("alpha", levels, {"long_name": "tail probability", "units": "1"}),
             "covariate": as_labels(["x"]),
             "equation": as_labels(EQUATIONS),
             "term": term_names(["x"]),
         },
+        y=("time", slope * x + scale * error, "return"),
+        X=(("time", "covariate"), x[:, None], "covariate"),
+        VaR=(("time", "alpha"), risk[..., 0], "true Value-at-Risk"),
+        ES=(("time", "alpha"), risk[..., 1], "true Expected Shortfall"),
+        coefficient=(("alpha", "equation", "term"), coefficient, "true coefficient"),
     )

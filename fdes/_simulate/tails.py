@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from fdes._errors import check_choice, check_count, check_number
 from fdes._panel.inputs import check_levels
+from fdes._simulate.noise import simulation, student_risk
 from fdes._types import Array
 
 LAWS = ("student", "frechet", "pareto")
@@ -15,9 +16,7 @@ LAWS = ("student", "frechet", "pareto")
 
 def _risk(law: str, gamma: float, alpha: Array) -> tuple[Array, Array]:
     if law == "student":
-        degrees = 1 / gamma
-        var = stats.t.isf(alpha, degrees)
-        return var, stats.t.pdf(var, degrees) * (degrees + var**2) / ((degrees - 1) * alpha)
+        return student_risk(alpha, 1 / gamma)
     if law == "frechet":
         rate = -np.log1p(-alpha)
         return rate**-gamma, special.gamma(1 - gamma) * special.gammainc(1 - gamma, rate) / alpha
@@ -50,13 +49,12 @@ def heavy_tailed(
     levels = check_levels(alpha)
     var, es = _risk(law, tail_index, levels)
     y = _draw(law, tail_index, n, np.random.default_rng(seed))
-    return xr.Dataset(
-        {
-            "y": ("time", y, {"long_name": "loss", "units": "1"}),
-            "VaR": ("alpha", var, {"long_name": "true Value-at-Risk", "units": "1"}),
-            "ES": ("alpha", es, {"long_name": "true Expected Shortfall", "units": "1"}),
-        },
-        {"alpha": ("alpha", levels, {"long_name": "tail probability", "units": "1"})},
+    return simulation(
+        levels,
+        {},
+        y=("time", y, "loss"),
+        VaR=("alpha", var, "true Value-at-Risk"),
+        ES=("alpha", es, "true Expected Shortfall"),
     )
 
 

@@ -28,7 +28,6 @@ from fdes._report.page.panel import (
 from fdes._report.page.verdicts import tell_backtest
 from fdes._report.risk import distribution, risk_curve
 from fdes._report.selection import GRID, Roster, time_dim
-from fdes._report.style import prepare
 from fdes._report.words import amount, figures, level_words, name_of, units_of
 from fdes._types import Array
 
@@ -235,5 +234,5 @@ def tell_extremes(page: Page, result: xr.Dataset) -> None:
     section.table(["Series", "k", "Stable window", "Tail index", "Largest loss"], rows)
     figure, axes = panels(min(len(roster), MOST_DRAWN), height=4)
     for ax, i in zip(axes, order, strict=False):
-        tail_path(first_level(roster.one(i)), ax=prepare(ax))
+        tail_path(first_level(roster.one(i)), ax=ax)
     section.picture(figure, "ES is credible where it hardly moves with k." + _which(roster))
