@@ -29,7 +29,7 @@ class Status(IntEnum):
     OUT_OF_ORDER = 23
 
 
-FIRST_FLAG = Status.FEW_TAIL_OBSERVATIONS
+FIRST_FLAG = 20
 
 EXPLANATIONS = {
     Status.OK: "fine",
@@ -64,7 +64,7 @@ class Failure(Exception):
 
 def is_failure(status: Any) -> Any:
     """Where a status means that there is no estimate."""
-    return (status > Status.OK) & (status < FIRST_FLAG)
+    return (status > 0) & (status < FIRST_FLAG)
 
 
 def status_attrs() -> dict[str, Any]:

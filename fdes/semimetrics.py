@@ -9,12 +9,14 @@ returns such a map as a ``(points, coordinates)`` matrix will do too.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from fdes._data import fdata
 from fdes._errors import InputError, check_count, check_number
+from fdes._numerics import curves as curve_loops
 from fdes._settings import Custom, Settings
 from fdes._types import Array
 
@@ -47,11 +49,6 @@ def _trapezoid_weights(grid: Array) -> Array:
         return np.ones(1)
     edges = np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
     return np.diff(edges)
-
-
-def _covariance(curves: Array) -> Array:
-    centred = curves - curves.mean(axis=0)
-    return centred.T @ centred / len(curves)
 
 
 def _principal_map(covariance: Array, transform: Array, n_components: int) -> Array:
@@ -99,7 +96,14 @@ class PCA(_Components):
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
         transform = L2().learn(curves, grid, loss)
-        return _principal_map(_covariance(curves), transform, self._size(grid))
+        return _principal_map(curve_loops.covariance(curves), transform, self._size(grid))
+
+
+@lru_cache(maxsize=16)
+def _path_transform(decay: float, grid: tuple[float, ...]) -> Array:
+    discount = decay ** np.arange(len(grid), 0.0, -1)
+    cumulate = np.tril(np.ones((len(grid), len(grid))))
+    return discount[:, None] * cumulate * np.sqrt(_trapezoid_weights(np.array(grid)))
 
 
 @dataclass(frozen=True)
@@ -121,10 +125,8 @@ class Path(_Components):
         check_number("decay", self.decay, 0, 1, "(]")
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
-        discount = self.decay ** np.arange(len(grid), 0.0, -1)
-        cumulate = np.tril(np.ones((len(grid), len(grid))))
-        transform = discount[:, None] * cumulate * np.sqrt(_trapezoid_weights(grid))
-        return _principal_map(_covariance(curves), transform, self._size(grid))
+        transform = _path_transform(self.decay, tuple(grid.tolist()))
+        return _principal_map(curve_loops.covariance(curves), transform, self._size(grid))
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,7 @@ class PLS(_Components):
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
         root = np.sqrt(_trapezoid_weights(grid))
-        covariance = _covariance(curves * root)
+        covariance = curve_loops.covariance(curves) * np.outer(root, root)
         cross = (loss - loss.mean()) @ curves * root / len(loss)
         floor = _NEGLIGIBLE * np.trace(covariance)
         deflate, rotations = np.eye(len(grid)), np.zeros((len(grid), self._size(grid)))
@@ -269,6 +271,8 @@ def _learn(semimetric: Any, curves: Array, grid: Array, loss: Array) -> Array:
             "build the model again to fit it"
         )
     learn: Callable[..., Any] = getattr(semimetric, "learn", semimetric)
+    if Settings._known.get(type(semimetric).__name__) is not type(semimetric):
+        curves, loss = curves.copy(), loss.copy()  # Views of the data, which user code may change.
     matrix = np.asarray(learn(curves, grid, loss), dtype=float)
     if matrix.ndim != 2 or len(matrix) != len(grid) or not np.isfinite(matrix).all():
         raise InputError(

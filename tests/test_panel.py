@@ -10,6 +10,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info
 
 import fdes
 from tests.samples import KERNEL, MODELS, never_compute, panel, returns
@@ -204,3 +205,21 @@ LATER = X.assign_coords(time=X.time + np.timedelta64(1000, "D"))
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(fdes.InputError, match=message):
         call()
+
+
+def test_blas_is_serial_in_every_worker_thread_and_restored_afterwards():
+    def blas_threads():
+        return {
+            library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
+        }
+
+    def spy(curves, grid, loss):
+        seen.update(blas_threads())
+        return np.eye(len(grid))
+
+    model = fdes.FunctionalKernel(spy, neighbors=50, response_bandwidth=0, lags=2)
+    seen = set()
+    model.fit(returns())
+    before = blas_threads()
+    model.fit(panel().chunk(asset=1)).params.compute(num_workers=3)
+    assert (seen, blas_threads()) == ({1}, before)

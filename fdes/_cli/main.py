@@ -1,6 +1,8 @@
 """The `fdes` program: finds the command, and turns errors into messages and exit codes."""
 
 import importlib
+import io
+import sys
 import warnings
 from typing import Any
 
@@ -36,6 +38,9 @@ class _Program(click.Group):
         return importlib.import_module(f"fdes._cli.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
+                stream.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fdes._data.labels import as_series, locate
 from fdes._errors import InputError, check_choice, check_count
@@ -70,7 +69,9 @@ def lag_labels(lags: int) -> Array:
 
 def windows(values: Array, lags: int) -> Array:
     """A view whose row t holds the `lags` values before position t, for t = 0..len(values)."""
-    return sliding_window_view(np.concatenate([np.full(lags, np.nan), values]), lags)
+    padded = np.empty(lags + len(values))
+    padded[:lags], padded[lags:] = np.nan, values
+    return np.ndarray((len(values) + 1, lags), float, padded, 0, padded.strides * 2)
 
 
 def _histories(values: Array, lags: int) -> Array:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from fdes import semimetrics
 from fdes._data.returns import windows
 from fdes._errors import InputError, check_count
+from fdes._numerics.curves import covariance
 from fdes._numerics.linear import project
 from fdes._panel.model import Estimates, Model, Params, spread
 from fdes._panel.running import MIN_OBSERVATIONS
@@ -26,9 +27,25 @@ _MOST_DIRECTIONS = 3
 class Sample:
     """The complete training pairs, in time order (or as the bootstrap drew them)."""
 
-    x: Array  # (n, columns), as `CovariateModel._columns` describes them.
+    parts: list[Array]  # Side by side, the columns of `CovariateModel._columns`; often views.
     loss: Array  # (n,)
     rows: Array  # (n,) positions in the series.
+
+    @cached_property
+    def x(self) -> Array:
+        return _side_by_side(self.parts, len(self.loss))
+
+    def split(self, points: int) -> tuple[Array, Array]:
+        """The curves, uncopied, and the scalars beside them."""
+        first, *others = self.parts
+        beside = [first[:, points:], *others] if first.shape[1] > points else others
+        return first[:, :points], _side_by_side(beside, len(self.loss))
+
+
+def _side_by_side(parts: list[Array], n: int) -> Array:
+    if len(parts) == 1:
+        return np.ascontiguousarray(parts[0])
+    return np.ascontiguousarray(np.concatenate(parts, axis=1)) if parts else np.empty((n, 0))
 
 
 @lru_cache(maxsize=64)
@@ -66,30 +83,32 @@ class CovariateModel(Model):
         """The columns of a row: a curve or block of `n_points`, then scalars."""
         return _columns(task.layout, self._lags(task.layout), task.context)
 
+    def _parts(self, series: Series, task: Task, rows: Array | slice) -> list[Array]:
+        """The own history, X and the context at `rows`, as far as the model has them."""
+        lags = self._lags(task.layout)
+        history = [windows(task.sign * series.loss, lags)[rows]] if lags else []
+        outside = (series.X if task.layout.width else None, series.context)
+        return history + [matrix[rows] for matrix in outside if matrix is not None]
+
     def _rows(self, series: Series, task: Task, queries: Queries) -> Array:
-        rows, parts = queries.rows, []
-        if lags := self._lags(task.layout):
-            if queries.history is None:
-                parts.append(windows(task.sign * series.loss, lags)[rows])
-            else:
-                parts.append(queries.history[:, -lags:])
-        if task.layout.width:
-            parts.append(series.X[rows] if queries.X is None else queries.X)
-        if series.context is not None:
-            parts.append(series.context[rows])
-        return np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.hstack(parts)
+        parts, lags = self._parts(series, task, queries.rows), self._lags(task.layout)
+        if lags and queries.history is not None:
+            parts[0] = queries.history[:, -lags:]
+        if task.layout.width and queries.X is not None:
+            parts[bool(lags)] = queries.X
+        return _side_by_side(parts, len(queries))
 
     def _sample(self, series: Series, task: Task) -> Sample:
-        rows = series.training_rows()
-        if lags := self._lags(task.layout):
-            rows = rows[rows >= lags]
-        x = self._rows(series, task, Queries(rows))
-        if np.isnan(x.sum()):
-            complete = ~np.isnan(x).any(axis=1)
-            x, rows = x[complete], rows[complete]
+        lags, drawn = self._lags(task.layout), series.resample
+        rows = np.arange(lags, series.n_complete) if drawn is None else drawn[drawn >= lags]
+        taken = slice(lags, series.n_complete) if drawn is None else rows
+        parts, loss = self._parts(series, task, taken), series.target[taken]
+        if task.layout.width and np.isnan((outside := parts[bool(lags)]).sum()):
+            complete = ~np.isnan(outside).any(axis=1)
+            parts, loss, rows = [part[complete] for part in parts], loss[complete], rows[complete]
         if len(rows) < MIN_OBSERVATIONS:
             raise Failure(Status.TOO_SHORT)
-        return Sample(x, series.target[rows], rows)
+        return Sample(parts, loss, rows)
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
         x = self._rows(series, task, queries)
@@ -120,30 +139,31 @@ class CovariateModel(Model):
         return names
 
     def _axes(self, params: Params, series: Series, task: Task) -> Axes:
-        columns = self._columns(task)
-        x = self._sample(series, task).x[:, : columns.width - len(task.context)]
-        center = x.mean(axis=0)
-        centred, steps = x - center, np.eye(len(center))
-        if not (size := self._curve_size(task)):
-            return Axes(center, steps, centred)
-        points = columns.n_points
-        scores, shapes = _principal_shapes(
-            centred[:, :points], self._curve_map(params, task), min(size, _MOST_DIRECTIONS)
+        columns, sample = self._columns(task), self._sample(series, task)
+        width, size = columns.width - len(task.context), self._curve_size(task)
+        points = columns.n_points if size else 0
+        curves, scalars = sample.split(points)
+        scalars, steps = scalars[:, : width - points], np.eye(width)
+        center = np.concatenate([curves.mean(axis=0), scalars.mean(axis=0)])
+        if not size:
+            return Axes(center, steps, scalars - center)
+        matrix, shapes = _principal_shapes(
+            covariance(curves), self._curve_map(params, task), min(size, _MOST_DIRECTIONS)
         )
+        scores = project(curves, matrix) - center[:points] @ matrix
         directions = np.vstack([shapes @ steps[:points], steps[points:]])
-        return Axes(center, directions, np.hstack([scores, centred[:, points:]]))
+        return Axes(center, directions, np.hstack([scores, scalars - center[points:]]))
 
 
-def _principal_shapes(centred: Array, matrix: Array, count: int) -> tuple[Array, Array]:
-    """Scores on the semimetric's principal directions, and the mean curve for a unit of each."""
-    coordinates = centred @ matrix
-    variances, axes = np.linalg.eigh(coordinates.T @ coordinates)
-    variances, scores = variances[::-1][:count], coordinates @ axes[:, ::-1][:, :count]
+def _principal_shapes(spread: Array, matrix: Array, count: int) -> tuple[Array, Array]:
+    """The map to the semimetric's principal scores, and the mean curve for a unit of each."""
+    variances, axes = np.linalg.eigh(matrix.T @ spread @ matrix)
+    variances, to_scores = variances[::-1][:count], matrix @ axes[:, ::-1][:, :count]
     moving = variances > 1e-13 * variances[0]
-    shapes = (scores.T @ centred) * (moving / np.where(moving, variances, 1))[:, None]
+    shapes = to_scores.T @ spread * (moving / np.where(moving, variances, 1))[:, None]
     # A direction's sign is arbitrary: let a positive score raise the curve where it moves most.
     signs = np.where(shapes[np.arange(count), np.abs(shapes).argmax(axis=1)] < 0, -1.0, 1.0)
-    return scores * signs, shapes * signs[:, None]
+    return to_scores * signs, shapes * signs[:, None]
 
 
 def projection_schema(columns: Layout, size: int) -> Schema:
@@ -169,7 +189,7 @@ def projection_size(semimetric: Any, columns: Layout) -> int:
 
 def learn_projection(semimetric: Any, sample: Sample, columns: Layout) -> Array:
     return semimetrics._learn(
-        semimetric, sample.x[:, : columns.n_points], columns.grid, sample.loss
+        semimetric, sample.parts[0][:, : columns.n_points], columns.grid, sample.loss
     )
 
 

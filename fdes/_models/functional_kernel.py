@@ -52,7 +52,7 @@ class FunctionalKernel(KernelModel):
 
     Parameters
     ----------
-    semimetric : the distance d, from `fdes.semimetrics`, or a list of candidates. PCA(3) by default.
+    semimetric : the distance d, from `fdes.semimetrics`, or a list of them; PCA(3) by default.
     kernel : K, one of "quadratic", "beta" and "uniform".
     neighbors : the radius a reaches this many curves: a count, a share of the sample below 1, a
         list of candidates, or "auto".
@@ -195,15 +195,9 @@ class FunctionalKernel(KernelModel):
         projection = learn_projection(semimetric, sample, columns)
         if missing := self._curve_size(task) - projection.shape[1]:
             projection = np.pad(projection, ((0, 0), (0, missing)))
-        geometry: Params = {"projection": projection}
-        coordinates = _unweighted(geometry, sample.x)
-        if count := len(columns.scalars):
-            spread = coordinates.std(axis=0)
-            varies = spread[-count:] > 1e-12 * np.abs(sample.x[0, -count:])
-            weight = (spread[:-count].max() or 1.0) / np.where(varies, spread[-count:], np.inf)
-            coordinates[:, -count:] *= weight
-            geometry["scalar_weight"] = weight
-        return geometry | {"cloud": Cloud.of(coordinates, sample)}
+        weight = np.full(len(columns.scalars), np.nan)
+        cloud = Cloud.of(sample, _in_use(projection), weight)
+        return {"projection": projection, "scalar_weight": weight, "cloud": cloud}
 
     def _scores(self, cloud: Cloud, sizes: Array, widths: Array, gap: int, task: Task) -> Array:
         scored = cloud.evenly_in_time(self.cv_points)
@@ -280,8 +274,8 @@ class FunctionalKernel(KernelModel):
     def _cloud(self, params: Params, series: Series, task: Task) -> Cloud:
         if "cloud" in params:
             return params["cloud"]
-        sample = self._sample(series, task)
-        return Cloud.of(_coordinates(params, sample.x), sample)
+        weight = np.array(params.get("scalar_weight", ()), float)
+        return Cloud.of(self._sample(series, task), _in_use(params["projection"]), weight)
 
     def _weighted_samples(
         self, params: Params, series: Series, task: Task, x: Array
@@ -323,16 +317,15 @@ class FunctionalKernel(KernelModel):
         return estimates | {"status": empty * np.int8(Status.NO_NEIGHBORS)}
 
 
-def _unweighted(params: Params, x: Array) -> Array:
-    """Coordinates, without those that a semimetric reserved and did not use."""
-    projection = params["projection"]
+def _in_use(projection: Array) -> Array:
+    """The map without the coordinates that a semimetric reserved and did not use."""
     used = projection.any(axis=0)
     used[0] = True
-    return to_coordinates(x, projection[:, used])
+    return np.ascontiguousarray(projection[:, used])
 
 
 def _coordinates(params: Params, x: Array) -> Array:
-    coordinates = _unweighted(params, x)
-    if "scalar_weight" in params:
-        coordinates[:, -len(params["scalar_weight"]) :] *= params["scalar_weight"]
+    coordinates = to_coordinates(x, _in_use(params["projection"]))
+    if count := x.shape[1] - len(params["projection"]):
+        coordinates[:, -count:] *= params["scalar_weight"]
     return coordinates

@@ -10,7 +10,7 @@ from fdes._errors import check_choice
 from fdes._models import volatility
 from fdes._models.historical import Historical
 from fdes._models.standardized import Standardized
-from fdes._numerics.volatility import recursion
+from fdes._numerics.volatility import scales
 from fdes._panel.model import Estimates, Params
 from fdes._panel.schema import Schema, Variable, standard
 from fdes._panel.series import Queries, Series, Task
@@ -111,7 +111,7 @@ class Garch(volatility.HasVolatility):
 
         def cost(values: Array) -> float:
             values, error = tie(values), gains - values[0]
-            variance = recursion(-error, error * error, values[1:5].copy(), start)[:-1]
+            variance = scales(-error, 0.0, 2, values[1:5].copy(), start, 0.0, 1)[0][:-1] ** 2
             return -count @ law.loglikelihood(values[5:], error, variance, True) / len(count)
 
         guess = [-params["mean_loss"] / unit, *(params["recursion"] / [unit * unit, 1, 1, 1])]
@@ -143,8 +143,8 @@ class Garch(volatility.HasVolatility):
         return estimates
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
-        scales = volatility.FILTERS["gjr"].scales(params, series)
-        standard = Standardized.of(series, float(params["mean_loss"]), scales, context=False)
+        found = volatility.FILTERS["gjr"].scales(params, series)
+        standard = Standardized.of(series, float(params["mean_loss"]), found, context=False)
         asked = standard.queries(Queries(queries.rows, losses=queries.losses), task)
         if self.residuals == "empirical":
             estimates = Historical()._predict({}, standard.series, task, asked)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdes._errors import check_number
 from fdes._models.kernel import as_estimates, smoothed_density
+from fdes._numerics.curves import descending_order
 from fdes._numerics.tails import FIELDS, weighted_risk
 from fdes._panel.model import Estimates, Model, Params
 from fdes._panel.running import MIN_OBSERVATIONS
@@ -43,7 +44,7 @@ class Historical(Model):
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
         rows = series.training_rows()
-        rows = rows[np.argsort(-series.target[rows], kind="stable")]
+        rows = rows[descending_order(series.target[rows])]
         loss, weight = series.target[rows], float(self.decay) ** (rows.max() - rows)
         points = np.empty((len(queries), 0)) if queries.losses is None else queries.losses
         risk, distribution = weighted_risk(loss, weight, task.alpha, points.flatten())

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdes._models.covariates import CovariateModel, Sample
+from fdes._numerics.curves import arrange
 from fdes._numerics.tails import FIELDS
 from fdes._panel.model import Estimates, Params
 from fdes._panel.schema import Schema, standard
@@ -24,11 +25,10 @@ class Cloud:
     times: Array
 
     @classmethod
-    def of(cls, coordinates: Array, sample: Sample) -> "Cloud":
-        order = np.argsort(-sample.loss, kind="stable")
-        return cls(
-            np.ascontiguousarray(coordinates[order].T), sample.loss[order], sample.rows[order]
-        )
+    def of(cls, sample: Sample, projection: Array, weight: Array) -> "Cloud":
+        """The curves under `projection`, then the scalars times `weight`; see `arrange`."""
+        curves, scalars = sample.split(len(projection))
+        return cls(*arrange(curves, projection, scalars, weight, sample.loss, sample.rows))
 
     def evenly_in_time(self, count: int | None) -> Array:
         """The positions of at most `count` points to score."""
@@ -69,7 +69,7 @@ class KernelModel(CovariateModel):
 
 def leak_gap(sample: Sample, points: int, task: Task) -> int:
     """How many periods on either side share data with a row: overlapping histories and targets."""
-    curves = sample.x[:200, :points]
+    curves = sample.parts[0][:200, :points]
     overlap = points > 1 and np.mean(curves[1:, :-1] == curves[:-1, 1:]) > 0.8
     return min(points * bool(overlap) + task.horizon - 1, len(sample.loss) // 4)
 

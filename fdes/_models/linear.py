@@ -24,7 +24,7 @@ from fdes._numerics.design import Design
 from fdes._numerics.linear import project
 from fdes._panel.model import Estimates, Params
 from fdes._panel.schema import Schema, Variable, standard
-from fdes._panel.series import Layout, Queries, Series, Task
+from fdes._panel.series import Layout, Series, Task
 from fdes._status import FEW_TAIL_OBSERVATIONS
 from fdes._types import Array
 
@@ -137,11 +137,6 @@ class LinearModel(CovariateModel):
         if self.lags is None and self.semimetric is not None and not layout.width:
             return _CURVE_LAGS
         return super()._lags(layout)
-
-    def _rows(self, series: Series, task: Task, queries: Queries) -> Array:
-        if self.lags == 0 and not self._columns(task).width:
-            return np.empty((len(queries), 0))
-        return super()._rows(series, task, queries)
 
     def _curve_size(self, task: Task) -> int:
         if self.semimetric is None:

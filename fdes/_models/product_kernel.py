@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdes._errors import InputError, check_choice, check_number
+from fdes._models.covariates import Sample
 from fdes._models.kernel import Cloud, KernelModel, as_estimates, leak_gap, points_of
 from fdes._numerics.gaussian_kernel import gaussian_risk, gaussian_scores, gaussian_weights
 from fdes._panel.model import Estimates, Params
@@ -108,7 +109,7 @@ class ProductKernel(KernelModel):
         widths = self._stretches[1] * (sample.loss.std(ddof=1) * rule if isinstance(b, str) else b)
         scores, best = np.full((1, 1), np.nan), (0, 0)
         if "cv" in (self.bandwidth, self.response_bandwidth):
-            cloud = Cloud.of(sample.x / h, sample)
+            cloud = _cloud(sample, h)
             scores = gaussian_scores(
                 cloud.coordinates,
                 cloud.loss,
@@ -126,28 +127,28 @@ class ProductKernel(KernelModel):
     def _relearn(self, series: Series, task: Task, params: Params) -> Params:
         return params
 
-    def _cloud(self, params: Params, series: Series, task: Task) -> Cloud:
-        sample = self._sample(series, task)
-        return Cloud.of(sample.x / params["bandwidth"], sample)
-
     def _weighted_samples(
         self, params: Params, series: Series, task: Task, x: Array
     ) -> Iterator[tuple[Array, Array]]:
-        cloud = self._cloud(params, series, task)
-        for query in x / params["bandwidth"]:
+        cloud = _cloud(self._sample(series, task), params["bandwidth"])
+        for query in x * (1 / params["bandwidth"]):
             yield cloud.loss, gaussian_weights(cloud.coordinates, query)
 
     def _estimate(
         self, params: Params, series: Series, task: Task, x: Array, losses: Array | None
     ) -> Estimates:
-        cloud = self._cloud(params, series, task)
+        cloud = _cloud(self._sample(series, task), params["bandwidth"])
         risk, distribution = gaussian_risk(
             cloud.coordinates,
             cloud.loss,
-            x / params["bandwidth"],
+            x * (1 / params["bandwidth"]),
             float(params["response_bandwidth"]),
             self.tail_mean == "observed",
             task.alpha,
             points_of(losses, len(x)),
         )
         return as_estimates(risk, distribution)
+
+
+def _cloud(sample: Sample, bandwidth: Array) -> Cloud:
+    return Cloud.of(sample, np.empty((0, 0)), 1 / bandwidth)

@@ -1,9 +1,10 @@
 """A series in units of its volatility, and the way back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from fdes._numerics.volatility import standardize
 from fdes._panel.model import Estimates
 from fdes._panel.schema import SAME_AS_Y, Schema
 from fdes._panel.series import Queries, Series, Task
@@ -23,16 +24,15 @@ class Standardized:
         cls, series: Series, mean: float, scales: tuple[Array, Array], context: bool
     ) -> "Standardized":
         scale, target_scale = scales
-        loss = (series.loss - mean) / scale[:-1]
-        target = loss
-        if series.horizon > 1:
-            target = (series.target - series.horizon * mean) / target_scale[:-1]
+        loss, target, log, complete = standardize(
+            series.loss, series.target, mean, scale, target_scale, series.horizon
+        )
         extra = series.context
         if context:
-            log = np.log(scale)[:, None]
             extra = log if extra is None else np.hstack([extra, log])
-        inner = replace(series, loss=loss, target=target, context=extra)
-        if not np.isnan(loss.sum()):
+        if complete:
+            rest = series.X, series.supplied, series.n_train, series.horizon
+            inner = Series(loss, target, *rest, extra, series.resample)
             return cls(inner, mean, scale, target_scale, None)
         kept = np.append(~np.isnan(loss), True)
         rows = np.cumsum(kept) - kept

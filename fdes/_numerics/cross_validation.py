@@ -103,7 +103,7 @@ def score_sums(
         for s in range(len(sizes)):
             radius = sizes[s] * sizes[s]
             if not by_radius:
-                # The last point's radius, moved as the last candidate's has moved, is a close guess.
+                # The last point's radius, moved as the last candidate's did, is a close guess.
                 radius = kth_smallest(distance, n, int(sizes[s]), radii[s] * drift, weight)
                 drift = radius / radii[s] if radius < np.inf and radii[s] > 0 else 1.0
                 radii[s] = radius

@@ -5,6 +5,8 @@ import numpy as np
 from fdes._numerics.jit import compiled, vectorized
 from fdes._types import Array
 
+_TILE = 128
+
 
 @vectorized
 def dot(left: Array, right: Array) -> float:
@@ -15,13 +17,18 @@ def dot(left: Array, right: Array) -> float:
 
 
 @compiled
-def _project(rows: Array, columns: Array, out: Array) -> None:
-    row = np.empty(rows.shape[1])
-    for i in range(rows.shape[0]):
-        for j in range(len(row)):
-            row[j] = rows[i, j]
-        for c in range(columns.shape[0]):
-            out[i, c] = dot(row, columns[c])
+def project_into(rows: Array, matrix: Array, out: Array) -> None:
+    """Add ``(rows @ matrix).T`` to the first rows of `out`, term by term in a fixed order."""
+    tile = np.empty(_TILE)
+    for start in range(0, rows.shape[0], _TILE):
+        first, count = np.uint64(start), np.uint64(min(_TILE, rows.shape[0] - start))
+        for j in range(rows.shape[1]):
+            for i in range(count):
+                tile[i] = rows[first + i, j]
+            for c in range(matrix.shape[1]):
+                factor = matrix[j, c]
+                for i in range(count):
+                    out[c, first + i] += tile[i] * factor
 
 
 def project(rows: Array, matrix: Array) -> Array:
@@ -30,6 +37,6 @@ def project(rows: Array, matrix: Array) -> Array:
     BLAS rounds a row differently by its place in the block, which would let other queries, and
     so the future, reach a forecast's last digit.
     """
-    out = np.empty((rows.shape[0], matrix.shape[1]))
-    _project(rows, np.array(matrix.T, dtype=float, order="C"), out)
-    return out
+    out = np.zeros((matrix.shape[1], rows.shape[0]))
+    project_into(rows, np.array(matrix, dtype=float, order="C"), out)
+    return np.ascontiguousarray(out.T)

@@ -11,24 +11,72 @@ import math
 import numpy as np
 
 from fdes._numerics.jit import compiled
+from fdes._numerics.selection import kth_smallest
 from fdes._types import Array
 
 # Bounds on (omega, gain, shock, beta), for sizes with a mean of one.
 _LOWEST = (1e-6, 0.0, 0.0, 0.0)
 _HIGHEST = (10.0, 2.0, 2.0, 0.9995)
 _STARTS = ((0.02, 0.03, 0.09, 0.92), (0.2, 0.1, 0.2, 0.65))
+# A run of stale prices drives an average to zero, and the next move would count as infinite.
+_FLOOR = 0.1
 
 
 @compiled
-def recursion(loss: Array, size: Array, theta: Array, first: float) -> Array:
-    """h for each observation and for the period after them."""
+def scales(
+    loss: Array, mean: float, power: int, theta: Array, first: float, floor: float, horizon: int
+) -> tuple[Array, Array]:
+    """The scale of one period, and of the horizon's sum, for each loss and the period after."""
     omega, gain, shock, beta = theta[0], theta[1], theta[2], theta[3]
-    h, level = np.empty(len(loss) + 1), first
+    persistence = min((gain + shock) / 2 + beta, 1.0)
+    scale = np.empty(len(loss) + 1)
+    total, h = (scale if horizon == 1 else np.empty(len(scale))), first
+    for t in range(len(scale)):
+        scale[t] = max(math.sqrt(h) if power == 2 else h, floor)
+        if horizon > 1:
+            expected, variance = h, 0.0
+            for _ in range(horizon):
+                variance += expected if power == 2 else expected * expected
+                expected = omega + persistence * expected
+            total[t] = math.sqrt(max(variance, horizon * floor * floor))
+        if t < len(loss):
+            error = loss[t] - mean
+            size = error * error if power == 2 else abs(error)
+            h = omega + (shock if error > 0 else gain) * size + beta * h
+    return scale, total
+
+
+@compiled
+def standardize(
+    loss: Array, target: Array, mean: float, scale: Array, target_scale: Array, horizon: int
+) -> tuple[Array, Array, Array, bool]:
+    """The losses and targets in standard units, the log scale, and whether no scale is missing."""
+    standard, logs, complete = np.empty(len(loss)), np.empty((len(scale), 1)), True
+    goal = standard if horizon == 1 else np.empty(len(loss))
+    for t in range(len(scale)):
+        logs[t, 0] = math.log(scale[t])
+        if t < len(loss):
+            goal[t] = (target[t] - horizon * mean) / target_scale[t]
+            standard[t] = (loss[t] - mean) / scale[t]
+            complete &= not np.isnan(scale[t])
+    return standard, goal, logs, complete
+
+
+@compiled
+def starting_values(loss: Array, mean: float, power: int) -> tuple[float, float, float]:
+    """The mean size, a first h from the earliest sizes, and the least scale allowed."""
+    moves, count = np.empty(len(loss)), 0
+    level = early = weights = 0.0
     for t in range(len(loss)):
-        h[t] = level
-        level = omega + (shock if loss[t] > 0 else gain) * size[t] + beta * level
-    h[-1] = level
-    return h
+        size = (loss[t] - mean) ** 2 if power == 2 else abs(loss[t] - mean)
+        level += size
+        if t < 75:
+            early, weights = early + 0.94**t * size, weights + 0.94**t
+        moves[count] = abs(loss[t])
+        count += loss[t] != 0
+    level /= len(loss)
+    typical = kth_smallest(moves, count, count // 2, level ** (1 / power), np.empty(len(loss)))
+    return level, max(early / weights, _FLOOR**power * level), _FLOOR * typical
 
 
 @compiled
@@ -96,14 +144,19 @@ def _bounded_step(theta: Array, score: Array, information: Array, step: Array) -
 
 
 @compiled
-def fit_recursion(loss: Array, size: Array, count: Array, first: float) -> Array:
+def fit_recursion(
+    loss: Array, mean: float, power: int, count: Array, level: float, first: float
+) -> Array:
     """(omega, gain, shock, beta) by Fisher scoring, with observation t counted `count[t]` times.
 
-    `size` has a mean near one. The start is fixed, so that a fit depends on its data alone.
+    Sizes are divided by their mean, `level`. The start is fixed: a fit depends on its data alone.
     """
     gains, shocks = np.zeros(len(loss)), np.zeros(len(loss))
     for t in range(len(loss)):
-        gains[t], shocks[t] = (0.0, size[t]) if loss[t] > 0 else (size[t], 0.0)
+        error = loss[t] - mean
+        size = (error * error if power == 2 else abs(error)) / level
+        gains[t], shocks[t] = (0.0, size) if error > 0 else (size, 0.0)
+    first /= level
     theta, trial, step = np.empty(4), np.empty(4), np.empty(4)
     score, information, best = np.empty(4), np.empty((4, 4)), np.inf
     for start in _STARTS:
@@ -125,4 +178,5 @@ def fit_recursion(loss: Array, size: Array, count: Array, first: float) -> Array
             continue
         best, promised = value, _bounded_step(trial, score, information, step)
         theta, trial, length = trial, theta, min(1.0, 2 * length)
+    theta[0] *= level
     return theta

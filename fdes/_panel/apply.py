@@ -1,47 +1,18 @@
 """Running a function of one series over a panel, at once or through dask."""
 
-import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import ThreadpoolController
 
 from fdes._data.labels import whole_along
+from fdes._panel.blas import serial_blas
 from fdes._types import Array
 
 SeriesFunction = Callable[[dict[str, Array]], Mapping[str, Any]]
 Outputs = Mapping[str, tuple[tuple[Hashable, ...], type]]
-
-_lock = threading.Lock()
-_users: list[Any] = []
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be seen too.)
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Keep BLAS to one thread: no oversubscription, and the same bits under any scheduler.
-
-    The limit is global, so the first thread in sets it and the last one out lifts it.
-    """
-    with _lock:
-        _users.append(_users[0] if _users else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            limit = _users.pop()
-            if not _users:
-                limit.restore_original_limits()
 
 
 def _run_block(

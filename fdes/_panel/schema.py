@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -87,13 +88,16 @@ VARIABLES = {
 }
 
 
+@cache
 def standard(*names: str) -> Schema:
     return Schema({name: VARIABLES[name] for name in names})
 
 
 def with_prefix(params: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    return {prefix + name: value for name, value in params.items()}
+    return {prefix + name: value for name, value in params.items()} if prefix else dict(params)
 
 
 def without_prefix(params: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    if not prefix:
+        return dict(params)
     return {k.removeprefix(prefix): v for k, v in params.items() if k.startswith(prefix)}

@@ -100,8 +100,7 @@ class Series:
 
     def training_rows(self) -> Array:
         """The rows to learn from. Models take their (covariate, target) pairs from these alone."""
-        rows = np.arange(self.n_complete) if self.resample is None else self.resample
-        return rows[~np.isnan(self.target[rows])]
+        return np.arange(self.n_complete) if self.resample is None else self.resample
 
     def window(self, start: int, trained: int, stop: int) -> "Series":
         """Observations `start` to `stop`, of which those before `trained` are for training."""

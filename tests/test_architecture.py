@@ -1,0 +1,99 @@
+import ast
+import inspect
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fdes
+
+PACKAGE = Path(fdes.__file__).parent
+LAYERS = [
+    "__main__",
+    "_cli",
+    "plot",
+    "_report",
+    "_batch",
+    "_storage",
+    "_evaluation",
+    "simulate",
+    "_simulate",
+    "_forecasting",
+    "_models",
+    "_panel",
+    "semimetrics",
+    "_numerics",
+    "datasets",
+    "_data",
+    "_settings",
+    "_status",
+    "_errors",
+    "_types",
+    "_version",
+]
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (name.split(".")[1] for name in names if name.startswith("fdes."))
+
+
+def test_imports_point_down():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        assert not set(imported_layers(path)) & set(LAYERS[:own]), path
+
+
+def public_objects():
+    for name in set(fdes.__all__) - {"__version__"}:
+        value = getattr(fdes, name)
+        if inspect.ismodule(value):
+            yield from ((f"{name}.{inner}", getattr(value, inner)) for inner in value.__all__)
+        else:
+            yield name, value
+
+
+def test_every_public_name_has_an_example_and_is_in_the_api_page():
+    page = (PACKAGE.parent / "docs" / "api.md").read_text()
+    assert [name for name, value in public_objects() if ">>>" not in (value.__doc__ or "")] == []
+    assert [name for name, _ in public_objects() if f"`{name}" not in page] == []
+
+
+def test_every_other_module_is_private():
+    modules = {path.stem for path in PACKAGE.iterdir() if not path.name.startswith("_")}
+    assert modules - {"py"} == {"datasets", "plot", "semimetrics", "simulate"}
+
+
+def python(code, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
+
+
+@pytest.mark.parametrize(
+    "code",
+    ["import fdes", "from fdes._cli.main import main; main(['--help'], standalone_mode=False)"],
+)
+def test_start_up_loads_nothing_heavy(code):
+    heavy = "{'numba', 'skfda', 'dask', 'matplotlib', 'pandas'}"
+    assert python(f"{code}; import sys; print({heavy} & set(sys.modules))").endswith("set()\n")
+
+
+def test_compiled_code_runs_where_no_cache_can_be_written():
+    code = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
+        "import numpy; from fdes._numerics.tails import count_above\n"
+        "print(count_above(numpy.array([3.0, 2.0, 1.0]), 3, 1.5), count_above.stats.cache_path)"
+    )
+    assert python(code) == "2 None\n"
