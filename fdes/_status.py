@@ -67,6 +67,11 @@ def is_failure(status: Any) -> Any:
     return (status > 0) & (status < FIRST_FLAG)
 
 
+def is_thin(tail_count: Any) -> Any:
+    """Where an estimate rests on too few tail observations, allowing for rounding."""
+    return tail_count < FEW_TAIL_OBSERVATIONS * (1 - 1e-9)
+
+
 def status_attrs() -> dict[str, Any]:
     return {
         "long_name": "why an estimate is missing (1 to 19) or doubtful (20 and up); 0 is fine",

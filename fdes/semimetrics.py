@@ -179,7 +179,7 @@ class _Basis(Semimetric):
                     f"n_basis={values.shape[1]} is more than the curves' {len(grid)} points can "
                     "determine; lower it"
                 )
-            self._maps[key] = np.linalg.pinv(values).T @ np.linalg.qr(slopes, mode="r").T
+            self._maps[key] = np.linalg.pinv(values).T @ np.linalg.qr(slopes).R.T
         return self._maps[key]
 
     def _size(self, grid: Array) -> int:
@@ -281,7 +281,7 @@ def _learn(semimetric: Any, curves: Array, grid: Array, loss: Array) -> Array:
         )
     size = _size(semimetric, grid)
     if matrix.shape[1] > size:  # The same distances, in no more coordinates than points.
-        return np.linalg.qr(matrix.T, mode="r").T
+        return np.linalg.qr(matrix.T).R.T
     return (
         matrix if matrix.shape[1] == size else np.pad(matrix, ((0, 0), (0, size - matrix.shape[1])))
     )

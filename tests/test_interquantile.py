@@ -150,7 +150,7 @@ def test_the_command_prints_and_saves_the_fit(fit, tmp_path):
 def test_the_command_shifts_by_date_in_a_file_that_runs_backwards(data, tmp_path):
     dated = data.set_index(np.datetime64("2001-01-01") + np.arange(len(data))).rename_axis("date")
     dated[::-1].to_csv(tmp_path / "data.csv")
-    result = regress("--model", "joint", "--shift", 1, file=tmp_path / "data.csv")
+    result = regress("--model", "joint-regression", "--shift", 1, file=tmp_path / "data.csv")
     expected = fdes.JointRegression().fit(data.y, data[["x1", "x2"]].shift()).params.coefficient
     assert f"{expected.values[0, 1, 1]:#.5g}" in result.output
 
@@ -159,7 +159,7 @@ def test_the_command_shifts_by_date_in_a_file_that_runs_backwards(data, tmp_path
     ("arguments", "message"),
     [
         (["--response", "z"], "y, x1, x2"),
-        (["--model", "joint", "--interval", 0, 0.1], "--interval does not apply"),
+        (["--model", "joint-regression", "--interval", 0, 0.1], "--interval does not apply"),
         (["--covariance", "hac"], "newey-west"),
         (["--alpha", 0.975], "did you mean 0.025"),
     ],

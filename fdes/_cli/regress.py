@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 MODELS = {
     "interquantile": "InterquantileRegression",
-    "integrated": "IntegratedQuantile",
-    "joint": "JointRegression",
+    "integrated-quantile": "IntegratedQuantile",
+    "joint-regression": "JointRegression",
 }
 _SETTINGS = ("intervals", "weights", "covariance", "lags")
 
@@ -89,11 +89,13 @@ def _show_wald(fit: Any) -> None:
     metavar="LOW HIGH",
     help="Levels between which to take the mean, such as 0.1 0.9; repeat for several.",
 )
-@click.option("--weights", help="uniform or efficient; for integrated, nonnegative or beta too.")
+@click.option(
+    "--weights", help="uniform or efficient; integrated-quantile: nonnegative and beta too."
+)
 @click.option(
     "--covariance",
-    help="interquantile: plain or newey-west. integrated: plain or sandwich. "
-    "joint: default, heteroskedastic or simple.",
+    help="interquantile: plain or newey-west. integrated-quantile: plain or sandwich. "
+    "joint-regression: default, heteroskedastic or simple.",
 )
 @click.option(
     "--shift",

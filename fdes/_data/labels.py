@@ -63,7 +63,7 @@ def as_labelled(values: Any, name: str, rows: str, columns: str) -> xr.DataArray
     try:
         if not isinstance(values, xr.DataArray):
             if isinstance(values, np.ma.MaskedArray):
-                values = values.astype(float).filled(np.nan)
+                values = np.ma.filled(values.astype(float), np.nan)
             array = values if hasattr(values, "dask") else np.asarray(values)
             if array.ndim not in (1, 2):
                 raise ValueError(f"it has {array.ndim} axes; use xarray to name them")

@@ -319,7 +319,7 @@ class FunctionalKernel(KernelModel):
 
 def _in_use(projection: Array) -> Array:
     """The map without the coordinates that a semimetric reserved and did not use."""
-    used = projection.any(axis=0)
+    used = np.asarray(projection.any(axis=0))
     used[0] = True
     return np.ascontiguousarray(projection[:, used])
 

@@ -32,7 +32,7 @@ from fdes._panel.model import Params
 from fdes._panel.running import warn_of
 from fdes._panel.schema import Schema, Variable
 from fdes._panel.series import Task
-from fdes._status import FEW_TAIL_OBSERVATIONS, Status
+from fdes._status import Status, is_thin
 from fdes._types import Array
 
 
@@ -216,7 +216,7 @@ class InterquantileRegression(LinearModel):
         covariance = self._covariance(stages)
         quantile_errors, errors = np.split(standard_errors(covariance), [len(stages.quantiles)])
         counts = tail_count(design.n, np.diff(pairs)[:, 0], design.k)
-        few = counts < FEW_TAIL_OBSERVATIONS * (1 - 1e-9)
+        few = is_thin(counts)
         return params | {
             "coefficient": stages.means(),
             "standard_error": errors,

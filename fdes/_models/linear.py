@@ -25,7 +25,7 @@ from fdes._numerics.linear import project
 from fdes._panel.model import Estimates, Params
 from fdes._panel.schema import Schema, Variable, standard
 from fdes._panel.series import Layout, Series, Task
-from fdes._status import FEW_TAIL_OBSERVATIONS
+from fdes._status import is_thin
 from fdes._types import Array
 
 INTERCEPT = "intercept"
@@ -87,7 +87,7 @@ def coefficient_table(
         name: ["-" if np.isnan(value) else format(value, style) for value in values]
         for name, (values, style) in columns.items()
     }
-    if count < FEW_TAIL_OBSERVATIONS * (1 - 1e-9):
+    if is_thin(count):
         title += "\nCaution: this rests on fewer than five observations."
     return f"{title}\n{pd.DataFrame(cells, coefficient['term'].values).to_string(col_space=9)}"
 

@@ -76,9 +76,9 @@ def descending_order(values: Array) -> Array:
             starts[(keys[i] >> shift) & mask] += 1
         for digit in range(len(starts)):
             starts[digit], seen = seen, seen + starts[digit]
-        for i in order:
-            place = (keys[i] >> shift) & mask
-            spare[starts[place]] = i
+        for index in order:
+            place = (keys[index] >> shift) & mask
+            spare[starts[place]] = index
             starts[place] += 1
         order, spare = spare, order
     return order

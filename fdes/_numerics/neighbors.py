@@ -5,6 +5,7 @@ Distances stay squared throughout.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def edge(radius: float, by_radius: bool) -> float:
 
 
 @compiled
-def narrow(loss: Array, distance: Array, n: int, limit: float, near: Array) -> int:
+def narrow(loss: Array, distance: Array, n: int, limit: float, near: Array) -> Any:
     """Move the points within `limit` to the front of `near` and `distance`, keeping their order."""
     kept = np.uint64(0)
     for i in range(n):

@@ -1,5 +1,7 @@
 """The k-th smallest of many non-negative numbers, by counting instead of sorting."""
 
+from typing import Any
+
 import numpy as np
 
 from fdes._numerics.jit import compiled
@@ -51,7 +53,7 @@ def _select_few(values: Array, n: int, k: int) -> float:
 
 
 @compiled
-def _gather(values: Array, n: int, low: float, high: float, into: Array) -> int:
+def _gather(values: Array, n: int, low: float, high: float, into: Array) -> Any:
     """Copy out the values in [low, high). They are rare, so whole blocks are tested at once."""
     found, block, one = np.uint64(0), np.uint64(_BLOCK), np.uint64(1)
     start, end = np.uint64(0), np.uint64(n)

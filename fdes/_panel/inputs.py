@@ -124,7 +124,7 @@ def as_columns(array: xr.DataArray, dim: Hashable | None, column: str = COLUMN) 
     """`array` with `dim`, or a new dimension of length one, as its unlabelled columns."""
     if dim is None:
         return array.expand_dims(column, axis=-1)
-    return array.drop_vars(dim, errors="ignore").rename({dim: column})
+    return array.drop_vars([dim], errors="ignore").rename({dim: column})
 
 
 def join_columns(parts: list[xr.DataArray], column: str = COLUMN) -> xr.DataArray:

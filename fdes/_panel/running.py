@@ -7,12 +7,12 @@ from fdes._errors import EstimationWarning, warn
 from fdes._panel.model import Estimates, Model, Params
 from fdes._panel.series import Series, Task
 from fdes._status import (
-    FEW_TAIL_OBSERVATIONS,
     Failure,
     Status,
     count_statuses,
     describe_counts,
     is_failure,
+    is_thin,
 )
 from fdes._types import Array
 
@@ -55,8 +55,7 @@ def flag(estimates: Estimates, alpha: Array) -> Estimates:
             disordered |= rises.any(axis=1) | rises.any(axis=2)
     doubt = np.where(disordered, np.int8(Status.OUT_OF_ORDER), np.int8(Status.OK))
     if "tail_count" in estimates:
-        few = estimates["tail_count"] < FEW_TAIL_OBSERVATIONS * (1 - 1e-9)
-        doubt[few & ~disordered] = Status.FEW_TAIL_OBSERVATIONS
+        doubt[is_thin(estimates["tail_count"]) & ~disordered] = Status.FEW_TAIL_OBSERVATIONS
     np.maximum(status, doubt, out=status, where=~failed)
     return estimates
 

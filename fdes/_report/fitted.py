@@ -102,9 +102,9 @@ def coefficients(fit: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
     if "interval" in data.dims:
         _draw_intervals(ax, data)
     if data.sizes.get("level"):
-        errors = data[_QUANTILES[1]].values if _QUANTILES[1] in data else None
+        spread = data[_QUANTILES[1]].values if _QUANTILES[1] in data else None
         look = style.line_style(1, marked=True) | {"label": "quantile"}
-        _draw_estimates(ax, data["level"].values, data[_QUANTILES[0]].values, errors, **look)
+        _draw_estimates(ax, data["level"].values, data[_QUANTILES[0]].values, spread, **look)
     style.legend(ax)
     per = "" if data["term"].item() == "intercept" else " per unit of the term"
     y_label = f"Coefficient (y{per})"

@@ -24,8 +24,8 @@ def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset) -> None:
     ax.plot(x, loss, ".", color=style.GREY, ms=2.8, mew=0, label="realised loss", rasterized=True)
     # On a shared calendar, the dates that a series lacks are no gap in its forecasts.
     own = ~(np.isnan(loss) & np.isnan(var))
-    ax.plot(x[own], es[own], label="ES", **style.MEASURES["ES"] | {"lw": 1.1})
-    ax.plot(x[own], var[own], label="VaR", **style.MEASURES["VaR"] | {"lw": 0.6})
+    for name, values, width in (("ES", es, 1.1), ("VaR", var, 0.6)):
+        ax.plot(x[own], values[own], label=name, **style.MEASURES[name])[0].set_linewidth(width)
     hit, tested = loss > var, np.count_nonzero(~np.isnan(loss + var))
     expected = f", {tested * data['alpha'].item():,.1f} expected" if "alpha" in data.coords else ""
     label = f"loss above VaR: {hit.sum():,}{expected}"

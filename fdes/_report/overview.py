@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from fdes._report import style
@@ -68,7 +69,7 @@ def _plan(data: xr.Dataset) -> tuple[Roster, Callable[..., None], tuple[float, f
 
 def _gather_legends(figure: Figure) -> None:
     """One legend under the figure, in place of the same one on every panel."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for ax in figure.axes:
         if (own := ax.get_legend()) is not None:
             handles, labels = ax.get_legend_handles_labels()
@@ -76,8 +77,14 @@ def _gather_legends(figure: Figure) -> None:
             own.remove()
     if entries:
         columns = min(len(entries), int(figure.get_figwidth() / 1.8))
-        look = {"loc": "outside lower center", "frameon": False, "handlelength": 2.6}
-        figure.legend(entries.values(), entries.keys(), ncols=columns, **look)
+        figure.legend(
+            entries.values(),
+            entries.keys(),
+            ncols=columns,
+            loc="outside lower center",
+            frameon=False,
+            handlelength=2.6,
+        )
 
 
 def overview(result: Any) -> Figure:

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from fdes._errors import InputError, check_choice
 from fdes._report import style
 from fdes._report.selection import SURFACE, chosen_labels, narrow, require, settle
-from fdes._report.style import MEASURES
+from fdes._report.style import MEASURES, Look
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status
 from fdes._types import Array
 
@@ -74,7 +74,7 @@ def _scenario_axis(ax: Axes, data: xr.Dataset, dim: Hashable) -> tuple[Array, st
     coord = data[dim]
     if dim not in data.coords and data.sizes.get("covariate") == 1:
         name = data["covariate"].item()
-        if np.shape(values := _scalar(data, name)) == coord.shape:
+        if (values := _scalar(data, name)) is not None and values.shape == coord.shape:
             return np.asarray(values), name, True
     if dim == "alpha":
         style.name_ticks(ax.xaxis, [f"{100 * level:.4g}%" for level in coord.values])
@@ -89,18 +89,18 @@ def _three_scenarios(count: int) -> list[tuple[int, tuple[str, str, str]]]:
 
 def _draw_risk(ax: Axes, x: Array, data: xr.Dataset, joined: bool) -> None:
     for name, marker in (("ES", "o"), ("VaR", "_")):
-        dots = {} if joined else {"ls": "", "marker": marker, "ms": 7 if name == "ES" else 14}
+        dots: Look = {} if joined else {"ls": "", "marker": marker, "ms": 7 if name == "ES" else 14}
         ax.plot(x, data[name].values, label=name, mew=2, zorder=3, **MEASURES[name] | dots)
     if (band := band_of(data, "ES")) and band[0].notnull().any():
-        limits, look = (band[0].values, band[1].values), {"label": f"ES, {band[2]}"}
+        limits, label = (band[0].values, band[1].values), f"ES, {band[2]}"
         if joined:
-            ax.fill_between(x, *limits, color=style.BLUE, alpha=0.16, lw=0, **look)
+            ax.fill_between(x, *limits, color=style.BLUE, alpha=0.16, lw=0, label=label)
         else:
-            ax.vlines(x, *limits, color=style.BLUE, alpha=0.3, lw=7, **look)
+            ax.vlines(x, *limits, color=style.BLUE, alpha=0.3, lw=7, label=label)
     if not joined and x.dtype.kind in "iu":
         ax.set_xlim(x.min() - 0.6, x.max() + 0.6)
     if "status" in data and (doubtful := data["status"].values >= FIRST_FLAG).any():
-        ring = {"mfc": "none", "mec": style.RED, "ms": 6 if joined else 13, "zorder": 4}
+        ring: Look = {"mfc": "none", "mec": style.RED, "ms": 6 if joined else 13, "zorder": 4}
         ax.plot(x[doubtful], data["ES"].values[doubtful], "o", label=_FLAGGED, **ring)
 
 
@@ -173,7 +173,7 @@ def curve_shapes(result: Any, *, ax: Axes | None = None, **selection: Any) -> Ax
         ax.plot(x, values.T, color="#d5d9de", lw=0.6)
         for i, (color, dashes, marker) in reversed(_three_scenarios(len(values))):
             label = f"percentile {100 * data['position'].values[i]:.3g}"
-            look = {"color": color, "ls": dashes, "marker": marker, "mec": "white", "ms": 10}
+            look: Look = {"color": color, "ls": dashes, "marker": marker, "mec": "white", "ms": 10}
             ax.plot(x, values[i], lw=1.8, markevery=[-1], label=label, **look)
         style.legend(ax)
     return style.finish(ax, chosen_labels(data), x_label, style.loss_label(curves, what))

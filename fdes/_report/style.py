@@ -14,11 +14,13 @@ from fdes._errors import InputError
 from fdes._report.words import name_of, units_of
 from fdes._types import Array
 
+Look = dict[str, Any]  # Keyword arguments for matplotlib.
+
 BLUE, RED, GREEN, INK, GREY = "#1b5e9e", "#c8401e", "#1a8a6c", "#22272e", "#8a929b"
 COLOR_MAP = "magma_r"  # Darker is more, also in greyscale.
 PALE_COLOR_MAP = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.65, 64)))  # Under text.
 
-MEASURES: dict[str, dict[str, Any]] = {
+MEASURES: dict[str, Look] = {
     "ES": {"color": BLUE, "ls": "-", "lw": 2.0},
     "VaR": {"color": INK, "ls": "--", "lw": 1.3},
 }
@@ -26,7 +28,7 @@ _LINES = ((BLUE, "-", "o"), (RED, "--", "s"), (GREEN, "-.", "^"), (INK, ":", "D"
 _MOST_TICKS = 40
 
 
-def line_style(i: int, marked: bool = False) -> dict[str, Any]:
+def line_style(i: int, marked: bool = False) -> Look:
     color, dashes, marker = _LINES[i % len(_LINES)]
     return {"color": color, "ls": dashes} | ({"marker": marker, "ms": 4.5} if marked else {})
 
@@ -64,7 +66,7 @@ def finish(ax: Axes, title: str, x: str, y: str) -> Axes:
     return ax
 
 
-def legend(ax: Axes, columns: int = 1, place: str = "best") -> None:
+def legend(ax: Axes, columns: int = 1, place: Any = "best") -> None:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc=place, ncols=columns, fontsize="small", framealpha=0.85, edgecolor="none")
 
@@ -113,7 +115,7 @@ def place_along(ax: Axes, coord: xr.DataArray) -> Array:
 
 
 def add_color_bar(ax: Axes, image: Any, label: str, capped: bool = False) -> None:
-    extend = {"extend": "max"} if capped else {}
+    extend: Look = {"extend": "max"} if capped else {}
     bar: Any = ax.figure.colorbar(image, ax=ax, label=literal(label), pad=0.02, **extend)
     bar.outline.set_visible(False)
     bar.ax.tick_params(color=GREY, labelsize="small")

@@ -20,7 +20,7 @@ from fdes._report.page.layout import Page, Section, p_value, panels
 from fdes._report.page.panel import MOST_DRAWN, first_level, tell_trouble
 from fdes._report.selection import Roster
 from fdes._report.words import figures, name_of
-from fdes._status import FEW_TAIL_OBSERVATIONS, is_failure
+from fdes._status import is_failure, is_thin
 from fdes._types import Array
 
 _MOST_COLUMNS = 6
@@ -101,7 +101,7 @@ def _tell_regression(page: Page, section: Section, one: xr.Dataset, lead: str, f
         b, se = estimate.values, error.values
         z = b / se
         count = tail_count(one["n_rows"].item(), share, len(terms))
-        thin = count < FEW_TAIL_OBSERVATIONS * (1 - 1e-9)
+        thin = bool(is_thin(count))
         caution = " (on fewer than five observations)" if thin else ""
         if find and title.startswith("mean") and len(terms) > 1 and np.isfinite(z).any():
             page.find(f"{lead}The {title} {_effects(terms, b, z)}{caution}.", alarming=thin)

@@ -58,12 +58,12 @@ def _find_of_one(page: Page, one: xr.Dataset, title: str) -> None:
         f"where {one['expected_hits'].item():,.1f} were expected. "
         + (f"{failed} of {run} tests fail at the 5% level" if run else "No test could be run")
         + f", and the Basel traffic light is {light}.",
-        alarming=light == "red" or failed > run / 2,
+        alarming=bool(light == "red" or failed > run / 2),
     )
 
 
 def _tell_in_full(page: Page, section: Section, roster: Roster, level: str) -> None:
-    for i in np.flatnonzero(~np.isnan(roster.flat("hit_rate"))):
+    for i in np.flatnonzero(~np.isnan(roster.flat("hit_rate"))).tolist():
         one = roster.one(i).compute()
         title = f"{roster.name(i)} at {level}" if roster.dims else f"At {level}"
         _find_of_one(page, one, title)
