@@ -26,8 +26,14 @@ _TRAINING = {
 
 def _pack(fit: Fit) -> xr.Dataset:
     layout = fit._task.layout
+    if clash := {*fit.params.coords, *fit._panel.y.dims} & {*_TRAINING, "X_label", "X_point"}:
+        raise InputError(
+            f"a saved fit needs the name {clash.pop()!r}; rename it in y and fit again"
+        )
     data = {
-        name: array.drop_attrs(deep=False).assign_attrs(long_name=_TRAINING[name])
+        name: array.reset_coords(drop=True)
+        .drop_attrs(deep=False)
+        .assign_attrs(long_name=_TRAINING[name])
         for name, array in fit._panel.arrays.items()
     }
     data["y"].attrs["units"] = fit._panel.units
@@ -63,6 +69,7 @@ def save(obj: Any, path: FilePath) -> None:
     """
     if isinstance(obj, xr.DataArray):
         obj = obj.to_dataset(name="values" if obj.name is None else obj.name)
+        obj.attrs["fdes_kind"] = "array"
     if not isinstance(obj, Fit | xr.Dataset):
         hint = "; fit it first" if isinstance(obj, Model) else ""
         raise InputError(f"save takes a result or a fit, not a {type(obj).__name__}{hint}")
@@ -75,7 +82,7 @@ def save(obj: Any, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Any:
-    """Read what `save` wrote: a Dataset, or a fit that predicts as it did before.
+    """Read what `save` wrote: a Dataset, a DataArray, or a fit that predicts as it did before.
 
     >>> fdes.save(fdes.Historical().fit(np.arange(1.0, 1001.0)).predict(), "risk.nc")
     >>> fdes.load("risk.nc").attrs["model"]
@@ -83,7 +90,9 @@ def load(path: FilePath) -> Any:
     """
     with open_netcdf(path) as opened:
         stored = opened.load()
-    if stored.attrs.get("fdes_kind") != "fit":
+    if (kind := stored.attrs.get("fdes_kind")) == "array":
+        return stored[next(iter(stored.data_vars))]
+    if kind != "fit":
         return stored
     try:
         return _unpack(stored)

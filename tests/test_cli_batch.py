@@ -110,6 +110,11 @@ def test_a_failed_series_gives_exit_code_3_and_the_rest(y):
         ("--model garch --lags 3", "--lags does not apply"),
         ("--semimetric pca:1,2", "only the arguments"),
         ("--lags 695", "no series could be estimated: too few"),
+        ("-o risk.xlsx", "must end in .csv or .nc"),
+        ("--block 5", "--block needs --bootstrap"),
+        ("--bootstrap 5 --block 600", "block=600"),
+        ("--model garch --covariates prices.csv", "takes no covariates"),
+        ("--covariates prices.csv --open-to-close", "needs intraday prices"),
         ("--workers 1 --scheduler here", "give one of them"),
     ],
 )
@@ -211,3 +216,46 @@ def test_a_time_chunked_netcdf_panel_is_streamed(y):
     y.rename("r").drop_attrs().to_netcdf("panel.nc", encoding=encoding)
     assert run("estimate panel.nc --holds returns --model historical -o risk.nc --chunk 3")[0] == 0
     np.testing.assert_array_equal(fdes.load("risk.nc").ES, fdes.Historical().fit(y).predict().ES)
+
+
+def test_an_export_keeps_its_horizon_and_names_for_the_backtest(y):
+    write_prices(y[:, :3].assign_coords(asset=["0700", "7203", "=1+1"]))
+    for suffix, columns in (("nc", "0700,7203,=1+1"), ("csv", "0700,7203,=1+1"), ("csv", "7203")):
+        line = f"forecast prices.csv --model historical --horizon 5 --columns {columns}"
+        assert "next 5 periods together" in run(f"{line} -o f.{suffix}")[1]
+        assert run(f"backtest f.{suffix} --test kupiec -o from-{suffix}.nc")[0] == 0
+        found = fdes.load(f"from-{suffix}.nc").p_value
+        xr.testing.assert_equal(
+            found, fdes.load("from-nc.nc").p_value.sel(asset=columns.split(","))
+        )
+
+
+def test_stale_series_are_dated_and_a_stale_covariate_is_a_partial_failure(y):
+    (y[:-15, 0] ** 2).to_pandas().rename("size").to_csv("old.csv")
+    code, text = run("forecast prices.csv --columns S0,S2 --covariates old.csv")
+    assert (code, "a covariate is missing ('S0', 'S2')" in text) == (3, True)
+    assert "data end 2012-08-31" in text.split("\nS2")[1]
+
+
+@pytest.mark.parametrize(("name", "holds"), [("Profit/Loss", "returns"), ("TotalLoss", "losses")])
+def test_a_profit_and_loss_column_is_a_return(y, name, holds):
+    y[:, 0].to_pandas().rename(name).to_csv("desk.csv")
+    assert f"The numbers are {holds}" in run("estimate desk.csv --model historical")[1]
+
+
+def test_a_days_closing_covariate_does_not_predict_a_return_that_began_that_morning(y):
+    returns = y[:, 0].dropna("time").to_pandas()
+    (100 * np.exp(returns.cumsum() / 100)).shift(freq="10h").rename("fix").to_csv("fix.csv")
+    returns.shift(-1).dropna().rename("leak").to_csv("close.csv")
+    run("forecast fix.csv --covariates close.csv --model interquantile -o out.nc")
+    found = fdes.load("out.nc").squeeze()
+    assert abs(xr.corr(found.VaR, found.loss)) < 0.3
+
+
+def test_a_few_numbered_series_are_not_one_intraday_path(y):
+    write_prices(
+        xr.concat([y[:, 0] + i / 1e4 for i in range(4)], "asset").T.assign_coords(
+            asset=[f"class{i}" for i in range(4)]
+        )
+    )
+    assert "4 of 4 series done" in run("estimate prices.csv --model historical")[1]

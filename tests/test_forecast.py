@@ -144,3 +144,10 @@ def test_pit_is_near_uniform_and_marks_the_exceedances(model):
 def test_bad_arguments_name_their_cause(arguments, message):
     with pytest.raises(fdes.InputError, match=message):
         fdes.forecast(returns(), **arguments)
+
+
+def test_a_value_that_arrives_late_is_no_revision():
+    y, late = panel(), panel()
+    late[-2:, 0] = np.nan
+    old = fdes.forecast(late, KERNEL, horizon=3, **PLAN)
+    xr.testing.assert_identical(fdes.update(old, y), fdes.forecast(y, KERNEL, horizon=3, **PLAN))

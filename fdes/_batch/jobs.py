@@ -98,6 +98,7 @@ class Estimate(_ModelJob):
 @dataclass(frozen=True)
 class Forecast(_ModelJob):
     schedule: Schedule
+    needs_next: bool  # Whether a missing forecast for the period after the data is a failure.
 
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
         if chunk.previous is not None:
@@ -111,6 +112,8 @@ class Forecast(_ModelJob):
         status = result["status"]
         gaps = status.isin([Status.NOT_FORECAST, Status.MISSING_COVARIATE])
         failed = _first_failure(status.where(~gaps, 0))
-        nothing = result["VaR"].isnull().all(["time", "alpha"]) & (failed == 0)
         following = _first_failure(result["status_next"])
+        if self.needs_next:
+            failed = failed.where(failed > 0, following)
+        nothing = result["VaR"].isnull().all(["time", "alpha"]) & (failed == 0)
         return failed.where(~nothing, following.where(following > 0, np.int8(Status.TOO_SHORT)))

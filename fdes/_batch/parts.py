@@ -89,11 +89,12 @@ class Parts:
         joined = self.folder / f"joined{_SUFFIX}"
         write_pieces(whole, names, self._pieces(), joined)
         if self.output.suffix.lower() == ".csv":
+            exported = self.folder / f"exported{_SUFFIX}"
             with open_lazily(joined) as stored:
-                write_tidy(stored.chunk(asset=_SERIES_PER_EXPORT), self.output)
-        else:
-            with atomic_write(self.output) as scratch:
-                shutil.move(joined, scratch)
+                write_tidy(stored.chunk(asset=_SERIES_PER_EXPORT), exported)
+            joined = exported
+        with atomic_write(self.output) as scratch:
+            shutil.move(joined, scratch)
 
     def clear(self) -> None:
         """Remove the parts, and what a killed run left half-written, but nothing else."""

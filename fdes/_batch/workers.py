@@ -1,6 +1,7 @@
 """Where chunks are computed: threads, a local cluster, or a cluster that is already running."""
 
 import logging
+import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
@@ -42,6 +43,11 @@ class Pool:
     width: Callable[[], int]  # How many chunks can run at once; a cluster may grow or shrink.
 
 
+def _leave_interrupts_to_the_command() -> None:
+    """A terminal sends Ctrl-C to the local workers too, and each would print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 @contextmanager
 def _cluster(threads: int | None, workers: int | None, scheduler: str | None) -> Iterator[Pool]:
     from distributed import Client, KilledWorker
@@ -65,6 +71,8 @@ def _cluster(threads: int | None, workers: int | None, scheduler: str | None) ->
             client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
         except TimeoutError:
             raise InputError(f"the scheduler at {scheduler} has no workers") from None
+        if scheduler is None:
+            client.run(_leave_interrupts_to_the_command)
         try:
             yield Pool(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
         except (KilledWorker, CancelledError):

@@ -106,11 +106,11 @@ def command(
     import fdes
     from fdes._cli.forecast_files import alike, load_forecasts, restated
     from fdes._cli.verdicts import show_backtest, show_comparison
-    from fdes._data.atomic import check_writable
+    from fdes._data.atomic import check_result_path
 
     check_number("--significance", significance, 0, 1)
     if output:
-        check_writable(output, *files)
+        check_result_path(output, *files)
     names, rename = _names(files), _renaming(use)
     loaded = [restated(load_forecasts(f, alpha, rename, reading), negative, horizon) for f in files]
     forecasts = dict(zip(names, alike(loaded), strict=True))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fdes._cli.options import group
+from fdes._cli.options import check_outputs, group
 from fdes._errors import InputError
 
 if TYPE_CHECKING:
@@ -27,22 +27,12 @@ batch_options = group(
 )
 
 
-def check_outputs(files: tuple[Path, ...], options: dict[str, Any]) -> None:
-    from fdes._data.atomic import check_writable
-
-    inputs = [*files, *filter(None, [options["covariates"]])]
-    output, plot = options["output"], options["plot"]
-    if options["resume"] and output is None:
+def check_batch(files: tuple[Path, ...], options: dict[str, Any]) -> None:
+    if options["resume"] and options["output"] is None:
         raise InputError("--resume needs the --output of the unfinished run")
-    if output is not None:
-        check_writable(output, *inputs)
-    if plot is not None:
-        from fdes._report.canvas import check_figure_path
-
-        check_figure_path(plot)
-        check_writable(plot, *inputs)
-        if output is not None and output.resolve() == plot.resolve():
-            raise InputError(f"--output and --plot are both {plot}")
+    check_outputs(
+        options["output"], options["plot"], *files, *filter(None, [options["covariates"]])
+    )
 
 
 def run_batch(
@@ -57,6 +47,7 @@ def run_batch(
 
     def take(start: int, stop: int) -> Chunk:
         y, X = source.take(start, stop)
+        outcome.note_last_dates(y)
         if previous is None:
             return Chunk(y, X)
         known = previous.indexes["asset"].get_indexer(source.assets[start:stop])
@@ -83,6 +74,6 @@ def run_batch(
         if parts and isinstance(error, InputError) and not outcome.any_estimated:
             parts.clear()
         elif parts:
-            error.add_note(f"{len(parts)} of {len(starts)} chunks are kept; rerun with --resume.")
+            error.add_note(f"{len(parts)} of {len(starts)} chunks are kept for --resume.")
         raise
     outcome.close(options["output"], options["plot"])

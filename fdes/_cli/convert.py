@@ -8,7 +8,6 @@ import click
 from fdes._cli.options import FILE, output_option
 from fdes._cli.reading import announce, overrides, reading_options
 from fdes._cli.terminal import say, show_table
-from fdes._errors import InputError
 
 _SERIES_SHOWN = 20
 
@@ -20,7 +19,7 @@ _SERIES_SHOWN = 20
 def command(files: tuple[Path, ...], output: Path | None, **reading: Any) -> None:
     """Show what is understood of FILES, and write it as one clean table."""
     from fdes._cli.source import describe, guess
-    from fdes._data.atomic import check_writable
+    from fdes._data.atomic import check_result_path
     from fdes._data.netcdf import write_netcdf
     from fdes._data.quality import Findings
     from fdes._data.reading.load import labelled, load_panel
@@ -28,9 +27,7 @@ def command(files: tuple[Path, ...], output: Path | None, **reading: Any) -> Non
     from fdes._data.tidy import write_wide
 
     if output is not None:
-        if output.suffix.lower() not in (".csv", ".nc"):
-            raise InputError(f"cannot write {output}: its name must end in .csv or .nc")
-        check_writable(output, *files)
+        check_result_path(output, *files)
     request = Request(**overrides(reading))
     panel = load_panel(list(files), request)
     array, holds = labelled(panel, request), guess(panel)

@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
-from fdes._cli.batch import batch_options, check_outputs, run_batch
+from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import choose_model, model_options
-from fdes._cli.options import FILE, alpha_option, output_option, plot_option
+from fdes._cli.options import FILE, alpha_option, output_option, plot_option, typed
 from fdes._cli.reading import covariate_options, load_source, series_options
+from fdes._errors import InputError
 
 
 @click.command("estimate")
@@ -34,13 +35,15 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     from fdes._panel.inputs import check_levels
 
     check_levels(alpha)
-    check_outputs(files, options)
+    check_batch(files, options)
     plan = None
     if options["bootstrap"] is not None:
         method = "stationary" if options["stationary"] else "moving"
         plan = Bootstrap(
             options["bootstrap"], options["confidence"], method, options["block"], options["seed"]
         )
+    elif given := typed("confidence", "block", "stationary", "seed"):
+        raise InputError(f"{given} needs --bootstrap N")
     source = load_source(files, options)
     model = choose_model(options, source.has_curves)
     job = Estimate(model, alpha, source.tail, options["points"], options["surface"], plan)

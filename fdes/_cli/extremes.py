@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fdes._cli.options import FILE, Exit, alpha_option, output_option, plot_option
+from fdes._cli.options import FILE, Exit, alpha_option, check_outputs, output_option, plot_option
 from fdes._cli.reading import load_source, series_options
 from fdes._cli.terminal import number, say, show_table
 from fdes._errors import DataWarning, EstimationWarning, InputError, warn
@@ -153,16 +153,9 @@ def command(
     Without --alpha the level is 1/n: once in the length of the sample.
     """
     import fdes
-    from fdes._data.atomic import check_writable
-    from fdes._report.canvas import check_figure_path
     from fdes._status import is_failure
 
-    for target in filter(None, (output, plot)):
-        check_writable(target, file)
-    if plot:
-        check_figure_path(plot)
-    if output and plot and output.resolve() == plot.resolve():
-        raise InputError(f"--output and --plot both name {output}; give each its own file")
+    check_outputs(output, plot, file)
     y, tail = _load(file, weekly, reading)
     n = max(int(y.count("time").max()), 2)
     model = fdes.Extreme(_sizes(k, n), method, beta, interval, confidence)

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
-from fdes._cli.batch import batch_options, check_outputs, run_batch
+from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import MODEL_OPTIONS, choose_model, model_options
-from fdes._cli.options import FILE, alpha_option, output_option, plot_option
+from fdes._cli.options import FILE, alpha_option, output_option, plot_option, typed
 from fdes._cli.reading import covariate_options, load_source, series_options
 from fdes._cli.terminal import say
 from fdes._errors import InputError
@@ -23,11 +22,8 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
     from fdes._forecasting.update import check_forecasts, stored_schedule
     from fdes._settings import decode
 
-    context = click.get_current_context()
-    for name in ("alpha", *MODEL_OPTIONS, *_SCHEDULE):
-        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
-            flag = name.replace("_", "-")
-            raise InputError(f"--update takes its settings from {path}; leave out --{flag}")
+    if given := typed("alpha", *MODEL_OPTIONS, *_SCHEDULE):
+        raise InputError(f"--update takes its settings from {path}; leave out {given}")
     with open_lazily(path) as previous:
         check_forecasts(previous)
         if previous["loss"].dims != ("time", "asset") or "asset" not in previous.indexes:
@@ -44,7 +40,7 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
         model = decode(json.loads(previous.attrs["settings"]))
         say(f"Model: {model}")
         alpha = tuple(previous["alpha"].values.tolist())
-        job = Forecast(model, alpha, source.tail, stored_schedule(previous))
+        job = Forecast(model, alpha, source.tail, stored_schedule(previous), not options["split"])
         run_batch(job, source, options, previous)
 
 
@@ -77,10 +73,10 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     check_levels(alpha)
     schedule = Schedule.of(*(options[name] for name in _SCHEDULE))
     options["output"] = options["output"] or options["update"]
-    check_outputs(files, options)
+    check_batch(files, options)
     if options["update"] is not None:
         _update(files, options["update"], options)
         return
     source = load_source(files, options)
     model = choose_model(options, source.has_curves)
-    run_batch(Forecast(model, alpha, source.tail, schedule), source, options)
+    run_batch(Forecast(model, alpha, source.tail, schedule, not options["split"]), source, options)

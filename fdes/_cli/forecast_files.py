@@ -13,6 +13,7 @@ from fdes._cli.reading import load_table
 from fdes._data.netcdf import open_netcdf
 from fdes._data.reading.files import is_netcdf
 from fdes._data.reading.request import listing, quoted
+from fdes._data.tidy import from_spreadsheet_text
 from fdes._errors import InputError
 
 # The usual names of each column, without case, spaces or punctuation.
@@ -23,6 +24,7 @@ NAMES = {
     "ES": ("es", "expectedshortfall", "cvar"),
     "pit": ("pit",),
     "alpha": ("alpha",),
+    "horizon": ("horizon",),
     "asset": ("asset", "ticker", "symbol", "series", "desk", "portfolio"),
 }
 
@@ -51,6 +53,10 @@ def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
     return roles
 
 
+def _name(label: Any) -> str:
+    return from_spreadsheet_text(label) if isinstance(label, str) else f"{label:.15g}"
+
+
 def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
     """A Dataset from one row for each date, and perhaps for each asset and level."""
     roles = _roles(list(table.columns), rename)
@@ -77,7 +83,12 @@ def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
     data = rows.set_index(["time", *keys]).filter(["loss", "VaR", "ES", "pit"]).to_xarray()
     if "asset" in keys:
         data = data.sel(asset=rows["asset"].unique().tolist())
-        data = data.assign_coords(asset=np.array(list(map(str, data["asset"].values)), object))
+        names = [_name(label) for label in data["asset"].values]
+        data = data.assign_coords(asset=np.array(names, object))
+    if "horizon" in rows:
+        if (horizons := rows["horizon"].dropna()).nunique() != 1 or horizons.iloc[0] % 1:
+            raise InputError("its horizon must be one whole number of periods")
+        data.attrs["horizon"] = int(horizons.iloc[0])
     return data
 
 
@@ -103,7 +114,8 @@ def load_forecasts(
             kind = data.attrs["fdes_kind"]
             raise InputError(f"{path} is of the kind {kind!r}; make forecasts with fdes forecast")
     else:
-        data = load_table([path], reading)
+        named = {"asset_column": rename["asset"]} if "asset" in rename else {}
+        data = load_table([path], reading | named)
     try:
         return _at_levels(
             data if isinstance(data, xr.Dataset) else _from_table(data, rename), alpha

@@ -2,8 +2,12 @@
 
 import importlib
 import io
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -18,6 +22,16 @@ COMMANDS = ("estimate", "forecast", "backtest", "regress", "extremes", "report",
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"Warning: {message}", stderr=True)
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A batch scheduler's SIGTERM gets the same orderly end as Ctrl-C."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
 
 
 def _explain(error: BaseException) -> tuple[str, Exit]:
@@ -42,7 +56,7 @@ class _Program(click.Group):
             if isinstance(stream, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
                 stream.reconfigure(errors="backslashreplace")
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _termination_as_interrupt():
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except BrokenPipeError:

@@ -100,6 +100,10 @@ def _build(options: dict[str, Any], outside_curves: bool) -> Model:
     accepted = {field.name for field in dataclasses.fields(kind)}
     if name == "extreme":
         accepted.discard("kernel")  # There it is a whole model, not a weight function.
+    if "lags" not in accepted and options["covariates"]:
+        raise InputError(f"--model {name} takes no covariates; leave out --covariates")
+    if "lags" not in accepted and outside_curves:
+        say(f"  --model {name} takes no covariates, so the curves play no part.")
     settings = {}
     for setting in _SETTINGS:
         if (value := options[setting]) is None:

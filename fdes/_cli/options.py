@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -30,6 +31,13 @@ def group(*options: Decorator) -> Decorator:
     return decorate
 
 
+def typed(*names: str) -> str | None:
+    """The flag of the first of these options that the user gave."""
+    source = click.get_current_context().get_parameter_source
+    given = (name for name in names if source(name) is ParameterSource.COMMANDLINE)
+    return next((f"--{name.replace('_', '-')}" for name in given), None)
+
+
 def alpha_option(default: float | None = 0.025) -> Decorator:
     return click.option(
         "--alpha",
@@ -47,3 +55,15 @@ def output_option(help: str) -> Decorator:
 
 
 plot_option = click.option("--plot", type=FILE, help="Write a picture (.png, .svg or .pdf).")
+
+
+def check_outputs(output: Path | None, plot: Path | None, *inputs: Path) -> None:
+    """Refuse a result or a picture that could not be written, before any work is done."""
+    from fdes._data.atomic import check_result_path, check_writable
+    from fdes._report.canvas import check_figure_path
+
+    if output is not None:
+        check_result_path(output, *inputs)
+    if plot is not None:
+        check_figure_path(plot)
+        check_writable(plot, *inputs)

@@ -15,6 +15,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from fdes._batch.jobs import Job
 from fdes._cli.options import Exit
 from fdes._cli.terminal import console, say, show_table
+from fdes._data.labels import show_label
 from fdes._data.reading.request import listing
 from fdes._errors import InputError
 from fdes._status import EXPLANATIONS, Status, count_statuses, describe_counts
@@ -56,8 +57,20 @@ class Outcome:
         self._statuses: Counter[int] = Counter()
         self._plotted: dict[int, xr.Dataset] = {}
         self._header: list[str] = []
-        self._units = ""
+        self._ended: dict[str, str] = {}
+        self._units, self._horizon = "", 1
         self.any_estimated = False
+
+    def note_last_dates(self, y: xr.DataArray) -> None:
+        """Remember the series that end early: their next period is not the panel's."""
+        valid = y.notnull().transpose("time", "asset").values
+        for i in np.flatnonzero(~valid[-1] & valid.any(axis=0)):
+            last = y["time"].values[np.flatnonzero(valid[:, i])[-1]]
+            self._ended[str(y["asset"].values[i])] = f"data end {show_label(last)}"
+
+    def _note(self, name: str, code: int) -> str:
+        notes = self._ended.get(name), EXPLANATIONS[Status(code)] if code else None
+        return "; ".join(filter(None, notes))
 
     def add(self, start: int, result: xr.Dataset, resumed: bool) -> None:
         names = [str(name) for name in result["asset"].values]
@@ -78,12 +91,13 @@ class Outcome:
         columns = {title: result[name].values for title, name in shown.items() if name in result}
         status, alpha = result["status_next"].values, result["alpha"].values
         self._header, self._units = ["Series", "alpha", *columns, "Note"], result["VaR"].units
+        self._horizon = result.attrs.get("horizon", 1)
         self._rows[start] = [
             [
                 names[i],
                 f"{alpha[a]:g}",
                 *(float(values[i, a]) for values in columns.values()),
-                EXPLANATIONS[Status(code)] if code else "",
+                self._note(names[i], code),
             ]
             for (i, a), code in np.ndenumerate(status)
         ]
@@ -102,7 +116,8 @@ class Outcome:
     def _show_next_period(self) -> None:
         rows = [row for start in sorted(self._rows) for row in self._rows[start]]
         units = "the file's units" if self._units == "1" else self._units
-        title = f"Risk for the next period, as a loss in {units}"
+        period = "period" if self._horizon == 1 else f"{self._horizon} periods together"
+        title = f"Risk for the next {period}, as a loss in {units}"
         if len(rows) > _MOST_ROWS:
             rows = sorted(rows, key=lambda row: -np.nan_to_num(row[3], nan=-np.inf))[
                 :_RISKIEST_ROWS

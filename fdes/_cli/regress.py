@@ -12,7 +12,7 @@ import fdes
 from fdes._cli.options import FILE, alpha_option, output_option
 from fdes._cli.reading import load_table, reading_options
 from fdes._cli.terminal import say
-from fdes._data.atomic import check_writable
+from fdes._data.atomic import check_result_path
 from fdes._errors import InputError
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def command(
     from fdes._status import EXPLANATIONS, Status
 
     if output is not None:
-        check_writable(output, file)
+        check_result_path(output, file)
     settings = {name: options.pop(name) for name in _SETTINGS}
     estimator = _build(model, settings)
     y, X = _split(load_table([file], options), response, shift, estimator.lags)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from fdes._cli.reading import announce, overrides, split_names
 from fdes._cli.terminal import say
-from fdes._data.covariates import known_before
+from fdes._data.covariates import has_bare_dates, known_before
 from fdes._data.intraday import intraday_curves
 from fdes._data.quality import SAMPLED_SERIES, Findings, guess_holds, is_intraday, split_like
 from fdes._data.reading.files import stem
@@ -46,6 +46,7 @@ class Source:
     curves: xr.DataArray | None = None  # Already known before each return.
     covariates: xr.DataArray | None = None  # Dated when they became known.
     drop_splits: bool = False
+    closes_early: bool = False  # A return may begin before the end of the day before.
     findings: Findings = field(default_factory=Findings)
 
     @property
@@ -115,6 +116,8 @@ def open_source(paths: list[Path], reading: dict[str, Any]) -> Source:
     )
     if "intraday" in reading:
         source = _with_days(source, sample, paths[0], reading)
+    if source.holds == "prices" and (sample.values <= 0).any():
+        _returns(labelled(sample, request))  # Refuses the price before any work is done.
     if reading.get("covariates"):
         source = replace(source, curves=None, covariates=_covariates(source, reading))
     elif reading.get("covariate_columns"):
@@ -156,7 +159,7 @@ def _open(
 
 def _holds_days(labels: list[str], times: Array, values: Array) -> bool:
     return is_intraday(times, values) or (
-        times.dtype.kind == "M" and has_curve_rows(labels, values)
+        times.dtype.kind == "M" and _are_curves(labels) and has_curve_rows(labels, values)
     )
 
 
@@ -185,7 +188,9 @@ def _with_days(source: Source, sample: Panel, path: Path, reading: dict[str, Any
     asked = [f"--{name.replace('_', '-')}" for name in _CURVE_OPTIONS if reading.get(name)]
     found = source.holds == "prices" and _holds_days(sample.labels, sample.times, sample.values)
     if mode == "off" or not (mode or found):
-        if asked and not reading.get("covariates"):
+        if reading.get("covariates"):  # The others may describe an intraday covariate file.
+            asked = [flag for flag in asked if flag in ("--open-to-close", "--split")]
+        if asked:
             raise InputError(f"{asked[0]} needs intraday prices; force them with --intraday curves")
         if is_intraday(sample.times, sample.values):
             say("  Each row is one period.")
@@ -222,6 +227,7 @@ def _with_days(source: Source, sample: Panel, path: Path, reading: dict[str, Any
         holds="returns",
         load=lambda start, stop: y.isel(asset=slice(start, stop)),
         curves=None if plain else X,
+        closes_early=bool(reading.get("hours")) and y.name == "close_to_close",
     )
 
 
@@ -247,16 +253,23 @@ def _covariates(source: Source, reading: dict[str, Any]) -> xr.DataArray:
                 f"{path} has several intraday series; choose one with --covariate-columns"
             )
         array = days["curve"].isel(asset=0, drop=True, missing_dims="ignore").dropna("time")
-    elif positions is not None and _are_curves(panel):
+        source = replace(source, closes_early=False)  # Its days end at the same hour.
+    elif positions is not None and _are_curves(panel.labels):
         array = array.rename(asset="point").assign_coords(point=positions / MINUTE)
         say(f"  Each row is a curve of {len(positions)} points.")
     else:
         array = array.rename(asset="covariate")
+    if y["time"].dtype.kind == array["time"].dtype.kind == "M":
+        bare = has_bare_dates(array["time"].to_numpy())
+        if bare and source.closes_early:
+            array = array.assign_coords(time=array["time"] + np.timedelta64(1, "D"))
+        if bare != (has_bare_dates(y["time"].to_numpy()) and not source.closes_early):
+            say("  Only one file has times of day, so a covariate counts from the next day on.")
     known_before(array, y.fillna(0))  # Refuses dates that do not meet before any work is done.
     say("  Each period gets the last covariates known when it began, so nothing looks ahead.")
     return array
 
 
-def _are_curves(panel: Panel) -> bool:
+def _are_curves(labels: list[str]) -> bool:
     """Whether numbered columns are the points of a curve rather than x1, x2 and x3."""
-    return len(panel.labels) >= 10 or ":" in panel.labels[0]
+    return len(labels) >= 10 or ":" in labels[0]

@@ -37,6 +37,13 @@ def check_writable(path: FilePath, *inputs: FilePath) -> None:
         raise InputError(f"cannot write {target}: {error.strerror}") from None
 
 
+def check_result_path(path: Path, *inputs: FilePath) -> None:
+    """The same for a result, whose name must not promise another format than it will have."""
+    check_writable(path, *inputs)
+    if path.suffix.lower() not in (".nc", ".nc4", ".csv"):
+        raise InputError(f"cannot write {path}: its name must end in .csv or .nc")
+
+
 @contextmanager
 def atomic_write(path: FilePath) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once the block has finished."""
@@ -50,5 +57,9 @@ def atomic_write(path: FilePath) -> Iterator[Path]:
         if target.exists():
             scratch.chmod(target.stat().st_mode)
         scratch.replace(target)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(scratch)):
+            raise
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
     finally:
         scratch.unlink(missing_ok=True)

@@ -50,12 +50,12 @@ def _span(times: Array) -> str:
 
 def _comparable(dates: Array, times: Array) -> tuple[Array, Array]:
     """Both on one clock: a value with a bare date is known only at the end of that day."""
-    if times.dtype.kind != "M" or (dates != dates.astype("M8[D]")).any():
-        return dates, times
-    days = times.astype("M8[D]")
-    return (
-        (dates, days.astype(times.dtype)) if (days[1:] > days[:-1]).all() else (dates + _DAY, times)
-    )
+    bare = times.dtype.kind == "M" and has_bare_dates(dates) and not has_bare_dates(times)
+    return (dates + _DAY if bare else dates), times
+
+
+def has_bare_dates(times: Array) -> bool:
+    return bool((times == times.astype("M8[D]")).all())
 
 
 def _latest(values: Array, dates: Array, times: Array) -> Array:

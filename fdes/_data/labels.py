@@ -1,5 +1,6 @@
 """Turning pandas, NumPy and scikit-fda inputs into checked xarray."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,6 +11,9 @@ import xarray as xr
 from fdes._data.fdata import from_fdatagrid, is_fdatagrid
 from fdes._errors import InputError
 
+_DATE_LIKE = re.compile(r"\w+[/.\- ]\w+[/.\-, ]+\d{2,4}")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
+
 
 def show_label(label: Any) -> str:
     """A time or a name as a person would write it."""
@@ -18,22 +22,45 @@ def show_label(label: Any) -> str:
     return str(label)
 
 
-def as_times(labels: pd.Index) -> pd.Index:
-    """Naive wall-clock times, where the labels are times of any kind."""
+def _time_coordinate(labels: pd.Index, name: str, dim: str) -> tuple[str, Any, dict[str, str]]:
+    """Naive wall-clock times where the labels are times of any kind, with their zone as a note."""
+    if dim == "query":
+        return dim, _plain_labels(labels), {}
     if isinstance(labels, pd.PeriodIndex):
         end = labels.to_timestamp(how="end").normalize()
-        return end if end.is_unique else labels.to_timestamp()
-    if labels.inferred_type in ("string", "date", "datetime"):
+        labels = end if end.is_unique else labels.to_timestamp()
+    elif labels.inferred_type in ("string", "date", "datetime"):
         try:
             labels = pd.DatetimeIndex(pd.to_datetime(labels, format="ISO8601"))
         except (ValueError, TypeError):
-            return labels
-    return labels.tz_localize(None) if isinstance(labels, pd.DatetimeIndex) else labels
+            if _DATE_LIKE.search(str(labels[0])):
+                raise InputError(
+                    f"{name} has dates as text, such as {labels[0]!r}, whose order cannot be "
+                    "checked; convert them with pandas.to_datetime"
+                ) from None
+    if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
+        return dim, labels.tz_localize(None).to_numpy(), {"time_zone": str(labels.tz)}
+    return dim, _plain_labels(labels), {}
 
 
 def _plain_labels(labels: pd.Index) -> Any:
     values = labels.to_numpy()
     return np.array([str(label) for label in values], object) if values.dtype == object else values
+
+
+def _covariate_labels(columns: pd.Index) -> Any:
+    """Ascending numbers or clock times, even as text, are a grid; any other labels are names."""
+    text = np.array([str(label) for label in columns], object)
+    grid = columns
+    if columns.inferred_type in ("string", "time"):
+        grid = pd.Index(pd.to_numeric(text, errors="coerce"))
+        if all(_CLOCK.fullmatch(label) for label in text):
+            grid = pd.to_timedelta([t if t.count(":") == 2 else f"{t}:00" for t in text])
+    return (
+        grid.to_numpy()
+        if grid.dtype.kind in "iufmM" and grid.is_monotonic_increasing and not grid.hasnans
+        else text
+    )
 
 
 def _from_pandas(table: pd.Series | pd.DataFrame, name: str, dims: tuple[str, str]) -> xr.DataArray:
@@ -44,12 +71,18 @@ def _from_pandas(table: pd.Series | pd.DataFrame, name: str, dims: tuple[str, st
         if not pd.api.types.is_numeric_dtype(dtype):
             where = f"column {column!r} of {name}" if table.ndim == 2 else name
             raise InputError(f"{where} holds {dtype}, not numbers; convert it or leave it out")
-    coords = {dims[0]: _plain_labels(as_times(table.index))}
-    if isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex):
-        coords[dims[1]] = _plain_labels(table.columns)
+    coords: dict[str, Any] = {dims[0]: _time_coordinate(table.index, name, dims[0])}
+    label = None
+    if isinstance(table, pd.Series):
+        label = None if table.name is None else str(table.name)
+    elif dims[1] == "asset":
+        coords["asset"] = _plain_labels(table.columns)
+    elif set(table.columns) == set(range(table.shape[1])):  # pandas' own stand-in for no labels.
+        table = table.sort_index(axis=1)
+    else:
+        coords[dims[1]] = _covariate_labels(table.columns)
     values = table.to_numpy(dtype=float, na_value=np.nan)
-    label = table.name if isinstance(table, pd.Series) else None
-    return xr.DataArray(values, coords, dims[: table.ndim], None if label is None else str(label))
+    return xr.DataArray(values, coords, dims[: table.ndim], label)
 
 
 def as_labelled(values: Any, name: str, rows: str, columns: str) -> xr.DataArray:
@@ -73,9 +106,11 @@ def as_labelled(values: Any, name: str, rows: str, columns: str) -> xr.DataArray
         if isinstance(values.indexes.get(rows), pd.MultiIndex):
             raise ValueError(f"its {rows} is a MultiIndex")
         if rows in values.indexes and values[rows].dtype.kind not in "iuf":
-            labels = _plain_labels(as_times(values.indexes[rows]))
-            values = values.assign_coords({rows: (rows, labels, values[rows].attrs)})
+            _, labels, zone = _time_coordinate(values.indexes[rows], name, rows)
+            values = values.assign_coords({rows: (rows, labels, values[rows].attrs | zone)})
         return values.astype(float, copy=False)
+    except InputError:
+        raise
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} is not a series or a table of numbers: {error}") from None
 
@@ -104,6 +139,7 @@ def check_times(array: xr.DataArray, name: str, dim: str) -> None:
         raise InputError(
             f"{name} is not sorted by {dim}: {show_label(times[at + 1])} follows "
             f"{show_label(times[at])}; sort it in ascending order"
+            + (", or reset its index" if times.dtype.kind in "iu" else "")
         )
 
 

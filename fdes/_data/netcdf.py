@@ -37,6 +37,8 @@ def open_lazily(path: FilePath) -> xr.Dataset:
     """A file's Dataset, not yet loaded; the caller closes it."""
     if not Path(path).is_file():
         raise InputError(f"cannot read {path}: there is no such file")
+    if Path(path).suffix.lower() == ".csv":
+        raise InputError(f"cannot read {path}: it is not netCDF; a CSV export will not do here")
     with _blaming(path):
         stored = xr.open_dataset(path, engine="netcdf4", cache=False)
     if (version := stored.attrs.get("fdes_format_version", 0)) > FORMAT_VERSION:

@@ -15,15 +15,16 @@ SAMPLED_SERIES = 50
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
 _SHOWN = 5
 _NAMES = {
-    "losses": r"loss|claim|severity|damage|verlust|schaden|perte|sinistre",
-    "returns": r"return|\bret\b|rendite|rendement|p&l|pnl",
+    # In this order: "profit and loss" is a return.
+    "returns": r"return|\bret\b|rendite|rendement|p ?[&/] ?l\b|pnl|profit|\bgains?\b|gewinn",
+    "losses": r"\b(loss|claim|severity|damage|verlust|schaden|perte|sinistre)",
     "prices": r"clos(e|ing)|price|last|adj|kurs|cours|cierre|chiusura",
 }
 
 
 def guess_holds(values: Array, names: Sequence[str], percent: bool, dated: bool) -> str | None:
     """Whether (time, series) values are prices, returns or losses; None if that is unclear."""
-    text = [name.lower().replace("_", " ") for name in names]
+    text = [re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in names]
     hint = next(
         (kind for kind, words in _NAMES.items() if text and all(re.search(words, n) for n in text)),
         None,

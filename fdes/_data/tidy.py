@@ -26,6 +26,11 @@ def as_spreadsheet_text(value: Any) -> str:
     return f"'{text}" if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
 
 
+def from_spreadsheet_text(text: str) -> str:
+    """A name without the apostrophe that `as_spreadsheet_text` gave it."""
+    return text[1:] if text == as_spreadsheet_text(text[1:]) else text
+
+
 def write_tidy(result: xr.Dataset, path: FilePath) -> None:
     """Write a Dataset as one table, whole or not at all.
 
@@ -36,6 +41,8 @@ def write_tidy(result: xr.Dataset, path: FilePath) -> None:
         raise InputError("the result has no variables to write")
     if result.chunks and result.nbytes <= _COMPUTED_AT_ONCE:
         result = result.compute()
+    if result.attrs.get("horizon", 1) > 1:  # A reader must know that the rows overlap.
+        result = result.assign_coords(horizon=result.attrs["horizon"])
     blocks = _blocks(result)
     dims = list(dict.fromkeys(dim for block in blocks for dim in block))
     names = [*dims, *(name for name in result.coords if name not in dims), *result.data_vars]

@@ -13,7 +13,7 @@ from fdes._forecasting.walk import RISK, Schedule, forecast_series
 from fdes._models.default import default_for
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
-from fdes._panel.results import compute, describe
+from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
 from fdes._panel.schema import VARIABLES, Schema, standard
 from fdes._panel.series import Task
@@ -56,7 +56,7 @@ def run(
     }
     variables |= {f"{name}_next": VARIABLES[name] for name in RISK}
     function = partial(forecast_series, model, task, schedule, np.array(shown))
-    schema = Schema(variables, {dim: times.values}) | standard("data_digest")
+    schema = Schema(variables, {dim: times.values}) | standard("n_observations", "data_digest")
     inputs = {**panel.arrays, "stamps": time_stamps(panel), **more}
     result = compute(function, inputs, schema, panel, task)
     for name in RISK:
@@ -104,8 +104,10 @@ def forecast(
     if model is not None:
         check_model("model", model)
     model, panel, task, y = bind(model, y, X, alpha, tail, dim)
-    outside_curves = not task.layout.all_named and task.layout.dim != "lag"
-    result = run(model or default_for(outside_curves), panel, task, y, schedule)
+    model = model or default_for(outside_curves=not task.layout.all_named)
+    result = run(model, panel, task, y, schedule)
+    if result.VaR.chunks is None and result.VaR.isnull().all():
+        blame_input(model, panel, task)
     warn_of_forecasts(result)
     return result
 

@@ -32,32 +32,32 @@ def stored_schedule(forecasts: xr.Dataset) -> Schedule:
     return Schedule(int(attrs["min_train"]), window, int(attrs["refit"]), int(attrs["horizon"]))
 
 
-def _known_series(forecasts: xr.Dataset, panel: Panel) -> tuple[xr.DataArray, dict[Hashable, Any]]:
-    """Each series' stored checksum, -1 for a new series, and the labels to align the rest by."""
-    stored = forecasts["data_digest"]
+def _known_series(forecasts: xr.Dataset, panel: Panel) -> tuple[xr.Dataset, dict[Hashable, Any]]:
+    """Each series' stored count and checksum, zero for a new one, and the labels to align by."""
+    stored = forecasts[["n_observations", "data_digest"]]
     if set(stored.dims) != set(panel.batch):
-        raise InputError(f"y has the dimensions {panel.batch}, and the forecasts {stored.dims}")
+        raise InputError(f"y has the dimensions {panel.batch}, the forecasts {tuple(stored.dims)}")
     labels = {dim: panel.y[dim].values for dim in panel.batch if dim in stored.indexes}
     for dim in set(panel.batch) - set(labels):
         if stored.sizes[dim] != panel.y.sizes[dim]:
             raise InputError(f"y and the forecasts differ in their number of unlabelled {dim}s")
-    stored = stored.compute().reindex(labels, fill_value=-1).transpose(*panel.batch)
+    stored = stored.compute().reindex(labels, fill_value=0).transpose(*panel.batch)
     return stored.reset_coords(drop=True), labels
 
 
-def _refuse_revisions(stored: xr.DataArray, panel: Panel, task: Task, done: int) -> None:
-    inputs = {**panel.arrays, "stamps": time_stamps(panel)}
-    past = {name: array.isel({panel.dim: slice(done)}) for name, array in inputs.items()}
-    now = compute(partial(digest_series, task), past, standard("data_digest"), panel, task)
-    revised = (stored.values >= 0) & (stored.values != now["data_digest"].values)
+def _refuse_revisions(stored: xr.Dataset, panel: Panel, task: Task) -> None:
+    done = stored["n_observations"]
+    inputs = {**panel.arrays, "stamps": time_stamps(panel), "done": done}
+    now = compute(partial(digest_series, task), inputs, standard("data_digest"), panel, task)
+    revised = (done.values > 0) & (stored["data_digest"].values != now["data_digest"].values)
     if revised.any():
         at = zip(panel.batch, np.argwhere(revised)[0], strict=True)
         name = ", ".join(show_label(stored[dim].values[i]) for dim, i in at) or "y"
         others = f" and {revised.sum() - 1} more series" if revised.sum() > 1 else ""
         raise InputError(
-            f"the data of {name}{others} up to {show_label(panel.y[panel.dim].values[done - 1])} "
-            "are not those that the forecasts were made from: they were revised, or the history "
-            "is incomplete. Give the whole history, or forecast again from the start"
+            f"the old data of {name}{others} are not those that the forecasts were made from: "
+            "values or covariates were revised or left out. Give the whole history with the same "
+            "covariates, or forecast again from the start"
         )
 
 
@@ -70,14 +70,10 @@ def extend(forecasts: xr.Dataset, y: Any, X: Any, model: Model | None) -> xr.Dat
     model, panel, task, y = bind(model, y, X, forecasts["alpha"].values, attrs["tail"], dim)
     if encode(model) != settings:
         raise InputError(f"the forecasts were made by {attrs['model']}, not by {model}")
-    last = forecasts[dim].values[-1]
-    if last not in y[dim].values:
-        raise InputError(f"y lacks {show_label(last)}, the forecasts' last date; give all the data")
-    done = int(np.argmax(panel.y[dim].values == last)) + 1
     stored, labels = _known_series(forecasts, panel)
-    _refuse_revisions(stored, panel, task, done)
+    _refuse_revisions(stored, panel, task)
     schedule = stored_schedule(forecasts)
-    result = run(model, panel, task, y, schedule, done=done * (stored >= 0))
+    result = run(model, panel, task, y, schedule, done=stored["n_observations"])
 
     names = [*RISK, "loss", "pit"]
     blank = {"status": np.int8(Status.NOT_FORECAST)}

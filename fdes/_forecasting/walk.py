@@ -89,8 +89,10 @@ def digest(series: Series, stamps: Array) -> int:
 
 
 def digest_series(task: Task, arrays: Mapping[str, Array]) -> dict[str, int]:
+    """The checksum of the first "done" observations."""
     series, positions = unpack(arrays, task)
-    return {"data_digest": digest(series, arrays["stamps"][positions])}
+    done = int(arrays["done"])
+    return {"data_digest": digest(series.window(0, done, done), arrays["stamps"][positions[:done]])}
 
 
 def forecast_series(
@@ -98,12 +100,11 @@ def forecast_series(
 ) -> dict[str, Any]:
     """One series' forecasts at the `shown` positions of the calendar, and for the next period.
 
-    An input "done" says how many positions were forecast before. They are skipped, but for the
+    An input "done" says how many observations were forecast before. They are skipped, but for the
     last few, whose outcomes were incomplete then.
     """
     series, positions = unpack(arrays, task)
-    done = int(np.searchsorted(positions, arrays.get("done", 0)))
-    first = max(done - schedule.horizon + 1, schedule.min_train)
+    first = max(int(arrays.get("done", 0)) - schedule.horizon + 1, schedule.min_train)
     found = walk(model, task, schedule, series, first)
     found |= {"pit": found["cdf"][:, 0], "loss": np.append(series.target, np.nan)}
     result = standard(*RISK, "loss", "pit").blank(task.alpha, len(arrays["y"]))
@@ -113,5 +114,6 @@ def forecast_series(
     return {
         **{name: values[shown] for name, values in result.items()},
         **{f"{name}_next": found[name][-1] for name in RISK},
+        "n_observations": len(series.loss),
         "data_digest": digest(series, arrays["stamps"][positions]),
     }

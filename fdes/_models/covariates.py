@@ -57,7 +57,7 @@ def _columns(layout: Layout, lags: int, context: tuple[str, ...]) -> Layout:
 class CovariateModel(Model):
     """A model of the loss given a row of covariates. Subclasses have a field `lags`.
 
-    Without X the row is the series' own history. A curve in X takes its place. Named scalars in X
+    Without X the row is the series' own history. A curve in X takes its place. Other columns of X
     stand beside the history if `lags` is set, and alone if not.
     """
 
@@ -77,7 +77,11 @@ class CovariateModel(Model):
     def _lags(self, layout: Layout) -> int:
         if not layout.width:
             return self.lags or self._default_lags
-        return (self.lags or 0) if layout.all_named else 0
+        is_curve = not layout.all_named and (self._reads_curves() or layout.dim == "lag")
+        return 0 if is_curve else self.lags or 0
+
+    def _reads_curves(self) -> bool:
+        return getattr(self, "semimetric", None) is not None
 
     def _columns(self, task: Task) -> Layout:
         """The columns of a row: a curve or block of `n_points`, then scalars."""

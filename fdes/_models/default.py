@@ -24,7 +24,7 @@ def default_model(**settings: Any) -> Combination:
     (2, 1)
     """
     defaults: dict[str, Any] = {
-        "semimetric": semimetrics.Path(2, 0.9),
+        "semimetric": semimetrics.Path(1 if settings.get("lags") == 1 else 2, 0.9),
         "neighbors": "auto" if settings.get("bandwidth") else 0.5,
         "response_bandwidth": 0.5,
         "lags": 30,

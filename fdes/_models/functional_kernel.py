@@ -124,6 +124,9 @@ class FunctionalKernel(KernelModel):
         choices = (self.semimetric, getattr(self, self._size_name), self.response_bandwidth)
         return any(isinstance(choice, tuple) or choice == "auto" for choice in choices)
 
+    def _reads_curves(self) -> bool:
+        return True
+
     def _semimetrics(self, task: Task) -> tuple[Any, ...]:
         if self.semimetric is None:
             return (semimetrics.PCA(max(1, min(3, self._columns(task).n_points))),)

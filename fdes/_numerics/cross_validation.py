@@ -105,6 +105,9 @@ def score_sums(
             if not by_radius:
                 # The last point's radius, moved as the last candidate's did, is a close guess.
                 radius = kth_smallest(distance, n, int(sizes[s]), radii[s] * drift, weight)
+                if radius == np.inf and gap > 0:  # The gap took the spare points: reach the rest.
+                    farthest = max(count_below(distance, n, np.inf) - 1, 0)
+                    radius = kth_smallest(distance, n, farthest, radii[s], weight)
                 drift = radius / radii[s] if radius < np.inf and radii[s] > 0 else 1.0
                 radii[s] = radius
             limit = edge(radius, by_radius)

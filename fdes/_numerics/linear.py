@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from fdes._numerics.jit import compiled, vectorized
+from fdes._numerics.jit import compiled
+from fdes._numerics.lanes import WIDTH, add_up, fill, load
 from fdes._types import Array
 
 _TILE = 128
 
 
-@vectorized
+@compiled
 def dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for j in range(len(left)):
-        total += left[j] * right[j]
-    return total
+    n, total = len(left), fill(0)
+    for i in range(0, n, WIDTH):
+        total += load(left, i, n) * load(right, i, n)
+    return add_up(total)
 
 
 @compiled

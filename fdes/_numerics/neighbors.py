@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdes._numerics.jit import compiled, vectorized
+from fdes._numerics.jit import compiled
 from fdes._numerics.selection import kth_smallest
 from fdes._numerics.tails import (
     FIELDS,
@@ -17,6 +17,7 @@ from fdes._numerics.tails import (
     describe_distribution,
     describe_tail,
     empirical_quantile,
+    weight_sums,
 )
 from fdes._types import Array
 
@@ -80,27 +81,21 @@ def narrow(loss: Array, distance: Array, n: int, limit: float, near: Array) -> A
     return np.int64(kept)
 
 
-@vectorized
+@compiled
 def weigh(
     distance: Array, n: int, radius: float, limit: float, kernel: int, weight: Array
 ) -> tuple[float, float]:
     """Fill `weight`; return its sum and its sum of squares."""
     inside, scale = radius * (1 - _TIE), 1 / radius
-    total = squares = 0.0
     if kernel == 0:
         for i in range(n):
-            w = 1 - distance[i] * scale if distance[i] < inside else 0.0
-            weight[i] = w
-            total += w
-            squares += w * w
+            weight[i] = 1 - distance[i] * scale if distance[i] < inside else 0.0
     else:
         for i in range(n):
             t = math.sqrt(distance[i] * scale)
             w = t * (1 - t) * (1 - t) if kernel == 1 else 1.0
-            w = w if distance[i] < inside else 0.0
-            weight[i] = w
-            total += w
-            squares += w * w
+            weight[i] = w if distance[i] < inside else 0.0
+    total, squares = weight_sums(weight, n)
     if total > 0:
         return total, squares
     for i in range(n):  # Ties left every weight zero: all within the radius count equally.
@@ -166,13 +161,15 @@ def kernel_risk(
 ) -> tuple[Array, Array]:
     """The FIELDS (query, alpha, field) and the distribution at `points` (query, point, 2).
 
-    A query with no neighbour keeps NaN. With a LOCAL bandwidth, the distribution uses the first
+    A query with no neighbour keeps NaN. With a LOCAL bandwidth, the distribution uses the lowest
     level's.
     """
     risk = np.full((len(queries), len(alpha), len(FIELDS)), np.nan)
     distribution = np.full((len(queries), points.shape[1], 2), np.nan)
     work, radius = np.empty((3, len(loss))), 0.0
-    weight = work[0]
+    weight, rarest = work[0], 0
+    for a in range(len(alpha)):
+        rarest = a if alpha[a] < alpha[rarest] else rarest
     for q in range(len(queries)):
         near, n, total, squares, radius = neighborhood(
             coordinates, loss, queries[q], shortlists[q], size, by_radius, kernel, radius, work
@@ -186,7 +183,7 @@ def kernel_risk(
                 k = n if by_radius else int(size)
                 width = local_bandwidth(loss, center, k, shortlists[q], 0, -1)
             describe_tail(near, weight, n, total, squares, alpha[a], width, False, risk[q, a])
-            if a == 0:
+            if a == rarest:
                 describe_distribution(
                     near, weight, n, total, width, False, points[q], distribution[q]
                 )

@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from fdes._numerics.columns import combine_into, inner
-from fdes._numerics.jit import compiled, vectorized
+from fdes._numerics.jit import compiled
+from fdes._numerics.lanes import WIDTH, add_up, fill, load, where_above
 from fdes._types import Array
 
 _INFINITESIMAL = 1e-200
@@ -145,21 +146,21 @@ def _residuals(
         out[basis[m]] = 0.0
 
 
-@vectorized
+@compiled
 def _absolute_inner(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += abs(left[i] * right[i])
-    return total
+    n, total = len(left), fill(0)
+    for i in range(0, n, WIDTH):
+        term = load(left, i, n) * load(right, i, n)
+        total += where_above(term, 0, term, 0 - term)
+    return add_up(total)
 
 
-@vectorized
+@compiled
 def _mass_above(keys: Array, masses: Array, count: int, threshold: float) -> float:
-    total = 0.0
-    for c in range(count):
-        mass = masses[c]
-        total += mass if keys[c] > threshold else 0.0
-    return total
+    total = fill(0)
+    for c in range(0, count, WIDTH):
+        total += where_above(load(keys, c, count), threshold, load(masses, c, count), 0)
+    return add_up(total)
 
 
 @compiled

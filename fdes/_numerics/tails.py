@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from fdes._numerics.jit import compiled, vectorized
+from fdes._numerics.jit import compiled
+from fdes._numerics.lanes import WIDTH, add_up, fill, load, where_above
 from fdes._types import Array
 
 VAR, ES, VAR_SE, ES_SE, TAIL_COUNT = range(5)
@@ -19,14 +20,15 @@ _GAUSSIAN_REACH = 8.5  # The normal tail beyond this is under 1e-17.
 _ROOT_TWO, _ROOT_TWO_PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
 
-@vectorized
+@compiled
 def weight_sums(weight: Array, n: int) -> tuple[float, float]:
     """The sum of the weights, and of their squares."""
-    total = squares = 0.0
-    for i in range(n):
-        total += weight[i]
-        squares += weight[i] * weight[i]
-    return total, squares
+    total = squares = fill(0)
+    for i in range(0, n, WIDTH):
+        w = load(weight, i, n)
+        total += w
+        squares += w * w
+    return add_up(total), add_up(squares)
 
 
 @compiled
@@ -50,19 +52,20 @@ def empirical_quantile(loss: Array, weight: Array, n: int, total: float, alpha: 
     return loss[n - 1]
 
 
-@vectorized
+@compiled
 def _epanechnikov_mass(
     loss: Array, weight: Array, n: int, at: float, b: float
 ) -> tuple[float, float]:
-    mass = slope = 0.0
+    mass = slope = fill(0)
     scale = 1 / b
-    for i in range(n):
-        u = (at - loss[i]) * scale
-        u = u if u > -1.0 else -1.0
-        u = u if u < 1.0 else 1.0
-        mass += weight[i] * (0.5 + u * (0.25 * u * u - 0.75))
-        slope += weight[i] * (1 - u * u)
-    return mass, 0.75 * slope * scale
+    for i in range(0, n, WIDTH):
+        u, w = (at - load(loss, i, n)) * scale, load(weight, i, n)
+        u = where_above(u, -1, u, -1)
+        u = where_above(1, u, u, 1)
+        square = u * u
+        mass += w * (0.5 + u * (0.25 * square - 0.75))
+        slope += w * (1 - square)
+    return add_up(mass), 0.75 * add_up(slope) * scale
 
 
 @compiled

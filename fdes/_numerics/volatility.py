@@ -72,7 +72,7 @@ def starting_values(loss: Array, mean: float, power: int) -> tuple[float, float,
         level += size
         if t < 75:
             early, weights = early + 0.94**t * size, weights + 0.94**t
-        moves[count] = abs(loss[t])
+        moves[count] = abs(loss[t] - mean)
         count += loss[t] != 0
     level /= len(loss)
     typical = kth_smallest(moves, count, count // 2, level ** (1 / power), np.empty(len(loss)))

@@ -11,11 +11,12 @@ from fdes._panel.per_series import fitted, queries_of
 from fdes._panel.running import store
 from fdes._panel.schema import standard
 from fdes._panel.series import Task
-from fdes._status import Failure
+from fdes._status import Failure, Status
 from fdes._types import Array
 
 # A band from fewer than this share of the replicates would describe only the lucky ones.
 _LEAST_SUCCESS = 0.8
+FEWEST_BLOCKS = 4  # With fewer, resamples hardly differ and the band collapses.
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ class Bootstrap:
     def draw(self, n: int, replicate: int) -> Array:
         """Rows of one resample. They depend on the seed and the replicate alone, not on chunks."""
         random = np.random.default_rng([self.seed, replicate])
-        length = min(self.block or int(np.cbrt(n) + 1e-9), n)
+        length = self.block or int(np.cbrt(n) + 1e-9)
+        if length > n / FEWEST_BLOCKS:
+            raise Failure(Status.TOO_SHORT)
         steps = np.arange(n)
         if self.method == "moving":
             starts = random.integers(n - length + 1, size=-(-n // length))

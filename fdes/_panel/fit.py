@@ -10,18 +10,18 @@ import xarray as xr
 
 from fdes._errors import InputError, check_count, check_number
 from fdes._panel.apply import SeriesFunction, map_series
-from fdes._panel.bootstrap import Bootstrap
-from fdes._panel.inputs import COLUMN, Panel, bind, unpack
+from fdes._panel.bootstrap import FEWEST_BLOCKS, Bootstrap
+from fdes._panel.inputs import COLUMN, Panel, bind
 from fdes._panel.model import Model
 from fdes._panel.per_series import PARAM, fit_series, grid_series, predict_series
-from fdes._panel.results import compute, describe
-from fdes._panel.running import learn, warn_of
+from fdes._panel.results import blame_input, compute, describe
+from fdes._panel.running import warn_of
 from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with_history
 from fdes._panel.schema import VARIABLES, Schema, standard, with_prefix
 from fdes._panel.series import Layout, Task
 from fdes._panel.summary import Summary, summarize
 from fdes._settings import Supplied, rewrite
-from fdes._status import Failure, is_failure
+from fdes._status import is_failure
 
 _REPLICATES_PER_CHUNK = 25
 _BANDS = tuple(f"{name}_{part}" for name in ("VaR", "ES") for part in ("lower", "upper", "se"))
@@ -66,21 +66,9 @@ class Fit:
     def _review(self) -> Self:
         """Tell the user what went wrong, as far as it is known without computing."""
         if not self._lazy and is_failure(self.params.status.values).all():
-            self._blame_input()
+            blame_input(self._model, self._panel, self._task)
         warn_of(self.params.status, "fits")
         return self
-
-    def _blame_input(self) -> None:
-        """When nothing could be fitted because of the input itself, say why."""
-        first = dict.fromkeys(self._panel.batch, 0)
-        arrays = {
-            k: a.isel(first, missing_dims="ignore").values for k, a in self._panel.arrays.items()
-        }
-        try:
-            learn(self._model, unpack(arrays, self._task)[0], self._task)
-        except Failure as failure:
-            if failure.blames_input:
-                raise InputError(str(failure)) from None
 
     @property
     def _layout(self) -> Layout:
@@ -102,16 +90,19 @@ class Fit:
         return describe(result, kind, self._model, self._task)
 
     def _scenarios(self, X: Any) -> Scenarios | None:
-        if X is not None:
-            return Scenarios.read(X, self._layout, self._panel)
         y = self._panel.y
-        needs_x = self._task.layout.width and self._model._axis_names(self._task)
-        if needs_x and y.chunks is None and y[-1].notnull().all():
-            raise InputError(
-                "X has no row after the last observation, so the next period's covariates are "
-                "unknown; pass them to predict(X), or use predict(fit.grid())"
-            )
-        return None
+        if y.chunks is None and not np.isnan(y.values[-1]).any():
+            if "supplied" in self._panel.arrays:
+                raise InputError(
+                    "the volatility series has no row after the last observation, so the next "
+                    "period's volatility is unknown; add that row, labelled with its time"
+                )
+            if X is None and self._task.layout.width and self._model._axis_names(self._task):
+                raise InputError(
+                    "X has no row after the last observation, so the next period's covariates are "
+                    "unknown; pass them to predict(X), or use predict(fit.grid())"
+                )
+        return None if X is None else Scenarios.read(X, self._layout, self._panel)
 
     def _query_inputs(self, scenarios: Scenarios | None) -> dict[str, xr.DataArray]:
         if scenarios is None:
@@ -274,6 +265,8 @@ class Fit:
         self, scenarios: Scenarios | None, plan: Bootstrap, parallel: bool
     ) -> xr.Dataset:
         panel, task = self._panel, self._task
+        if plan.block and plan.block * FEWEST_BLOCKS > (rows := panel.y.sizes[panel.dim]):
+            raise InputError(f"block={plan.block} must fit {FEWEST_BLOCKS} times into {rows} rows")
         result = self._predict(scenarios)
         numbers = xr.DataArray(np.arange(plan.replicates), dims="replicate")
         draws = compute(

@@ -16,12 +16,22 @@ from fdes._settings import Supplied, rewrite
 from fdes._types import Array
 
 COLUMN = "column"
-RESERVED = ("alpha", COLUMN, "direction", "position", "covariate", "replicate", "query")
+_IN_RESULTS = {
+    "alpha",
+    "curve",
+    "covariates",
+    "direction",
+    "loss",
+    "position",
+    "replicate",
+    "score",
+}
 
 
 def check_levels(alpha: Any) -> Array:
     try:
-        levels = np.array(alpha, dtype=float, ndmin=1)
+        # Through text, a single-precision 0.01 becomes 0.01 and not 0.0099999998.
+        levels = np.array(alpha, ndmin=1).astype(str).astype(float)
     except (TypeError, ValueError):
         raise InputError(f"alpha={alpha!r} must be a number or a list of numbers") from None
     if levels.ndim != 1 or not len(levels) or len(set(levels)) < len(levels):
@@ -55,14 +65,13 @@ class Panel:
 
 
 def _with_next_row(matrix: Array | None, positions: Array) -> Array:
-    """The rows of the observations, then the first row after them that holds anything."""
+    """The rows of the observations, then the row that follows the last of them."""
     if matrix is None:
         return np.empty((len(positions) + 1, 0))
     rows = np.full((len(positions) + 1, matrix.shape[1]), np.nan)
     rows[:-1] = matrix[positions]
-    later = matrix[positions[-1] + 1 :] if len(positions) else matrix[:0]
-    if len(known := np.flatnonzero(~np.isnan(later).all(axis=1))):
-        rows[-1] = later[known[0]]
+    if len(positions) and positions[-1] + 1 < len(matrix):
+        rows[-1] = matrix[positions[-1] + 1]
     return rows
 
 
@@ -97,13 +106,21 @@ def _span(times: pd.Index) -> str:
 
 def on_calendar(array: xr.DataArray, name: str, y: xr.DataArray, dim: str) -> xr.DataArray:
     """`array` checked against `y`, and labelled like it if it was not labelled."""
-    if dim in array.indexes and array.indexes[dim].inferred_type != "string":
-        array = array if array.indexes[dim].is_monotonic_increasing else array.sortby(dim)
+    if dim in array.indexes and not array.indexes[dim].is_monotonic_increasing:
+        if dim not in y.indexes and array[dim].dtype.kind != "M":
+            array = array.drop_vars(dim)  # Rows pair by position, so they must stay in theirs.
+        elif dim in y.indexes and array.indexes[dim].inferred_type != "string":
+            array = array.sortby(dim)
     check_times(array, name, dim)
     check_finite(array, name)
     array = match_batch(array, name, y, dim).reset_coords(drop=True)
     if dim in array.indexes and dim in y.indexes:
         ours, theirs = y.indexes[dim], array.indexes[dim]
+        zones = y[dim].attrs.get("time_zone"), array[dim].attrs.get("time_zone")
+        if all(zones) and zones[0] != zones[1]:
+            raise InputError(
+                f"y is in the time zone {zones[0]} and {name} in {zones[1]}; convert one of them"
+            )
         comparable = (ours.dtype.kind == "M") == (theirs.dtype.kind == "M")
         if not (comparable and ours.isin(theirs).any()):
             raise InputError(
@@ -155,6 +172,8 @@ def _read_covariates(X: Any, y: xr.DataArray, dim: str) -> tuple[xr.DataArray, L
         if not own:
             scalars[str(array.name if array.name is not None else "x")] = as_columns(array, None)
             continue
+        if own[0] in _IN_RESULTS:
+            raise InputError(f"{name} has the dimension {own[0]!r}, which results need; rename it")
         labelled = own[0] in array.indexes
         if labelled and not array.indexes[own[0]].is_unique:
             repeated = array.indexes[own[0]][array.indexes[own[0]].duplicated()][0]
@@ -176,7 +195,7 @@ def _read_response(y: Any, X: Any, dim: str) -> xr.DataArray:
     series = as_series(y, "y", dim)
     if not series.size:
         raise InputError(f"y is empty: its sizes are {dict(series.sizes)}")
-    if clash := set(series.dims) & set(RESERVED):
+    if clash := set(series.dims) & {*_IN_RESULTS, COLUMN, "covariate", "query"}:
         raise InputError(f"y has the dimension {clash.pop()!r}, which results need; rename it")
     on_time = [name for name, coord in series.coords.items() if dim in coord.dims and name != dim]
     return series.drop_vars(on_time)

@@ -7,11 +7,13 @@ import xarray as xr
 from fdes._data.metadata import stamp
 from fdes._errors import InputError
 from fdes._panel.apply import SeriesFunction, map_series
-from fdes._panel.inputs import Panel
+from fdes._panel.inputs import Panel, unpack
 from fdes._panel.model import Model
+from fdes._panel.running import learn
 from fdes._panel.schema import Schema
 from fdes._panel.series import Task
 from fdes._settings import encode
+from fdes._status import Failure
 
 
 def compute(
@@ -42,6 +44,17 @@ def compute(
     }
     labels["alpha"] = ("alpha", task.alpha, {"long_name": "tail probability", "units": "1"})
     return result.assign_coords(labels)
+
+
+def blame_input(model: Model, panel: Panel, task: Task) -> None:
+    """Where nothing at all could be fitted, raise InputError if the input itself is the cause."""
+    first = dict.fromkeys(panel.batch, 0)
+    arrays = {k: a.isel(first, missing_dims="ignore").values for k, a in panel.arrays.items()}
+    try:
+        learn(model, unpack(arrays, task)[0], task)
+    except Failure as failure:
+        if failure.blames_input:
+            raise InputError(str(failure)) from None
 
 
 def describe(

@@ -41,9 +41,14 @@ def _in_order(array: xr.DataArray, dim: Hashable, wanted: Array, labelled: bool)
     found = array[dim].values
     if labelled and dim in array.indexes:
         if wanted.dtype.kind in "OUS":
-            if missing := [name for name in wanted if name not in found]:
-                raise InputError(f"X lacks the covariate {missing[0]!r}; it has {found.tolist()}")
-            return as_columns(array.sel({dim: wanted}), dim)
+            names = [str(label) for label in found]
+            for name in wanted:
+                if names.count(name) != 1:
+                    fault = "repeats" if name in names else "lacks"
+                    raise InputError(f"X {fault} the covariate {name!r}; it has {names}")
+            return as_columns(array.isel({dim: [names.index(name) for name in wanted]}), dim)
+        if found.dtype == object:  # Numbers out of order, which pandas input leaves as names.
+            found = pd.to_numeric(found, errors="coerce")
         if found.dtype.kind in "iufmM" and len(found) == len(wanted):
             order = np.argsort(found)
             grid = grid_points(wanted)
@@ -51,9 +56,10 @@ def _in_order(array: xr.DataArray, dim: Hashable, wanted: Array, labelled: bool)
                 return as_columns(array.isel({dim: order}), dim)
     elif len(found) == len(wanted):
         return as_columns(array, dim)
+    given = _describe(array[dim].values) if len(found) else "none"
     raise InputError(
-        f"X is on a different grid than at fit time: {_describe(found) if len(found) else 'none'}"
-        f" against {_describe(wanted)}; put it on the fitted grid"
+        f"X is on a different grid than at fit time: {given} against {_describe(wanted)}; "
+        "put it on the fitted grid"
     )
 
 
@@ -73,7 +79,7 @@ def _from_dataset(X: xr.Dataset, layout: Layout) -> xr.DataArray:
             parts.append(as_columns(X["covariates"].sel(covariate=name, drop=True), None))
         else:
             raise InputError(f"X lacks the covariate {name!r}; it has {list(X.data_vars)}")
-    return join_columns(parts).astype(float)
+    return as_labelled(join_columns(parts), "X", "query", COLUMN)
 
 
 def _from_array(X: Any, layout: Layout) -> xr.DataArray:
@@ -163,9 +169,8 @@ class Scenarios:
             for name, array in result.data_vars.items()
         }
         labels = {k: c.variable for k, c in self.matrix.coords.items() if k not in variables}
-        return xr.Dataset(
-            variables, {**labels, **{k: c.variable for k, c in result.coords.items()}}
-        )
+        own = {k: c.variable for k, c in result.coords.items() if k not in self.sizes}
+        return xr.Dataset(variables, labels | own)
 
 
 def lay_out(axes: xr.Dataset, names: Array, positions: Array, surface: bool) -> xr.DataArray:

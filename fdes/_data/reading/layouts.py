@@ -31,8 +31,12 @@ def to_frame(table: Table, request: Request) -> pd.DataFrame:
         columns = [find_column("columns", name, table.names) for name in request.columns]
     data = {}
     for i in columns:
-        numeric = is_numeric(table.columns[i], request)
-        data[table.names[i]] = numbers.read(i) if numeric else _texts(table.columns[i])
+        name = table.names[i]  # A ticker such as 0700 is a name, not the number 700.
+        codes = name == request.asset_column or (
+            plain(name) in words.TICKERS and cells.share(table.columns[i], r"^(0\d+$|')") > 0
+        )
+        numeric = not codes and is_numeric(table.columns[i], request)
+        data[name] = numbers.read(i) if numeric else _texts(table.columns[i])
     if not data:
         raise InputError("it has no column besides the dates")
     frame = pd.DataFrame(data)
