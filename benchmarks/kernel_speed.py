@@ -28,18 +28,24 @@ def leave_one_out():
     print_table("Leave-one-out selection", header, [[slow, fast, slow / fast, gap]])
 
 
+def fit_each(model, inputs):
+    return [model.fit(y) for y in inputs]
+
+
 def growth():
     long = fdes.simulate.garch(50_000).y.values
     wide = xr.concat([fdes.simulate.garch(2500, seed=seed).y for seed in range(100)], "asset")
+    # Each small input is a tenth of the large one, so that both meet the same data and noise.
     cases = {
-        "5,000 to 50,000 observations": (long[:5000], long),
-        "10 to 100 series": (wide[:10], wide),
+        "5,000 to 50,000 observations": (np.split(long, 10), long),
+        "10 to 100 series": ([wide[i : i + 10] for i in range(0, 100, 10)], wide),
     }
     models = {"FunctionalKernel()": fdes.FunctionalKernel(), "default": fdes.default_model()}
     rows = []
     for name, model in models.items():
-        for case, inputs in cases.items():
-            small, large = (best_time(partial(model.fit, y), 3) for y in inputs)
+        for case, (tenths, whole) in cases.items():
+            small = best_time(partial(fit_each, model, tenths), 2) / 10
+            large = best_time(partial(fit_each, model, [whole]), 2)
             rows.append([name, case, small, large, large / small])
     print_table("Ten times the data", ["Model", "Growth", "Small, s", "Large, s", "Ratio"], rows)
 

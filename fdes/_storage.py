@@ -69,7 +69,7 @@ def save(obj: Any, path: FilePath) -> None:
     """
     if isinstance(obj, xr.DataArray):
         obj = obj.to_dataset(name="values" if obj.name is None else obj.name)
-        obj.attrs["fdes_kind"] = "array"
+        obj.attrs["fdes_container"] = "DataArray"
     if not isinstance(obj, Fit | xr.Dataset):
         hint = "; fit it first" if isinstance(obj, Model) else ""
         raise InputError(f"save takes a result or a fit, not a {type(obj).__name__}{hint}")
@@ -90,9 +90,9 @@ def load(path: FilePath) -> Any:
     """
     with open_netcdf(path) as opened:
         stored = opened.load()
-    if (kind := stored.attrs.get("fdes_kind")) == "array":
+    if stored.attrs.get("fdes_container") == "DataArray":
         return stored[next(iter(stored.data_vars))]
-    if kind != "fit":
+    if stored.attrs.get("fdes_kind") != "fit":
         return stored
     try:
         return _unpack(stored)

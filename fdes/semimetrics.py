@@ -51,11 +51,11 @@ def _trapezoid_weights(grid: Array) -> Array:
     return np.diff(edges)
 
 
-def _principal_map(covariance: Array, transform: Array, n_components: int) -> Array:
+def _principal_map(curves: Array, transform: Array, n_components: int) -> Array:
     """The map to the leading principal components of ``curves @ transform``."""
-    variances, axes = np.linalg.eigh(transform.T @ covariance @ transform)
-    variances, axes = variances[::-1][:n_components], axes[:, ::-1][:, :n_components]
-    return transform @ (axes * (variances > _NEGLIGIBLE * variances[0]))
+    return curve_loops.principal_map(
+        curve_loops.covariance(curves), transform, n_components, _NEGLIGIBLE
+    )
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class PCA(_Components):
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
         transform = L2().learn(curves, grid, loss)
-        return _principal_map(curve_loops.covariance(curves), transform, self._size(grid))
+        return _principal_map(curves, transform, self._size(grid))
 
 
 @lru_cache(maxsize=16)
@@ -126,7 +126,7 @@ class Path(_Components):
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
         transform = _path_transform(self.decay, tuple(grid.tolist()))
-        return _principal_map(curve_loops.covariance(curves), transform, self._size(grid))
+        return _principal_map(curves, transform, self._size(grid))
 
 
 @dataclass(frozen=True)
@@ -270,10 +270,11 @@ def _learn(semimetric: Any, curves: Array, grid: Array, loss: Array) -> Array:
             f"the semimetric {semimetric.name} is code, which files do not store; "
             "build the model again to fit it"
         )
+    if type(semimetric).__module__ == __name__:
+        return semimetric.learn(curves, grid, loss)
     learn: Callable[..., Any] = getattr(semimetric, "learn", semimetric)
-    if Settings._known.get(type(semimetric).__name__) is not type(semimetric):
-        curves, loss = curves.copy(), loss.copy()  # Views of the data, which user code may change.
-    matrix = np.asarray(learn(curves, grid, loss), dtype=float)
+    # The curves are views of the data, which a user's code might change.
+    matrix = np.asarray(learn(curves.copy(), grid, loss.copy()), dtype=float)
     if matrix.ndim != 2 or len(matrix) != len(grid) or not np.isfinite(matrix).all():
         raise InputError(
             f"a semimetric must return a finite ({len(grid)}, coordinates) matrix; "

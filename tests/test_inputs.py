@@ -93,6 +93,7 @@ def test_saving_keeps_a_users_names_or_refuses(tmp_path):
     y = panel().assign_coords(status=("asset", ["live", "live", "dead"]))
     fdes.save(y, tmp_path / "y.nc")
     xr.testing.assert_equal(fdes.load(tmp_path / "y.nc"), y)
+    assert_array_equal(fdes.read(tmp_path / "y.nc"), y)
     fdes.save(fdes.Historical().fit(y), tmp_path / "fit.nc")
     assert fdes.load(tmp_path / "fit.nc").predict().ES.notnull().all()
     with pytest.raises(fdes.InputError, match="needs the name 'y'"):

@@ -56,6 +56,11 @@ class Parts:
     def __len__(self) -> int:
         return len(self._used)
 
+    @property
+    def inherited(self) -> bool:
+        """Whether an earlier run left parts here, which a failure of this one must not cost."""
+        return bool(self._earlier)
+
     def recall(self, start: int, key: str) -> xr.Dataset | None:
         """An earlier run's result for this very chunk, if it is there and intact."""
         path = self._earlier.get(key)

@@ -71,7 +71,8 @@ def run_batch(
             parts.join(source.assets)
             parts.clear()
     except BaseException as error:
-        if parts and isinstance(error, InputError) and not outcome.any_estimated:
+        hopeless = isinstance(error, InputError) and not outcome.any_estimated
+        if parts is not None and not parts.inherited and (hopeless or not parts):
             parts.clear()
         elif parts:
             error.add_note(f"{len(parts)} of {len(starts)} chunks are kept for --resume.")

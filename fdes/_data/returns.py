@@ -67,10 +67,11 @@ def lag_labels(lags: int) -> Array:
     return np.arange(-lags, 0)
 
 
-def windows(values: Array, lags: int) -> Array:
+def windows(values: Array, lags: int, sign: float = 1.0) -> Array:
     """A view whose row t holds the `lags` values before position t, for t = 0..len(values)."""
     padded = np.empty(lags + len(values))
-    padded[:lags], padded[lags:] = np.nan, values
+    padded[:lags] = np.nan
+    np.multiply(values, sign, out=padded[lags:])
     return np.ndarray((len(values) + 1, lags), float, padded, 0, padded.strides * 2)
 
 

@@ -11,7 +11,7 @@ from fdes._errors import InputError, check_number
 from fdes._panel.model import Estimates, Model, Params, check_model
 from fdes._panel.schema import Schema, standard, with_prefix, without_prefix
 from fdes._panel.series import Axes, Layout, Queries, Series, Task
-from fdes._status import Status, is_failure
+from fdes._status import is_failure
 
 _AVERAGED = ("VaR", "ES", "VaR_se", "ES_se", "cdf", "density")
 
@@ -84,18 +84,18 @@ class Combination(Model):
             model._predict(without_prefix(params, prefix), series, task, queries)
             for prefix, model in self._members()
         ]
-        weights = np.array(self.weights or [1.0] * len(parts))
-        shares = list(zip(weights / weights.sum(), parts, strict=True))
+        weights = self.weights or [1.0] * len(parts)
+        shares = [
+            (weight / sum(weights), part) for weight, part in zip(weights, parts, strict=True)
+        ]
         combined: Estimates = {
-            name: reduce(np.add, (share * part[name] for share, part in shares))
-            for name in _AVERAGED
-            if all(name in part for part in parts)
+            name: reduce(np.add, [share * part[name] for share, part in shares])
+            for name in set(_AVERAGED).intersection(*parts)
         }
         if counts := [part["tail_count"] for part in parts if "tail_count" in part]:
             combined["tail_count"] = reduce(np.minimum, counts)
         status = np.zeros(combined["VaR"].shape, np.int8)
-        for part in parts:
-            own = part.get("status", Status.OK)
+        for own in (part["status"] for part in parts if "status" in part):
             graver = np.where(is_failure(own), own, np.maximum(status, own))
             status = np.where(is_failure(status), status, graver)
         return combined | {"status": status}

@@ -90,7 +90,7 @@ class CovariateModel(Model):
     def _parts(self, series: Series, task: Task, rows: Array | slice) -> list[Array]:
         """The own history, X and the context at `rows`, as far as the model has them."""
         lags = self._lags(task.layout)
-        history = [windows(task.sign * series.loss, lags)[rows]] if lags else []
+        history = [windows(series.loss, lags, task.sign)[rows]] if lags else []
         outside = (series.X if task.layout.width else None, series.context)
         return history + [matrix[rows] for matrix in outside if matrix is not None]
 

@@ -1,7 +1,7 @@
 """Any model, on losses divided by their volatility."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,7 @@ class Filtered(volatility.HasVolatility):
     def _inner_task(self, task: Task) -> Task:
         return _with_log_volatility(task) if self.volatility_covariate else task
 
-    @property
+    @cached_property
     def _prefix(self) -> str:
         """The inner model's parameters keep their names, unless it has a volatility of its own."""
         return "inner_" if isinstance(self.model, volatility.HasVolatility) else ""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -119,7 +120,7 @@ class FunctionalKernel(KernelModel):
     def _size_name(self) -> str:
         return "bandwidth" if self._by_radius else "neighbors"
 
-    @property
+    @cached_property
     def _selects(self) -> bool:
         choices = (self.semimetric, getattr(self, self._size_name), self.response_bandwidth)
         return any(isinstance(choice, tuple) or choice == "auto" for choice in choices)
@@ -196,7 +197,8 @@ class FunctionalKernel(KernelModel):
         """The map from a row to coordinates, and the training points under it."""
         columns = self._columns(task)
         projection = learn_projection(semimetric, sample, columns)
-        if missing := self._curve_size(task) - projection.shape[1]:
+        if isinstance(self.semimetric, tuple):  # All candidates share one shape.
+            missing = self._curve_size(task) - projection.shape[1]
             projection = np.pad(projection, ((0, 0), (0, missing)))
         weight = np.full(len(columns.scalars), np.nan)
         cloud = Cloud.of(sample, _in_use(projection), weight)
@@ -316,12 +318,15 @@ class FunctionalKernel(KernelModel):
                 if len(loss):
                     distribution[i, :, 1] = smoothed_density(loss, weight / weight.sum(), losses[i])
         estimates = as_estimates(risk, distribution)
-        empty = np.isnan(estimates["VaR"])
-        return estimates | {"status": empty * np.int8(Status.NO_NEIGHBORS)}
+        if self._by_radius:
+            estimates["status"] = np.isnan(estimates["VaR"]) * np.int8(Status.NO_NEIGHBORS)
+        return estimates
 
 
 def _in_use(projection: Array) -> Array:
     """The map without the coordinates that a semimetric reserved and did not use."""
+    if projection[-1, -1]:  # Unused coordinates come last, as columns of zeros.
+        return np.ascontiguousarray(projection)
     used = np.asarray(projection.any(axis=0))
     used[0] = True
     return np.ascontiguousarray(projection[:, used])

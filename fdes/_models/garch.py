@@ -150,6 +150,4 @@ class Garch(volatility.HasVolatility):
             estimates = Historical()._predict({}, standard.series, task, asked)
         else:
             estimates = self._parametric(params, task, asked)
-        outputs = self._outputs(task)
-        kept = {*outputs.variables, "cdf", "density"} & estimates.keys()
-        return standard.restore({name: estimates[name] for name in kept}, outputs, queries.rows)
+        return standard.restore(estimates, self._outputs(task), queries.rows)

@@ -64,7 +64,7 @@ class KernelModel(CovariateModel):
             yield (loss[kept], weight[kept] / weight.sum()) if kept.any() else Status.NO_NEIGHBORS
 
     def _outputs(self, task: Task) -> Schema:
-        return standard(*FIELDS)
+        return standard(*FIELDS) if task.inference else standard("VaR", "ES", "tail_count")
 
 
 def leak_gap(sample: Sample, points: int, task: Task) -> int:

@@ -10,6 +10,8 @@ from fdes._panel.schema import SAME_AS_Y, Schema
 from fdes._panel.series import Queries, Series, Task
 from fdes._types import Array
 
+_UNSCALED = ("status", "cdf")
+
 
 @dataclass(frozen=True, eq=False)
 class Standardized:
@@ -58,11 +60,16 @@ class Standardized:
         return Queries(rows if self.rows is None else self.rows[rows], history, queries.X, losses)
 
     def restore(self, estimates: Estimates, outputs: Schema, rows: Array) -> Estimates:
-        scale, restored = self.target_scale[rows], dict(estimates)
+        scale = self.target_scale[rows][:, None]
+        restored = {name: estimates[name] for name in _UNSCALED if name in estimates}
         for name, variable in outputs.variables.items():
-            if name in estimates and variable.units == SAME_AS_Y:
-                shift = self.series.horizon * self.mean if variable.is_location else 0.0
-                restored[name] = (estimates[name].T * scale).T + shift
+            if (values := estimates.get(name)) is None:
+                continue
+            if variable.units == SAME_AS_Y:
+                values = values * (scale if values.ndim > 1 else scale[:, 0])
+                if variable.is_location and self.mean:
+                    values += self.series.horizon * self.mean
+            restored[name] = values
         if "density" in estimates:
-            restored["density"] = estimates["density"] / scale[:, None]
+            restored["density"] = estimates["density"] / scale
         return restored

@@ -58,6 +58,24 @@ def covariance(curves: Array) -> Array:
 
 
 @compiled
+def principal_map(spread: Array, transform: Array, count: int, negligible: float) -> Array:
+    """`transform` times the leading eigenvectors of the transformed covariance `spread`.
+
+    A component with a `negligible` share of the first's variance gets a column of zeros. This is
+    compiled because NumPy keeps the GIL while it decomposes one matrix.
+    """
+    variances, axes = np.linalg.eigh(np.dot(transform.T, np.dot(spread, transform)))
+    p = len(variances)
+    out = np.zeros((p, count))
+    for c in range(count):
+        if variances[p - 1 - c] > negligible * variances[p - 1]:
+            for i in range(p):
+                for j in range(p):
+                    out[i, c] += transform[i, j] * axes[j, p - 1 - c]
+    return out
+
+
+@compiled
 def descending_order(values: Array) -> Array:
     """A stable radix sort, several times faster than comparisons at the sizes met here."""
     n, mask = len(values), np.uint64(2**_DIGIT - 1)

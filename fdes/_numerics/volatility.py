@@ -65,7 +65,7 @@ def standardize(
 @compiled
 def starting_values(loss: Array, mean: float, power: int) -> tuple[float, float, float]:
     """The mean size, a first h from the earliest sizes, and the least scale allowed."""
-    moves, count = np.empty(len(loss)), 0
+    moves, count = np.empty(len(loss)), np.int64(0)
     level = early = weights = 0.0
     for t in range(len(loss)):
         size = (loss[t] - mean) ** 2 if power == 2 else abs(loss[t] - mean)
@@ -73,9 +73,11 @@ def starting_values(loss: Array, mean: float, power: int) -> tuple[float, float,
         if t < 75:
             early, weights = early + 0.94**t * size, weights + 0.94**t
         moves[count] = abs(loss[t] - mean)
-        count += loss[t] != 0
+        count += np.int64(loss[t] != 0)
     level /= len(loss)
-    typical = kth_smallest(moves, count, count // 2, level ** (1 / power), np.empty(len(loss)))
+    typical = kth_smallest(
+        moves, int(count), int(count) // 2, level ** (1 / power), np.empty(len(loss))
+    )
     return level, max(early / weights, _FLOOR**power * level), _FLOOR * typical
 
 

@@ -20,11 +20,11 @@ class Layout:
     labelled: bool = False
     scalars: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def n_points(self) -> int:
         return len(self.labels)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.n_points + len(self.scalars)
 
@@ -32,7 +32,7 @@ class Layout:
     def grid(self) -> Array:
         return grid_points(self.labels)
 
-    @property
+    @cached_property
     def all_named(self) -> bool:
         """Whether every column has a name, rather than a place on a curve."""
         return self.n_points == 0 or self.labels.dtype.kind in "OUS"
