@@ -14,7 +14,7 @@ from fdes._data.covariates import has_bare_dates, known_before
 from fdes._data.intraday import intraday_curves
 from fdes._data.quality import SAMPLED_SERIES, Findings, guess_holds, is_intraday, split_like
 from fdes._data.reading.files import stem
-from fdes._data.reading.load import about, labelled, load_panel, open_netcdf
+from fdes._data.reading.load import about, labelled, load_panel, open_stored_panel
 from fdes._data.reading.panel import Panel
 from fdes._data.reading.request import Request, listing
 from fdes._data.returns import returns
@@ -133,7 +133,7 @@ def _open(
     paths: list[Path], request: Request
 ) -> tuple[Panel, list[str], Callable[[int, int], xr.DataArray]]:
     """Some or all of the series, the names of all, and a way to load a slice."""
-    stored = open_netcdf(paths, request)
+    stored = open_stored_panel(paths, request)
     whole = load_panel(paths, request) if stored is None else stored.panel(np.empty((0, 0)))
 
     def part(start: int, stop: int) -> Panel:

@@ -210,8 +210,7 @@ class FunctionalKernel(KernelModel):
         reach = (
             len(cloud.loss) if self._by_radius else int(max(sizes.max(), LOCAL_ES_NEIGHBORS[-1]))
         )
-        sums = np.empty((len(sizes), len(widths), 4 if self.selector == "local-es" else 1, 2))
-        sums[order] = score_sums(
+        sums = score_sums(
             cloud.coordinates,
             cloud.loss,
             cloud.times,
@@ -224,7 +223,7 @@ class FunctionalKernel(KernelModel):
             widths,
             np.array([0.5]) if self.selector == "median" else task.alpha,
             SELECTORS.index(self.selector),
-        )
+        )[np.argsort(order)]
         means = np.fmin.reduce(sums[..., 0] / np.where(sums[..., 1], sums[..., 1], np.nan), axis=-1)
         return np.where(np.isfinite(means), means, np.nan)
 

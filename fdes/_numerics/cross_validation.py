@@ -124,8 +124,12 @@ def score_sums(
                         k = n if by_radius else int(sizes[s])
                         b = local_bandwidth(loss, center, k, times, time, gap)
                     var = smoothed_quantile(near, weight, n, total, level, b, False, center)
-                    if selector <= MEDIAN:
-                        error = abs(outcome - var) if selector else pinball(outcome, var, level)
+                    if selector in (PINBALL, MEDIAN):
+                        error = (
+                            pinball(outcome, var, level)
+                            if selector == PINBALL
+                            else abs(outcome - var)
+                        )
                         sums[s, j, 0, 0] += error
                         sums[s, j, 0, 1] += 1
                     else:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from fdes._data.quality import Findings, guess_holds
-from fdes._data.reading.load import as_paths, labelled, load_panel, open_netcdf, read_table
+from fdes._data.reading.load import as_paths, labelled, load_panel, open_stored_panel, read_table
 from fdes._data.reading.request import Request
 from fdes._errors import check_count
 from fdes._types import FilePath
@@ -116,6 +116,6 @@ def read(
             findings.report()
         return labelled(panel, request)
     check_count("chunks", chunks)
-    if (stored := open_netcdf(paths, request)) is not None:
+    if (stored := open_stored_panel(paths, request)) is not None:
         return labelled(stored.panel(stored.lazy(chunks)), request)
     return labelled(load_panel(paths, request), request).chunk(time=-1, asset=chunks)

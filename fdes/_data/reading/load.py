@@ -73,7 +73,7 @@ def _tables(path: Path, request: Request) -> Iterator[tuple[str, str, Table]]:
         yield name, shown, table
 
 
-def open_netcdf(paths: list[Path], request: Request) -> Stored | None:
+def open_stored_panel(paths: list[Path], request: Request) -> Stored | None:
     """The unloaded panel, if `paths` is one netCDF file."""
     with about(paths[0]):
         return (
@@ -84,7 +84,7 @@ def open_netcdf(paths: list[Path], request: Request) -> Stored | None:
 
 
 def _loaded(path: Path, request: Request) -> Panel | None:
-    if (stored := open_netcdf([path], request)) is None:
+    if (stored := open_stored_panel([path], request)) is None:
         return None
     with about(path), stored.dataset:
         return stored.panel(stored.load(0, len(stored.labels))).observed()
