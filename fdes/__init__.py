@@ -14,14 +14,6 @@ if TYPE_CHECKING:
     from fdes import plot as plot
     from fdes import semimetrics as semimetrics
     from fdes import simulate as simulate
-    from fdes._data.fdata import from_fdatagrid as from_fdatagrid
-    from fdes._data.fdata import to_fdatagrid as to_fdatagrid
-    from fdes._data.intraday import intraday_curves as intraday_curves
-    from fdes._data.intraday import realized_volatility as realized_volatility
-    from fdes._data.reading import read as read
-    from fdes._data.regressors import volatility_regressors as volatility_regressors
-    from fdes._data.returns import history as history
-    from fdes._data.returns import returns as returns
     from fdes._errors import DataWarning as DataWarning
     from fdes._errors import EstimationWarning as EstimationWarning
     from fdes._errors import InputError as InputError
@@ -29,21 +21,29 @@ if TYPE_CHECKING:
     from fdes._evaluation.compare import compare as compare
     from fdes._forecasting.forecast import forecast as forecast
     from fdes._forecasting.update import update as update
+    from fdes._intake.fdata import from_fdatagrid as from_fdatagrid
+    from fdes._intake.fdata import to_fdatagrid as to_fdatagrid
+    from fdes._intake.intraday import intraday_curves as intraday_curves
+    from fdes._intake.intraday import realized_volatility as realized_volatility
+    from fdes._intake.read import read as read
+    from fdes._intake.regressors import volatility_regressors as volatility_regressors
+    from fdes._intake.returns import history as history
+    from fdes._intake.returns import returns as returns
     from fdes._models.combination import Combination as Combination
     from fdes._models.default import default_model as default_model
-    from fdes._models.extreme import Extreme as Extreme
-    from fdes._models.filtered import Filtered as Filtered
-    from fdes._models.functional_kernel import FunctionalKernel as FunctionalKernel
-    from fdes._models.garch import Garch as Garch
+    from fdes._models.extreme.model import Extreme as Extreme
+    from fdes._models.extreme.tail_statistics import expectile as expectile
+    from fdes._models.extreme.tail_statistics import hill as hill
     from fdes._models.historical import Historical as Historical
-    from fdes._models.integrated_quantile import IntegratedQuantile as IntegratedQuantile
-    from fdes._models.interquantile import InterquantileRegression as InterquantileRegression
-    from fdes._models.joint_regression import JointRegression as JointRegression
-    from fdes._models.product_kernel import ProductKernel as ProductKernel
-    from fdes._models.quantile_regression import quantile_regression as quantile_regression
-    from fdes._models.quantile_weights import efficiency_gain as efficiency_gain
-    from fdes._models.tail_statistics import expectile as expectile
-    from fdes._models.tail_statistics import hill as hill
+    from fdes._models.kernel.functional import FunctionalKernel as FunctionalKernel
+    from fdes._models.kernel.product import ProductKernel as ProductKernel
+    from fdes._models.linear.integrated_quantile import IntegratedQuantile as IntegratedQuantile
+    from fdes._models.linear.interquantile import InterquantileRegression as InterquantileRegression
+    from fdes._models.linear.joint_regression import JointRegression as JointRegression
+    from fdes._models.linear.quantile_regression import quantile_regression as quantile_regression
+    from fdes._models.linear.quantile_weights import efficiency_gain as efficiency_gain
+    from fdes._models.scale.filtered import Filtered as Filtered
+    from fdes._models.scale.garch import Garch as Garch
     from fdes._storage import load as load
     from fdes._storage import save as save
 
@@ -52,27 +52,27 @@ _HOMES = {
     "InputError": "_errors",
     "EstimationWarning": "_errors",
     "DataWarning": "_errors",
-    "read": "_data.reading",
-    "returns": "_data.returns",
-    "history": "_data.returns",
-    "intraday_curves": "_data.intraday",
-    "realized_volatility": "_data.intraday",
-    "volatility_regressors": "_data.regressors",
-    "to_fdatagrid": "_data.fdata",
-    "from_fdatagrid": "_data.fdata",
-    "FunctionalKernel": "_models.functional_kernel",
-    "ProductKernel": "_models.product_kernel",
-    "IntegratedQuantile": "_models.integrated_quantile",
-    "efficiency_gain": "_models.quantile_weights",
-    "InterquantileRegression": "_models.interquantile",
-    "JointRegression": "_models.joint_regression",
-    "quantile_regression": "_models.quantile_regression",
-    "Extreme": "_models.extreme",
-    "expectile": "_models.tail_statistics",
-    "hill": "_models.tail_statistics",
+    "read": "_intake.read",
+    "returns": "_intake.returns",
+    "history": "_intake.returns",
+    "intraday_curves": "_intake.intraday",
+    "realized_volatility": "_intake.intraday",
+    "volatility_regressors": "_intake.regressors",
+    "to_fdatagrid": "_intake.fdata",
+    "from_fdatagrid": "_intake.fdata",
+    "FunctionalKernel": "_models.kernel.functional",
+    "ProductKernel": "_models.kernel.product",
+    "IntegratedQuantile": "_models.linear.integrated_quantile",
+    "efficiency_gain": "_models.linear.quantile_weights",
+    "InterquantileRegression": "_models.linear.interquantile",
+    "JointRegression": "_models.linear.joint_regression",
+    "quantile_regression": "_models.linear.quantile_regression",
+    "Extreme": "_models.extreme.model",
+    "expectile": "_models.extreme.tail_statistics",
+    "hill": "_models.extreme.tail_statistics",
     "Historical": "_models.historical",
-    "Garch": "_models.garch",
-    "Filtered": "_models.filtered",
+    "Garch": "_models.scale.garch",
+    "Filtered": "_models.scale.filtered",
     "Combination": "_models.combination",
     "default_model": "_models.default",
     "forecast": "_forecasting.forecast",

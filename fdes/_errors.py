@@ -1,6 +1,7 @@
 """What fdes raises and warns, and the argument checks that every layer shares."""
 
 import inspect
+import logging
 import numbers
 import warnings
 from collections.abc import Collection
@@ -41,6 +42,11 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+def note(message: str) -> None:
+    """Say what was decided for the user. Commands print it; Python logs it to "fdes"."""
+    logging.getLogger("fdes").info(message)
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:

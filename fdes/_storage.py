@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._data.metadata import stamp
-from fdes._data.netcdf import open_netcdf, write_netcdf
 from fdes._errors import InputError
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import Panel
 from fdes._panel.model import Model
 from fdes._panel.series import Layout, Task
+from fdes._reading.saved import open_netcdf
 from fdes._settings import decode
 from fdes._types import FilePath
+from fdes._writing.metadata import stamp
+from fdes._writing.netcdf import write_netcdf
 
 _TRAINING = {
     "y": "the series that the model was fitted on",
@@ -74,7 +75,7 @@ def save(obj: Any, path: FilePath) -> None:
         hint = "; fit it first" if isinstance(obj, Model) else ""
         raise InputError(f"save takes a result or a fit, not a {type(obj).__name__}{hint}")
     if Path(path).suffix.lower() == ".csv":
-        from fdes._data.tidy import write_tidy
+        from fdes._writing.tidy import write_tidy
 
         write_tidy(obj.params if isinstance(obj, Fit) else obj, path)
     else:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from fdes._data.reading import read
 from fdes._errors import DataWarning, check_choice
+from fdes._intake.read import read
 
 __all__ = ["load", "path"]
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from fdes._data import fdata
 from fdes._errors import InputError, check_count, check_number
+from fdes._intake import fdata
 from fdes._numerics import curves as curve_loops
 from fdes._settings import Custom, Settings
 from fdes._types import Array

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import inspect
 import os
 import subprocess
@@ -17,6 +18,7 @@ LAYERS = [
     "_report",
     "_batch",
     "_storage",
+    "_portfolio",
     "_evaluation",
     "simulate",
     "_simulate",
@@ -26,7 +28,10 @@ LAYERS = [
     "semimetrics",
     "_numerics",
     "datasets",
-    "_data",
+    "_intake",
+    "_reading",
+    "_writing",
+    "_labels",
     "_settings",
     "_status",
     "_errors",
@@ -35,20 +40,36 @@ LAYERS = [
 ]
 
 
-def imported_layers(path):
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+    for path in PACKAGE.rglob("*.py")
+    if path.name != "__init__.py"
+}
+
+
+def imported_modules(path):
+    """Every file of fdes that `path` imports, inside functions and for type checks too."""
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
-            names = [f"{node.module}.{alias.name}" for alias in node.names]
+            names = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (name.split(".")[1] for name in names if name.startswith("fdes."))
+        yield from (name for name in names if name in MODULES)
+
+
+def layer(module):
+    return LAYERS.index(module.split(".")[1])
 
 
 def test_imports_point_down():
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        assert not set(imported_layers(path)) & set(LAYERS[:own]), path
+    for module, path in MODULES.items():
+        assert [name for name in imported_modules(path) if layer(name) < layer(module)] == [], path
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {module: set(imported_modules(path)) for module, path in MODULES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
 
 
 def public_objects():

@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from fdes._batch.jobs import Chunk
-from fdes._data.atomic import atomic_write
-from fdes._data.netcdf import Piece, open_lazily, open_netcdf, write_netcdf, write_pieces
-from fdes._data.tidy import write_tidy
 from fdes._errors import InputError
+from fdes._reading.saved import open_lazily, open_netcdf
 from fdes._version import __version__
+from fdes._writing.atomic import atomic_write
+from fdes._writing.netcdf import Piece, write_netcdf, write_pieces
+from fdes._writing.tidy import write_tidy
 
 _SUFFIX = ".fdes-part"
 _SERIES_PER_EXPORT = 64

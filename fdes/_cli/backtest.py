@@ -27,7 +27,7 @@ def _names(files: tuple[Path, ...]) -> list[str]:
 
 
 def _renaming(pairs: tuple[str, ...]) -> dict[str, str]:
-    from fdes._cli.forecast_files import NAMES
+    from fdes._intake.forecast_files import NAMES
 
     roles, rename = {role.lower(): role for role in NAMES}, {}
     for pair in pairs:
@@ -104,9 +104,9 @@ def command(
     and optionally a date, asset, alpha and pit. A failed test does not change the exit code.
     """
     import fdes
-    from fdes._cli.forecast_files import alike, load_forecasts, restated
     from fdes._cli.verdicts import show_backtest, show_comparison
-    from fdes._data.atomic import check_result_path
+    from fdes._intake.forecast_files import alike, load_forecasts, restated
+    from fdes._writing.atomic import check_result_path
 
     check_number("--significance", significance, 0, 1)
     if output:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fdes._batch.jobs import Job
-    from fdes._cli.source import Source
+    from fdes._intake.source import Source
 
 _POSITIVE = click.IntRange(min=1)
 

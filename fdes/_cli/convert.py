@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fdes._cli.options import FILE, output_option
-from fdes._cli.reading import announce, overrides, reading_options
+from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say, show_table
 
 _SERIES_SHOWN = 20
@@ -18,13 +18,14 @@ _SERIES_SHOWN = 20
 @reading_options
 def command(files: tuple[Path, ...], output: Path | None, **reading: Any) -> None:
     """Show what is understood of FILES, and write it as one clean table."""
-    from fdes._cli.source import describe, guess
-    from fdes._data.atomic import check_result_path
-    from fdes._data.netcdf import write_netcdf
-    from fdes._data.quality import Findings
-    from fdes._data.reading.load import labelled, load_panel
-    from fdes._data.reading.request import Request
-    from fdes._data.tidy import write_wide
+    from fdes._intake.quality import Findings
+    from fdes._intake.source import describe, guess
+    from fdes._intake.tables import announce, overrides
+    from fdes._reading.load import labelled, load_panel
+    from fdes._reading.request import Request
+    from fdes._writing.atomic import check_result_path
+    from fdes._writing.netcdf import write_netcdf
+    from fdes._writing.tidy import write_wide
 
     if output is not None:
         check_result_path(output, *files)
@@ -51,7 +52,7 @@ def command(files: tuple[Path, ...], output: Path | None, **reading: Any) -> Non
 
 
 def _show_series(array: Any) -> None:
-    from fdes._data.labels import show_label
+    from fdes._labels import show_label
 
     rows = []
     for series in array[:, :_SERIES_SHOWN].transpose():

@@ -8,7 +8,7 @@ import click
 from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import choose_model, model_options
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, typed
-from fdes._cli.reading import covariate_options, load_source, series_options
+from fdes._cli.reading import covariate_options, series_options
 from fdes._errors import InputError
 
 
@@ -31,6 +31,7 @@ from fdes._errors import InputError
 def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -> None:
     """Next-period VaR and ES, and how they move with the covariates."""
     from fdes._batch.jobs import Estimate
+    from fdes._intake.source import load_source
     from fdes._panel.bootstrap import Bootstrap
     from fdes._panel.inputs import check_levels
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fdes._cli.options import FILE, Exit, alpha_option, check_outputs, output_option, plot_option
-from fdes._cli.reading import load_source, series_options
+from fdes._cli.reading import series_options
 from fdes._cli.terminal import number, say, show_table
 from fdes._errors import DataWarning, EstimationWarning, InputError, warn
 
@@ -33,7 +33,8 @@ def _sizes(text: str, n: int) -> Any:
 
 def _load(file: Path, weekly: bool, reading: dict[str, Any]) -> tuple[xr.DataArray, str]:
     """The series, and which tail of them holds the losses."""
-    from fdes._cli.claims import load_claims
+    from fdes._intake.claims import load_claims
+    from fdes._intake.source import load_source
 
     with warnings.catch_warnings(record=True) as cautions:
         claims = None if weekly else load_claims(file, reading)

@@ -9,7 +9,7 @@ import click
 from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import MODEL_OPTIONS, choose_model, model_options
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, typed
-from fdes._cli.reading import covariate_options, load_source, series_options
+from fdes._cli.reading import covariate_options, series_options
 from fdes._cli.terminal import say
 from fdes._errors import InputError
 
@@ -18,8 +18,9 @@ _SCHEDULE = ("min_train", "window", "refit", "horizon")
 
 def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> None:
     from fdes._batch.jobs import Forecast
-    from fdes._data.netcdf import open_lazily
     from fdes._forecasting.update import check_forecasts, stored_schedule
+    from fdes._intake.source import load_source
+    from fdes._reading.saved import open_lazily
     from fdes._settings import decode
 
     if given := typed("alpha", *MODEL_OPTIONS, *_SCHEDULE):
@@ -68,6 +69,7 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     """Walk-forward forecasts of VaR and ES, each from the data before it."""
     from fdes._batch.jobs import Forecast
     from fdes._forecasting.walk import Schedule
+    from fdes._intake.source import load_source
     from fdes._panel.inputs import check_levels
 
     check_levels(alpha)

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import logging
 import signal
 import sys
 import threading
@@ -22,6 +23,24 @@ COMMANDS = ("estimate", "forecast", "backtest", "regress", "extremes", "report",
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"Warning: {message}", stderr=True)
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), stderr=record.levelno > logging.INFO)
+
+
+@contextmanager
+def _printing_notes() -> Iterator[None]:
+    logger = logging.getLogger("fdes")
+    before = logger.level, logger.propagate, logger.handlers
+    logger.propagate, logger.handlers = False, [_Printer()]
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        level, logger.propagate, logger.handlers = before
+        logger.setLevel(level)
 
 
 @contextmanager
@@ -56,7 +75,7 @@ class _Program(click.Group):
             if isinstance(stream, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
                 stream.reconfigure(errors="backslashreplace")
         try:
-            with warnings.catch_warnings(), _termination_as_interrupt():
+            with warnings.catch_warnings(), _termination_as_interrupt(), _printing_notes():
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except BrokenPipeError:

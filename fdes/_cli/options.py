@@ -59,8 +59,8 @@ plot_option = click.option("--plot", type=FILE, help="Write a picture (.png, .sv
 
 def check_outputs(output: Path | None, plot: Path | None, *inputs: Path) -> None:
     """Refuse a result or a picture that could not be written, before any work is done."""
-    from fdes._data.atomic import check_result_path, check_writable
     from fdes._report.canvas import check_figure_path
+    from fdes._writing.atomic import check_result_path, check_writable
 
     if output is not None:
         check_result_path(output, *inputs)

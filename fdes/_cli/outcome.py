@@ -15,9 +15,9 @@ from rich.progress import MofNCompleteColumn, Progress
 from fdes._batch.jobs import Job
 from fdes._cli.options import Exit
 from fdes._cli.terminal import console, say, show_table
-from fdes._data.labels import show_label
-from fdes._data.reading.request import listing
 from fdes._errors import InputError
+from fdes._labels import show_label
+from fdes._reading.request import listing
 from fdes._status import EXPLANATIONS, Status, count_statuses, describe_counts
 
 _MOST_ROWS, _RISKIEST_ROWS = 1000, 50

@@ -1,20 +1,12 @@
-"""The options and the loading that every command with a data file shares."""
+"""The options that every command with a data file shares."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from fdes._cli.options import FILE, group
-from fdes._cli.terminal import say
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from fdes._cli.source import Source as Source
 
 
 def _choice(*choices: str) -> click.Choice[str]:
@@ -74,53 +66,3 @@ covariate_options = group(
     click.option("--smooth", type=int, metavar="N", help="Smooth the curves with N B-splines."),
     click.option("--drop-stale", is_flag=True, help="Use no curve of a day with stale prices."),
 )
-
-
-def split_names(given: str | Sequence[str] | None) -> list[str] | None:
-    """The names in repeated or comma-separated options; double quotes protect a comma."""
-    import csv
-
-    lines = [given] if isinstance(given, str) else given or []
-    rows = csv.reader((line.replace("\n", " ") for line in lines), skipinitialspace=True)
-    return [name.strip() for row in rows for name in row if name.strip()] or None
-
-
-def overrides(reading: dict[str, Any]) -> dict[str, Any]:
-    """The options that are arguments of `fdes.read`."""
-    from fdes._data.reading.request import Request
-
-    given = {**reading, "columns": split_names(reading.get("columns"))}
-    known = Request.__dataclass_fields__
-    return {
-        name: value for name, value in given.items() if name in known and value not in (None, ())
-    }
-
-
-def announce(paths: Sequence[Path], what: str, times: Any, notes: str) -> None:
-    """Say what was read and what was guessed."""
-    from fdes._data.labels import show_label
-    from fdes._data.reading.request import counted
-
-    source = paths[0] if len(paths) == 1 else f"{len(paths)} files"
-    dated = times.dtype.kind == "M" and len(times)
-    span = f", {show_label(times.min())} to {show_label(times.max())}" if dated else ""
-    say(f"Read {source}: {what}, {counted(len(times), 'row')}{span}")
-    if notes:
-        say(f"  {notes}")
-
-
-def load_table(paths: Sequence[Path], reading: dict[str, Any]) -> pd.DataFrame:
-    """Every column by name, in file order, indexed by time if there are dates."""
-    from fdes._data.reading import read_table
-    from fdes._data.reading.request import listing
-
-    table = read_table(paths, **overrides(reading))
-    announce(paths, listing(list(table.columns)), table.index.to_numpy(), table.attrs["reading"])
-    return table
-
-
-def load_source(paths: Sequence[Path], reading: dict[str, Any]) -> Source:
-    """Series and covariates for a model. A netCDF panel stays on disk until it is taken."""
-    from fdes._cli.source import open_source
-
-    return open_source(list(paths), reading)

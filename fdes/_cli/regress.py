@@ -10,10 +10,10 @@ import click
 
 import fdes
 from fdes._cli.options import FILE, alpha_option, output_option
-from fdes._cli.reading import load_table, reading_options
+from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say
-from fdes._data.atomic import check_result_path
 from fdes._errors import InputError
+from fdes._writing.atomic import check_result_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,6 +120,7 @@ def command(
 
     Values are used as they stand in FILE; rows with a missing one are left out.
     """
+    from fdes._intake.tables import load_table
     from fdes._status import EXPLANATIONS, Status
 
     if output is not None:

@@ -6,8 +6,8 @@ import click
 
 from fdes._cli.options import FILE, output_option
 from fdes._cli.terminal import say
-from fdes._data.atomic import atomic_write, check_writable
 from fdes._errors import InputError
+from fdes._writing.atomic import atomic_write, check_writable
 
 
 @click.command("report")
@@ -18,7 +18,7 @@ def command(file: Path, output: Path | None) -> None:
 
     FILE is a netCDF result or fitted model, from any other command or from fdes.save.
     """
-    from fdes._data.netcdf import open_netcdf
+    from fdes._reading.saved import open_netcdf
 
     with open_netcdf(file) as result:
         output = output or file.with_suffix(".html")

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._cli.terminal import say, show_table
-from fdes._data.labels import show_label
+from fdes._labels import show_label
 from fdes._report.claims import CLAIMS, verdict
 
 MOST_IN_FULL = 4

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._data.metadata import stamp
 from fdes._errors import InputError, check_choice, check_count
 from fdes._evaluation import coverage, shortfall
 from fdes._evaluation.esr import VERSIONS, esr_test
@@ -16,6 +15,7 @@ from fdes._evaluation.record import Outcome, Record, Untestable
 from fdes._panel.schema import Variable
 from fdes._status import FEW_TAIL_OBSERVATIONS, Failure
 from fdes._types import Array
+from fdes._writing.metadata import stamp
 
 Test = Callable[[Record], Outcome]
 

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from fdes._data.metadata import stamp
 from fdes._errors import InputError, check_choice, check_count, check_number
 from fdes._evaluation import ranking
 from fdes._evaluation.forecasts import (
@@ -24,6 +23,7 @@ from fdes._evaluation.forecasts import (
 from fdes._evaluation.record import Record
 from fdes._panel.schema import Variable
 from fdes._types import Array
+from fdes._writing.metadata import stamp
 
 LEAST_PERIODS = 20
 DIFFERENT_LOSSES = "the realised losses differ: not the same series, units or tail"

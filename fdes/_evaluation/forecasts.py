@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._data.labels import as_labelled, as_series
 from fdes._errors import EstimationWarning, InputError, check_count, warn
 from fdes._evaluation.record import WRONG_SIGN
+from fdes._intake.labels import as_labelled, as_series
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.inputs import check_levels
 from fdes._panel.schema import SAME_AS_Y, Variable

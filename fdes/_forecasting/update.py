@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._data.labels import show_label
 from fdes._errors import InputError
 from fdes._forecasting.forecast import run, time_stamps, warn_of_forecasts
 from fdes._forecasting.walk import RISK, Schedule, digest_series
+from fdes._labels import show_label
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
 from fdes._panel.results import compute

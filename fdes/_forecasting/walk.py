@@ -9,7 +9,8 @@ import numpy as np
 
 from fdes._errors import InputError, check_count
 from fdes._panel.inputs import unpack
-from fdes._panel.model import Estimates, Model, Params
+from fdes._panel.method import Estimates, Params
+from fdes._panel.model import Model
 from fdes._panel.running import MIN_OBSERVATIONS, flag, learn, store
 from fdes._panel.schema import standard
 from fdes._panel.series import Queries, Series, Task

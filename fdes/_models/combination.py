@@ -8,7 +8,8 @@ from functools import reduce
 import numpy as np
 
 from fdes._errors import InputError, check_number
-from fdes._panel.model import Estimates, Model, Params, check_model
+from fdes._panel.method import Estimates, Params
+from fdes._panel.model import Model, check_model
 from fdes._panel.schema import Schema, standard, with_prefix, without_prefix
 from fdes._panel.series import Axes, Layout, Queries, Series, Task
 from fdes._status import is_failure

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fdes import semimetrics
-from fdes._data.returns import windows
 from fdes._errors import InputError, check_count
+from fdes._intake.returns import windows
 from fdes._numerics.curves import covariance
 from fdes._numerics.linear import project
-from fdes._panel.model import Estimates, Model, Params, spread
+from fdes._panel.method import Estimates, Params, spread
+from fdes._panel.model import Model
 from fdes._panel.running import MIN_OBSERVATIONS
 from fdes._panel.scenarios import with_history
 from fdes._panel.schema import Schema, Variable

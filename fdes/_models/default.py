@@ -4,8 +4,8 @@ from typing import Any
 
 from fdes import semimetrics
 from fdes._models.combination import Combination
-from fdes._models.filtered import Filtered
-from fdes._models.functional_kernel import FunctionalKernel
+from fdes._models.kernel.functional import FunctionalKernel
+from fdes._models.scale.filtered import Filtered
 
 
 def default_model(**settings: Any) -> Combination:

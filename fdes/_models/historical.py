@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdes._errors import check_number
-from fdes._models.kernel import as_estimates, smoothed_density
+from fdes._models.kernel.weighted import as_estimates, smoothed_density
 from fdes._numerics.curves import descending_order
 from fdes._numerics.tails import FIELDS, weighted_risk
-from fdes._panel.model import Estimates, Model, Params
+from fdes._panel.method import Estimates, Params
+from fdes._panel.model import Model
 from fdes._panel.running import MIN_OBSERVATIONS
 from fdes._panel.schema import Schema, standard
 from fdes._panel.series import Queries, Series, Task

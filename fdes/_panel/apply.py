@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._data.labels import whole_along
+from fdes._intake.labels import whole_along
 from fdes._panel.blas import serial_blas
 from fdes._types import Array
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdes._errors import check_choice, check_count, check_number
-from fdes._panel.model import Estimates, Model
+from fdes._panel.method import Estimates, Method
 from fdes._panel.per_series import fitted, queries_of
 from fdes._panel.running import store
 from fdes._panel.schema import standard
@@ -48,7 +48,7 @@ class Bootstrap:
         block_start = np.maximum.accumulate(np.where(random.random(n) < 1 / length, steps, 0))
         return (random.integers(n, size=n)[block_start] + steps - block_start) % n
 
-    def replicate_series(self, model: Model, task: Task, arrays: Mapping[str, Array]) -> Estimates:
+    def replicate_series(self, model: Method, task: Task, arrays: Mapping[str, Array]) -> Estimates:
         m = len(arrays["queries"]) if "queries" in arrays else 1
         estimates = standard("VaR", "ES").blank(task.alpha, m)
         try:

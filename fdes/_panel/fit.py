@@ -12,7 +12,7 @@ from fdes._errors import InputError, check_count, check_number
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.bootstrap import FEWEST_BLOCKS, Bootstrap
 from fdes._panel.inputs import COLUMN, Panel, bind
-from fdes._panel.model import Model
+from fdes._panel.method import Method
 from fdes._panel.per_series import PARAM, fit_series, grid_series, predict_series
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
@@ -36,12 +36,12 @@ class Fit:
     params : a Dataset of what was learned for each series, with its `status`.
     """
 
-    def __init__(self, model: Model, panel: Panel, task: Task, params: xr.Dataset) -> None:
+    def __init__(self, model: Method, panel: Panel, task: Task, params: xr.Dataset) -> None:
         self._model, self.params = model, params
         self._panel, self._task = panel, task
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Method:
         def attach(value: Any) -> Any:
             if not isinstance(value, Supplied):
                 return value
@@ -50,7 +50,7 @@ class Fit:
         return rewrite(self._model, attach)
 
     @classmethod
-    def _estimate(cls, model: Model, y: Any, X: Any, alpha: Any, tail: str, dim: str) -> Self:
+    def _estimate(cls, model: Method, y: Any, X: Any, alpha: Any, tail: str, dim: str) -> Self:
         model, panel, task, _ = bind(model, y, X, alpha, tail, dim)
         model._prepare(task, panel.y.sizes[dim])
         status = Schema({"status": replace(VARIABLES["status"], dims=())})

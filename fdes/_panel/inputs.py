@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdes._data.fdata import is_fdatagrid
-from fdes._data.labels import as_labelled, as_series, check_finite, check_times, show_label
 from fdes._errors import InputError, check_choice
+from fdes._intake.fdata import is_fdatagrid
+from fdes._intake.labels import as_labelled, as_series, check_finite, check_times
+from fdes._labels import show_label
 from fdes._panel.series import Layout, Series, Task
 from fdes._settings import Supplied, rewrite
 from fdes._types import Array

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdes._panel.inputs import unpack
-from fdes._panel.model import Estimates, Model, Params
+from fdes._panel.method import Estimates, Method, Params
 from fdes._panel.running import flag, learn, store
 from fdes._panel.scenarios import to_queries
 from fdes._panel.schema import Schema, without_prefix
@@ -17,7 +17,7 @@ from fdes._types import Array
 PARAM = "param:"
 
 
-def fit_series(model: Model, task: Task, schema: Schema, arrays: Mapping[str, Array]) -> Params:
+def fit_series(model: Method, task: Task, schema: Schema, arrays: Mapping[str, Array]) -> Params:
     series, _ = unpack(arrays, task)
     params: Params = schema.blank(task.alpha)
     try:
@@ -35,7 +35,7 @@ def fitted(arrays: Mapping[str, Array], task: Task) -> tuple[Params, Series]:
     return params, unpack(arrays, task)[0]
 
 
-def queries_of(model: Model, task: Task, series: Series, arrays: Mapping[str, Array]) -> Queries:
+def queries_of(model: Method, task: Task, series: Series, arrays: Mapping[str, Array]) -> Queries:
     queries = to_queries(arrays.get("queries"), model._lags(task.layout), len(series.loss))
     if "losses" in arrays:
         queries = replace(queries, losses=np.tile(arrays["losses"], (len(queries), 1)))
@@ -43,7 +43,7 @@ def queries_of(model: Model, task: Task, series: Series, arrays: Mapping[str, Ar
 
 
 def predict_series(
-    model: Model, task: Task, schema: Schema, arrays: Mapping[str, Array]
+    model: Method, task: Task, schema: Schema, arrays: Mapping[str, Array]
 ) -> Estimates:
     estimates = schema.blank(task.alpha, len(arrays["queries"]) if "queries" in arrays else 1)
     try:
@@ -56,7 +56,7 @@ def predict_series(
 
 
 def grid_series(
-    model: Model, task: Task, chosen: list[int], positions: Array, arrays: Mapping[str, Array]
+    model: Method, task: Task, chosen: list[int], positions: Array, arrays: Mapping[str, Array]
 ) -> Estimates:
     """The centre, and the scores at `positions` and the direction of each `chosen` axis."""
     try:

@@ -4,16 +4,16 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import xarray as xr
 
-from fdes._data.metadata import stamp
 from fdes._errors import InputError
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.inputs import Panel, unpack
-from fdes._panel.model import Model
+from fdes._panel.method import Method
 from fdes._panel.running import learn
 from fdes._panel.schema import Schema
 from fdes._panel.series import Task
 from fdes._settings import encode
 from fdes._status import Failure
+from fdes._writing.metadata import stamp
 
 
 def compute(
@@ -46,7 +46,7 @@ def compute(
     return result.assign_coords(labels)
 
 
-def blame_input(model: Model, panel: Panel, task: Task) -> None:
+def blame_input(model: Method, panel: Panel, task: Task) -> None:
     """Where nothing at all could be fitted, raise InputError if the input itself is the cause."""
     first = dict.fromkeys(panel.batch, 0)
     arrays = {k: a.isel(first, missing_dims="ignore").values for k, a in panel.arrays.items()}
@@ -58,7 +58,7 @@ def blame_input(model: Model, panel: Panel, task: Task) -> None:
 
 
 def describe(
-    result: xr.Dataset, kind: str, model: Model, task: Task, **attrs: object
+    result: xr.Dataset, kind: str, model: Method, task: Task, **attrs: object
 ) -> xr.Dataset:
     """Say in a result's attributes which model made it."""
     return stamp(result, kind, model=str(model), settings=encode(model), tail=task.tail, **attrs)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import EstimationWarning, warn
-from fdes._panel.model import Estimates, Model, Params
+from fdes._panel.method import Estimates, Method, Params
 from fdes._panel.series import Series, Task
 from fdes._status import (
     Failure,
@@ -19,7 +19,7 @@ from fdes._types import Array
 MIN_OBSERVATIONS = 10
 
 
-def learn(model: Model, series: Series, task: Task, previous: Params | None = None) -> Params:
+def learn(model: Method, series: Series, task: Task, previous: Params | None = None) -> Params:
     """The model's parameters, or Failure."""
     if series.n_complete < MIN_OBSERVATIONS:
         raise Failure(Status.TOO_SHORT)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdes._data.fdata import grid_points
-from fdes._data.labels import as_labelled, check_finite, show_label
-from fdes._data.returns import lag_labels
 from fdes._errors import InputError
+from fdes._intake.fdata import grid_points
+from fdes._intake.labels import as_labelled, check_finite
+from fdes._intake.returns import lag_labels
+from fdes._labels import show_label
 from fdes._panel.inputs import COLUMN, Panel, as_columns, join_columns, match_batch
 from fdes._panel.series import Layout, Queries
 from fdes._types import Array

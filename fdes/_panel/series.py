@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fdes._data.fdata import grid_points
+from fdes._intake.fdata import grid_points
 from fdes._types import Array
 
 

@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 import xarray as xr
 
-from fdes._data.labels import show_label
-from fdes._panel.model import Model
+from fdes._labels import show_label
+from fdes._panel.method import Method
 from fdes._panel.series import Task
 from fdes._status import EXPLANATIONS, Status, count_statuses, describe_counts
 
@@ -38,7 +38,9 @@ def _table(params: xr.Dataset, batch: tuple[Hashable, ...]) -> str:
     return table.to_string(max_rows=_MOST_ROWS, float_format="{:.6g}".format)
 
 
-def summarize(model: Model, task: Task, params: xr.Dataset, batch: tuple[Hashable, ...]) -> Summary:
+def summarize(
+    model: Method, task: Task, params: xr.Dataset, batch: tuple[Hashable, ...]
+) -> Summary:
     levels = ", ".join(f"{level:g}" for level in task.alpha)
     lines = [str(model), f"{params.status.size} series, {task.tail} tail, alpha = {levels}"]
     if trouble := describe_counts(count_statuses(params.status.values)):

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fdes._data.atomic import atomic_write
 from fdes._errors import InputError
 from fdes._types import FilePath
+from fdes._writing.atomic import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

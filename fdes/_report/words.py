@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from fdes._data.labels import show_label
+from fdes._labels import show_label
 
 _LONGEST_MODEL_LINE = 88
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import signal
 
 from fdes._errors import InputError, check_count, check_number
-from fdes._models.linear import EQUATIONS, as_labels, term_names
+from fdes._models.linear.base import EQUATIONS, as_labels, term_names
 from fdes._panel.inputs import check_levels
 from fdes._simulate.noise import normal_risk, simulation, student_risk
 from fdes._types import Array

@@ -6,13 +6,13 @@ from typing import Any
 
 import xarray as xr
 
-from fdes._data.metadata import TITLES
 from fdes._errors import InputError
 from fdes._report.page import estimates, fits, verdicts
 from fdes._report.page.layout import Cell, Page
 from fdes._report.page.panel import levels_of
 from fdes._report.selection import SURFACE
 from fdes._report.words import model_in_brief, model_in_full, name_of
+from fdes._writing.metadata import TITLES
 
 _TELLERS: dict[str, Callable[[Page, xr.Dataset], None]] = {
     "estimate": estimates.tell_estimate,

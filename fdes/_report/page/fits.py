@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
-from fdes._models.linear import INTERCEPT, tail_count
+from fdes._models.linear.base import INTERCEPT, tail_count
 from fdes._report.fitted import (
     Z_95,
     coefficients,

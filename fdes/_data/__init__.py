@@ -1,1 +1,0 @@
-"""Reading files, returns, curves and netCDF."""

@@ -1,0 +1,141 @@
+"""Forecasts from a file: netCDF, or a table made elsewhere."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdes._errors import InputError
+from fdes._intake.tables import load_table
+from fdes._reading.files import is_netcdf
+from fdes._reading.request import listing, quoted
+from fdes._reading.saved import open_netcdf
+from fdes._writing.tidy import from_spreadsheet_text
+
+# The usual names of each column, without case, spaces or punctuation.
+NAMES = {
+    "loss": ("loss", "losses"),
+    "return": ("return", "returns", "ret", "pnl", "pl"),
+    "VaR": ("var", "valueatrisk"),
+    "ES": ("es", "expectedshortfall", "cvar"),
+    "pit": ("pit",),
+    "alpha": ("alpha",),
+    "horizon": ("horizon",),
+    "asset": ("asset", "ticker", "symbol", "series", "desk", "portfolio"),
+}
+
+
+def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
+    """The column that plays each role."""
+    roles = dict(rename)
+    if unknown := [name for name in roles.values() if name not in columns]:
+        raise InputError(f"it has no column {quoted(unknown[0])}, only {listing(columns)}")
+    outcome_named = bool(roles.keys() & {"loss", "return"})
+    for role, names in NAMES.items():
+        if role in rename or (outcome_named and role in ("loss", "return")):
+            continue
+        free = (name for name in columns if name not in rename.values())
+        found = [name for name in free if re.sub(r"[\W_]", "", name.lower()) in names]
+        if len(found) > 1:
+            raise InputError(f"any of {listing(found)} could be {role}; say --use {role}=NAME")
+        if found:
+            roles[role] = found[0]
+    for role in ("VaR", "ES", "return" if "return" in roles else "loss"):
+        if role not in roles:
+            other = " or --use return=NAME" if role == "loss" else ""
+            raise InputError(
+                f"none of {listing(columns)} is {role}; name it with --use {role}=NAME{other}"
+            )
+    return roles
+
+
+def _name(label: Any) -> str:
+    return from_spreadsheet_text(label) if isinstance(label, str) else f"{label:.15g}"
+
+
+def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
+    """A Dataset from one row for each date, and perhaps for each asset and level."""
+    roles = _roles(list(table.columns), rename)
+    for role in roles.keys() - {"asset"}:
+        if not pd.api.types.is_numeric_dtype(table[roles[role]]):
+            raise InputError(f"the column {quoted(roles[role])} holds text, not numbers")
+    rows = pd.DataFrame({role: table[name].to_numpy() for role, name in roles.items()})
+    if "loss" not in rows:
+        rows["loss"] = -rows["return"]
+    keys = [key for key in ("asset", "alpha") if key in rows]
+    if rows[keys].isna().any(axis=None):
+        raise InputError(f"some rows have no {' or '.join(keys)}")
+    if "alpha" in rows and roles["alpha"] in table.attrs.get("percent", ()):
+        rows["alpha"] /= 100
+    if isinstance(table.index, pd.DatetimeIndex):
+        rows["time"] = table.index
+    else:
+        rows["time"] = rows.groupby(keys).cumcount() if keys else np.arange(len(rows))
+    if (repeated := rows.duplicated(["time", *keys])).any():
+        raise InputError(
+            f"it has several rows for {rows['time'][repeated].iloc[0]}; keep one, or name the "
+            "column that tells them apart with --use asset=NAME or --use alpha=NAME"
+        )
+    data = rows.set_index(["time", *keys]).filter(["loss", "VaR", "ES", "pit"]).to_xarray()
+    if "asset" in keys:
+        data = data.sel(asset=rows["asset"].unique().tolist())
+        names = [_name(label) for label in data["asset"].values]
+        data = data.assign_coords(asset=np.array(names, object))
+    if "horizon" in rows:
+        if (horizons := rows["horizon"].dropna()).nunique() != 1 or horizons.iloc[0] % 1:
+            raise InputError("its horizon must be one whole number of periods")
+        data.attrs["horizon"] = int(horizons.iloc[0])
+    return data
+
+
+def _at_levels(data: xr.Dataset, alpha: tuple[float, ...]) -> xr.Dataset:
+    if "alpha" not in data.coords:
+        if len(alpha) != 1:
+            raise InputError("it does not say its level; give one, as in --alpha 0.025")
+        return data.assign_coords(alpha=alpha[0])
+    held = np.atleast_1d(data["alpha"].values).tolist()
+    if absent := [level for level in alpha if level not in held]:
+        raise InputError(f"it has no forecasts at alpha={absent[0]:g}, only at {held}")
+    return data.sel(alpha=list(dict.fromkeys(alpha))) if alpha and "alpha" in data.dims else data
+
+
+def load_forecasts(
+    path: Path, alpha: tuple[float, ...], rename: Mapping[str, str], reading: dict[str, Any]
+) -> xr.Dataset:
+    """The forecasts in a file, at the levels asked for."""
+    if path.suffix.lower() == ".nc" or (path.is_file() and is_netcdf(path)):
+        with open_netcdf(path) as stored:
+            data: Any = stored.load()
+        if data.attrs.get("fdes_kind", "forecast") != "forecast":
+            kind = data.attrs["fdes_kind"]
+            raise InputError(f"{path} is of the kind {kind!r}; make forecasts with fdes forecast")
+    else:
+        named = {"asset_column": rename["asset"]} if "asset" in rename else {}
+        data = load_table([path], reading | named)
+    try:
+        return _at_levels(
+            data if isinstance(data, xr.Dataset) else _from_table(data, rename), alpha
+        )
+    except InputError as error:
+        raise InputError(f"cannot backtest {path}: {error}") from None
+
+
+def restated(data: xr.Dataset, negative: bool, horizon: int | None) -> xr.Dataset:
+    """Forecasts made elsewhere as the user describes them; those of fdes describe themselves."""
+    if "fdes_kind" in data.attrs:
+        if horizon not in (None, own := data.attrs.get("horizon", 1)):
+            raise InputError(f"--horizon {horizon} contradicts forecasts made for horizon {own}")
+        return data
+    data = data.assign({key: -data[key] for key in ("VaR", "ES") if negative and key in data})
+    return data if horizon is None else data.assign_attrs(horizon=horizon)
+
+
+def alike(forecasts: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Let a panel of one asset be compared with a table that names none."""
+    if all("asset" in data.dims for data in forecasts):
+        return forecasts
+    return [d.isel(asset=0, drop=True) if d.sizes.get("asset") == 1 else d for d in forecasts]

@@ -1,0 +1,145 @@
+"""A fitted `Extreme`, which also shows how its estimates depend on k."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes._errors import InputError
+from fdes._models.extreme.tail_size import automatic_range
+from fdes._models.extreme.tail_statistics import check_tail_sizes
+from fdes._models.kernel.weighted import KernelModel
+from fdes._numerics.expectiles import ExpectileCurve
+from fdes._panel.fit import Fit
+from fdes._panel.inputs import unpack
+from fdes._panel.method import Estimates, Method, Params
+from fdes._panel.per_series import PARAM, queries_of
+from fdes._panel.results import compute
+from fdes._panel.running import MIN_OBSERVATIONS, store
+from fdes._panel.scenarios import QUERY
+from fdes._panel.schema import LEVELS, SAME_AS_Y, VARIABLES, Schema, Variable, without_prefix
+from fdes._panel.series import Queries, Series, Task
+from fdes._status import FEW_TAIL_OBSERVATIONS, Status
+from fdes._types import Array
+from fdes._writing.metadata import stamp
+
+MEASURES = {
+    **{
+        name + end: VARIABLES[name + end]
+        for name in ("VaR", "ES")
+        for end in ("", "_lower", "_upper")
+    },
+    "expectile": Variable(LEVELS, "expectile at level 1 - alpha", SAME_AS_Y, is_location=True),
+    "XES": Variable(LEVELS, "expectile-based Expected Shortfall", SAME_AS_Y, is_location=True),
+    "matched_alpha": Variable(LEVELS, "tail probability at which XES equals ES at alpha"),
+}
+TAIL = {
+    "tail_index": Variable((), "Hill's estimate of the tail index"),
+    "threshold": Variable((), "loss beyond which the tail is taken as Pareto", SAME_AS_Y),
+}
+
+
+class Extrapolating(Method):
+    """What the path asks of its model."""
+
+    k: int | Sequence[int] | str
+    confidence: float
+    kernel: KernelModel | None
+
+    @abstractmethod
+    def _method_for(self, series: Series) -> str: ...
+
+    @abstractmethod
+    def _samples(
+        self, params: Params, series: Series, task: Task, queries: Queries
+    ) -> Iterator[ExpectileCurve | Status]: ...
+
+    @abstractmethod
+    def _measure(self, sample: ExpectileCurve, k: Array, method: str, task: Task) -> Estimates: ...
+
+
+def _default_sizes(model: Extrapolating, n: float, alpha: Array) -> Array:
+    """The candidates, or else the automatic range, stretched to hold a fixed k."""
+    if isinstance(model.k, tuple):
+        return np.unique(model.k)
+    ends = [FEW_TAIL_OBSERVATIONS, max(automatic_range(n, alpha)[1], FEW_TAIL_OBSERVATIONS)]
+    ends += [model.k] if isinstance(model.k, int) else []
+    return np.arange(min(ends), max(ends) + 1)
+
+
+def _path_series(
+    model: Extrapolating, task: Task, schema: Schema, default: bool, arrays: Mapping[str, Array]
+) -> Estimates:
+    params, series = without_prefix(arrays, PARAM), unpack(arrays, task)[0]
+    queries, k = queries_of(model, task, series, arrays), schema.coords["k"]
+    path = schema.blank(task.alpha, len(queries))
+    path["status"][:] = params["status"] or Status.TOO_SHORT
+    # Without a kernel the path needs nothing from the fit, and shows why that failed.
+    if len(series.loss) < MIN_OBSERVATIONS or (model.kernel and params["status"]):
+        return path
+    n = float(params["n_effective"]) if model.kernel else len(series.loss)
+    # The labels suit the whole calendar; a shorter series stops where it would alone.
+    own = len(_default_sizes(model, n, task.alpha)) if default else len(k)
+    along_k = {name: values[:, :own] for name, values in path.items() if values.ndim > 1}
+    for i, sample in enumerate(model._samples(params, series, task, queries)):
+        rows = slice(i, i + 1) if model.kernel else slice(None)
+        if isinstance(sample, Status):
+            path["status"][rows] = sample
+            continue
+        local = k[:own] * (sample.effective_size / n)
+        store(along_k, model._measure(sample, local, model._method_for(series), task), rows)
+        path["largest_loss"][rows] = sample.values[0]
+    return path
+
+
+class ExtremeFit(Fit):
+    """What ``Extreme(...).fit`` returns: a fit with one more method, `path`."""
+
+    _model: Extrapolating
+
+    def path(self, X: Any = None, *, k: Any = None) -> xr.Dataset:
+        """Every estimate against k, with `chosen_k`, `window_start` and `window_end`.
+
+        Parameters
+        ----------
+        X : for a model with a kernel, the scenarios, as in `predict`.
+        k : which k to show; by default the candidates, or those that "auto" would try.
+
+        >>> claims = fdes.simulate.heavy_tailed(2000, law="frechet").y
+        >>> fit = fdes.Extreme(k=range(10, 201)).fit(claims, alpha=1e-4, tail="upper")
+        >>> fit.path().ES.sizes
+        Frozen({'k': 191, 'alpha': 1})
+        """
+        model, task, panel = self._model, self._task, self._panel
+        if X is not None and model.kernel is None:
+            raise InputError(
+                "X needs a model with a kernel; to choose the range, write path(k=...)"
+            )
+        if k is None:
+            sizes = _default_sizes(model, panel.y.sizes[panel.dim], task.alpha)
+        else:
+            sizes = np.unique(check_tail_sizes(k))
+        variables = {**MEASURES, **TAIL, "status": VARIABLES["status"]}
+        schema = Schema(
+            {
+                **{name: replace(v, dims=("k", *v.dims)) for name, v in variables.items()},
+                "largest_loss": Variable((), "largest loss in the sample", SAME_AS_Y),
+            },
+            {"k": sizes},
+        )
+        scenarios = self._scenarios(X)
+        function = partial(_path_series, model, task, schema, k is None)
+        path = compute(function, self._query_inputs(scenarios), schema, panel, task, {QUERY: 1})
+        choice = {
+            name: self.params.variables[name.removeprefix("chosen_")]
+            for name in ("chosen_k", "window_start", "window_end")
+        }
+        path = self._unflatten(path, scenarios)
+        path.update(choice)
+        path.variables["k"].attrs = {"long_name": "number of largest losses used", "units": "1"}
+        origin = {name: self.params.attrs[name] for name in ("model", "settings", "tail")}
+        return stamp(path, "extremes", confidence=model.confidence, **origin)

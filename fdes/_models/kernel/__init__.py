@@ -1,0 +1,1 @@
+"""Kernel estimators, on curves and on scalars."""

@@ -1,0 +1,1 @@
+"""Regressions of quantiles and of tail means."""

@@ -1,0 +1,1 @@
+"""Volatility, and the models that are built on it."""

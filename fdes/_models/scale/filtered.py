@@ -1,0 +1,163 @@
+"""Any model, on losses divided by their volatility."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes._errors import InputError, check_choice, check_number
+from fdes._models.scale import volatility
+from fdes._models.scale.standardized import Standardized
+from fdes._panel.method import Estimates, Params, spread
+from fdes._panel.model import Model, check_model
+from fdes._panel.running import learn
+from fdes._panel.schema import SAME_AS_Y, Schema, with_prefix, without_prefix
+from fdes._panel.series import Axes, Layout, Queries, Series, Task
+from fdes._settings import Supplied
+from fdes._status import Failure, Status
+
+
+@lru_cache(maxsize=16)
+def _with_log_volatility(task: Task) -> Task:
+    return replace(task, context=(*task.context, "log_volatility" + "'" * len(task.context)))
+
+
+@dataclass(frozen=True)
+class Filtered(volatility.HasVolatility):
+    """`model` applied to losses divided by their volatility, and scaled back by the latest one.
+
+    Own histories are standardised too. Scenarios are written in the units of y and are judged at
+    the volatility of the period after the data. The inner model's `params` are in standard units.
+
+    Parameters
+    ----------
+    volatility : "ewma" or "ewma-absolute", exponential averages of squared or absolute losses;
+        "gjr" or "gjr-absolute", the fitted asymmetric recursions on the same; or a series whose
+        row t is a volatility (not a variance) known before ``y[t]``.
+    mean : remove the mean loss first.
+    decay : the weight of the past in the exponential averages.
+    volatility_covariate : give the inner model the log volatility as a further scalar.
+
+    >>> r = fdes.returns(fdes.datasets.load("indices"))
+    >>> fit = fdes.Filtered(fdes.Historical(), "gjr").fit(r)
+    >>> fit.predict().ES.sel(asset="SP500").round(1).item()
+    4.8
+    """
+
+    model: Model
+    volatility: Any = "ewma"
+    mean: bool = False
+    decay: float = 0.94
+    volatility_covariate: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.volatility, str | Supplied):
+            if not np.ndim(self.volatility):
+                check_choice("volatility", self.volatility, volatility.FILTERS)
+            object.__setattr__(self, "volatility", Supplied(self.volatility))
+        super().__post_init__()
+
+    def _validate(self) -> None:
+        check_model("model", self.model)
+        check_number("decay", self.decay, 0, 1)
+        check_choice("mean", self.mean, (False, True))
+        check_choice("volatility_covariate", self.volatility_covariate, (False, True))
+        if isinstance(self.volatility, str):
+            check_choice("volatility", self.volatility, volatility.FILTERS)
+
+    def _span(self) -> tuple[float, float]:
+        return self.model._span()
+
+    def _inner_task(self, task: Task) -> Task:
+        return _with_log_volatility(task) if self.volatility_covariate else task
+
+    @cached_property
+    def _prefix(self) -> str:
+        """The inner model's parameters keep their names, unless it has a volatility of its own."""
+        return "inner_" if isinstance(self.model, volatility.HasVolatility) else ""
+
+    def _schema(self, task: Task) -> Schema:
+        inner = self.model._schema(self._inner_task(task))
+        variables = {
+            name: replace(v, units="1") if v.units == SAME_AS_Y else v
+            for name, v in inner.variables.items()
+        }
+        return Schema(variables, inner.coords).prefixed(self._prefix) | volatility.SCHEMA
+
+    def _outputs(self, task: Task) -> Schema:
+        return self.model._outputs(self._inner_task(task))
+
+    def _prepare(self, task: Task, n_rows: int) -> None:
+        self.model._prepare(self._inner_task(task), n_rows)
+
+    def _lags(self, layout: Layout) -> int:
+        return self.model._lags(layout)
+
+    def _axis_names(self, task: Task) -> tuple[str, ...]:
+        return self.model._axis_names(self._inner_task(task))
+
+    def _standardize(self, params: Params, series: Series) -> Standardized:
+        if isinstance(self.volatility, str):
+            scales = volatility.FILTERS[self.volatility].scales(params, series)
+        else:
+            given = series.supplied[:, self.volatility.column]
+            if (given < 0).any():
+                raise InputError(f"volatility holds the negative value {np.nanmin(given):g}")
+            scale = np.where(given > 0, given, np.nan)
+            scales = scale, scale * series.horizon**0.5
+        return Standardized.of(
+            series, float(params["mean_loss"]), scales, self.volatility_covariate
+        )
+
+    def _learn_filter(self, series: Series) -> tuple[Params, Standardized]:
+        mean = 0.0
+        if self.mean:
+            mean = np.average(series.loss, weights=volatility.bootstrap_counts(series))
+        params: Params = {"mean_loss": mean}
+        if isinstance(self.volatility, str):
+            params |= volatility.FILTERS[self.volatility].learn(series, mean, self.decay)
+        standard = self._standardize(params, series)
+        if not len(standard.series.loss):
+            raise Failure(Status.NO_VOLATILITY)
+        return params | {"volatility": standard.scale[-1]}, standard
+
+    def _inner(self, params: Params) -> Params:
+        return without_prefix(params, self._prefix)
+
+    def _learn(self, series: Series, task: Task, previous: Params | None) -> Params:
+        params, standard = self._learn_filter(series)
+        previous = None if previous is None else self._inner(previous)
+        inner = learn(self.model, standard.series, self._inner_task(task), previous)
+        return with_prefix(inner, self._prefix) | params
+
+    def _relearn(self, series: Series, task: Task, params: Params) -> Params:
+        own, standard = self._learn_filter(series)
+        inner = self.model._relearn(standard.series, self._inner_task(task), self._inner(params))
+        return with_prefix(inner, self._prefix) | own
+
+    def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
+        standard, inner_task = self._standardize(params, series), self._inner_task(task)
+        usable = ~np.isnan(standard.scale[queries.rows])
+        if not usable.any():
+            raise Failure(Status.NO_VOLATILITY)
+        asked = queries if usable.all() else queries.take(usable)
+        inner = self.model._predict(
+            self._inner(params), standard.series, inner_task, standard.queries(asked, task)
+        )
+        estimates = standard.restore(inner, self.model._outputs(inner_task), asked.rows)
+        if asked is queries:
+            return estimates
+        return spread(estimates, usable, Status.NO_VOLATILITY, len(task.alpha))
+
+    def _axes(self, params: Params, series: Series, task: Task) -> Axes:
+        standard = self._standardize(params, series)
+        axes = self.model._axes(self._inner(params), standard.series, self._inner_task(task))
+        history = np.arange(len(axes.center)) < self._lags(task.layout)
+        scale = np.where(history, standard.scale[-1], 1.0)
+        center = axes.center * scale + history * task.sign * standard.mean
+        return Axes(center, axes.directions * scale, axes.scores)
+
+    def _summarize(self, params: xr.Dataset, task: Task) -> str:
+        return "" if self._prefix else self.model._summarize(params, self._inner_task(task))

@@ -1,0 +1,161 @@
+"""Cells as text, and what a cell looks like. The patterns suit both `re` and Arrow."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fdes._reading.request import quoted
+from fdes._reading.words import MONTHS
+from fdes._types import Array
+
+MISSING = frozenset(
+    [
+        *("", ".", "..", "...", "…", "-", "--", "---", "–", "—", "?", ":", "*", "\\n", "$-", "$ -"),
+        *("na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "null", "(null)", "none"),
+        *("nil", "nd", "n/d", "n.d.", "k.a.", "n.v.", "s/d", "missing", "closed", "holiday"),
+        *("#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b", "#div/0!", "#value!", "#ref!"),
+        *("#num!", "#name?", "#null!", "#wert!", "#valeur!", "#bezug!", "#zahl!"),
+    ]
+)
+CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[€£¥￥₹₽₩₺₪₿円元]|zł|Kč|kr\.?|Fr\.?|Ft|"
+    r"USD|EUR|GBP|GBp|GBX|CHF|JPY|CNY|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|ZAR|RUB)"
+)
+GAPS = " \u00a0\u202f\u2009"
+NUMBER = (
+    rf"^[-+−–(]?[{GAPS}]*{CURRENCY}?[{GAPS}]*[-+−–(]?[.,]?\d(?:[.,'’]?\d|[{GAPS}]\d\d\d)*\.?"
+    rf"(?:[eE][-+]?\d+)?\)?[{GAPS}]*(?:%|{CURRENCY})?[-)]?$"
+)
+CLOCK = r"^\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)? ?(?:[AaPp]\.?[Mm]\.?)?(?: ?[-+A-Z][-+:\w]*)?$"
+
+_MONTH = (
+    "(?:" + "|".join(sorted({name[:3] for name in MONTHS} | {"mär", "fév", "aoû", "déc"})) + ")"
+)
+_WORD = r"[^\s\d,;|]"
+DATE = (
+    rf"(?i)^(?:{_WORD}+,? )?(?:"
+    r"\d{4}[-/.年] ?\d\d?[-/.月] ?\d\d?日?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)|"
+    r"\d{4}(?:[-/]|-?m)\d\d?|\d\d?[-/]\d{4}|\d{4}[- ]?q[1-4]|q[1-4][-/ ]?\d{4}|"
+    rf"(?:\d+{_WORD}{{0,2}} ?(?:de |of )?)?{_MONTH}{_WORD}*,? ?(?:de )?\d+"
+    r"(?:(?:st|nd|rd|th)?(?:, ?|[-/. ])\d+)?|"
+    r"\d{8}[ t_-]\d{4,9}z?"
+    r")\.?(?:,?[ t_:]+\d\d?[:.h]\d\d[-+:.\w /]*|z|[-+]\d\d:\d\d)?$|^\d{8}[ t]\d\d?:\d\d[-+:.\w ]*$"
+)
+DIGIT_DATE = (
+    r"^(?:(?:18|19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d(?:\d{4}|\d{6})?)?|1\d{9}(?:\d{3}){0,3})$"
+)
+SERIAL = r"^[1-7]\d{4}(?:[.,]\d+)?$"  # A spreadsheet's count of days, from 1927 on.
+_VALUE = [re.compile(pattern) for pattern in (NUMBER, DATE, CLOCK)]
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 100 and bool(_VALUE[0].match(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time of day."""
+    return len(cell) < 100 and any(pattern.match(cell) for pattern in _VALUE)
+
+
+def is_text(cell: str) -> bool:
+    return cell.lower() not in MISSING and not is_value(cell)
+
+
+def flags(mask: pa.Array) -> Array:
+    return pc.fill_null(mask, False).to_numpy(zero_copy_only=False)
+
+
+def matches(cells: pa.Array, pattern: str) -> Array:
+    return flags(pc.match_substring_regex(cells, pattern))
+
+
+def filled(cells: pa.Array) -> Array:
+    return pc.binary_length(cells).to_numpy() > 0
+
+
+def absent(cells: pa.Array, also: Sequence[str] | None = None) -> Array:
+    """Which cells spell a missing value."""
+    spellings = pa.array([*MISSING, *(text.lower() for text in also or ())], cells.type)
+    return flags(pc.is_in(pc.utf8_lower(cells), spellings))
+
+
+def is_textual(cells: pa.Array) -> bool:
+    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    return cells if is_textual(cells) else pc.fill_null(pc.cast(cells, pa.string()), "")
+
+
+def spread(cells: pa.Array, count: int = 200) -> pa.Array:
+    """At most `count` cells from all along a column, as text."""
+    if len(cells) > count:
+        cells = cells.take(np.arange(count) * (len(cells) - 1) // (count - 1))
+    return as_text(cells)
+
+
+def share(cells: pa.Array, pattern: str) -> float:
+    """The share of a column's values that match, from a sample; NaN if it has no value."""
+    sample = spread(cells)
+    present = ~absent(sample)
+    if present.sum() < 20 and len(cells) > len(sample):
+        text = as_text(cells)
+        sample = spread(text.filter(~absent(text)))
+        present = np.ones(len(sample), bool)
+    return float(matches(sample, pattern)[present].mean()) if present.any() else np.nan
+
+
+@dataclass
+class Table:
+    """Columns of cells with the file's line numbers; `names` is empty until a header is found."""
+
+    columns: list[pa.Array]
+    lines: Array
+    names: list[str] = field(default_factory=list)
+    fields: Array | None = None  # How many fields each line had, where lines can be ragged.
+    separator: str = ""
+    cut: bool = False  # Whether the last row lacks its line end.
+    titles: str = ""
+    named: bool = True
+    percent: frozenset[str] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def row(self, index: int) -> list[str]:
+        return [column[int(index)].as_py() for column in self.columns]
+
+    def rows(self, keep: Array) -> "Table":
+        """The rows that a mask keeps; rows beyond its end are dropped."""
+        count, first = np.count_nonzero(keep), int(keep.argmax()) if len(keep) else 0
+        index: slice | Array = slice(first, first + count)
+        if keep[index].all():
+            columns = [column[index] for column in self.columns]
+        else:
+            index = np.flatnonzero(keep)
+            columns = [column.take(index) for column in self.columns]
+        fields = None if self.fields is None else self.fields[index]
+        cut = self.cut and len(keep) == len(self) and bool(keep[-1])
+        return replace(self, columns=columns, lines=self.lines[index], fields=fields, cut=cut)
+
+    def cell(self, row: int, column: int) -> str:
+        """A cell and its place, for a message."""
+        value = quoted(self.columns[column][int(row)].as_py())
+        return f"{value} (line {self.lines[row]}, column {quoted(self.names[column])})"
+
+
+def from_rows(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
+    """Rows of any length up to `width` as columns."""
+    return [
+        pa.array([row[i] if i < len(row) else "" for row in rows], pa.string())
+        for i in range(width)
+    ]
+
+
+def runs(flags: Array) -> Array:
+    """The start and the stop of each run of True."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -1,0 +1,165 @@
+"""From a path to the bytes of its tables, within stated limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import stat
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from fdes._errors import InputError
+from fdes._reading.request import listing
+
+MAX_BYTES = 2 * 1024**3
+MAX_RATIO = 200  # Real tables pack 3 to 30 times.
+RATIO_FREE_BYTES = 128 * 1024**2
+MAX_COLUMNS = 100_000
+MAX_CELLS = 300_000_000
+
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
+_STREAMS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as xlsx or CSV",
+    b"%PDF": "a PDF document, not a table",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
+    b"Rar!": "a RAR archive; unpack it first",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
+}
+_TABLE_SUFFIXES = ((".csv", ".tsv", ".xlsx", ".parquet"), (".txt", ".dat", ".prn", ""))
+
+
+@contextmanager
+def undamaged(kind: str) -> Iterator[None]:
+    """Turn a decoder's failure into a refusal. On damaged bytes decoders raise nearly anything."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:150] or type(error).__name__
+        raise InputError(
+            f"the {kind} is damaged or cut short ({cause}); export or download it again"
+        ) from None
+
+
+def check_size(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{columns:,} columns are over the limit of {MAX_COLUMNS:,}; use netCDF")
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{rows:,} rows of {columns:,} columns are over the limit of {MAX_CELLS:,} cells; "
+            "split the table, or use netCDF"
+        )
+
+
+def _first_bytes(path: Path, count: int) -> bytes:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError("it is a folder, a pipe or a device, not a file")
+        with path.open("rb") as file:
+            return file.read(count)
+    except FileNotFoundError:
+        raise InputError("there is no such file") from None
+    except OSError as error:
+        raise InputError(str(error.strerror).lower()) from None
+
+
+def is_netcdf(path: Path) -> bool:
+    return _first_bytes(path, 8).startswith(_NETCDF)
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_ZIP)
+
+
+def stem(name: str) -> str:
+    """A file's name without its folder and extensions: BRK.B for data/BRK.B.csv.gz."""
+    path = PurePosixPath(name)
+    packed = path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip")
+    return PurePosixPath(path.stem).stem if packed else path.stem
+
+
+def unpack(path: Path) -> list[tuple[str, bytes]]:
+    """The name and the bytes of each table in a file; only a zip archive holds several."""
+    size = path.stat().st_size
+    if size > MAX_BYTES:
+        raise InputError(
+            f"its {size / 1024**3:.1f} GiB are over the limit of {MAX_BYTES / 1024**3:g} GiB; "
+            "split it, or use netCDF"
+        )
+    data = _inflate(_first_bytes(path, size))
+    tables = _members(path.name, data, size) if data.startswith(_ZIP) else [(path.name, data)]
+    for _, content in tables:
+        _refuse_foreign(content)
+    return tables
+
+
+def _check_unpacked(size: int, packed: int) -> None:
+    if size > (limit := min(MAX_BYTES, max(RATIO_FREE_BYTES, MAX_RATIO * packed))):
+        raise InputError(
+            f"it unpacks to more than {limit / 1024**2:,.0f} MiB; the limit is "
+            f"{MAX_BYTES / 1024**3:g} GiB and {MAX_RATIO} times the packed size"
+        )
+
+
+def _inflate(data: bytes) -> bytes:
+    for magic, opener in _STREAMS.items():
+        if data.startswith(magic):
+            packed, unpacked = io.BytesIO(data), io.BytesIO()
+            with undamaged("compressed file"), opener(packed) as stream:
+                while block := stream.read(1 << 24):
+                    unpacked.write(block)
+                    _check_unpacked(unpacked.tell(), packed.tell())
+            return unpacked.getvalue()
+    return data
+
+
+def _members(name: str, data: bytes, size: int, nested: bool = False) -> list[tuple[str, bytes]]:
+    with undamaged("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_unpacked(sum(member.file_size for member in archive.infolist()), size)
+        names = archive.namelist()
+        if any(member.flag_bits & 1 for member in archive.infolist()):
+            raise InputError("the archive is protected by a password; unpack it first")
+        if "xl/workbook.xml" in names:
+            return [(name, data)]
+        if nested or {"mimetype", "[Content_Types].xml"} & set(names):
+            raise InputError("it is neither an xlsx workbook nor an archive of tables; save as CSV")
+        tables = []
+        for member in _table_names(names):
+            with archive.open(member) as file:
+                content = file.read(archive.getinfo(member).file_size + 1)
+            inner = content.startswith(_ZIP)
+            tables += _members(member, content, size, True) if inner else [(member, content)]
+        return tables
+
+
+def _table_names(names: list[str]) -> list[str]:
+    paths = {name: PurePosixPath(name.lower()) for name in names if not name.endswith("/")}
+    for suffixes in _TABLE_SUFFIXES:
+        tables = [
+            name
+            for name, path in paths.items()
+            if path.suffix in suffixes and not path.name.startswith((".", "readme", "licen"))
+        ]
+        if tables:
+            return tables
+    raise InputError(f"the archive holds no table, only {listing(names) or 'nothing'}")
+
+
+def _refuse_foreign(data: bytes) -> None:
+    if not data:
+        raise InputError("it is empty")
+    if data.startswith(_NETCDF):
+        raise InputError("it is a packed netCDF file; unpack it first")
+    for magic, what in _FOREIGN.items():
+        if data.startswith(magic):
+            raise InputError(f"it is {what}")

@@ -1,0 +1,165 @@
+"""From paths to panels and tables: the steps of reading, in order."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from fdes._errors import InputError
+from fdes._reading import binary, delimited, files
+from fdes._reading.cells import NUMBER, Table, share
+from fdes._reading.encoding import to_utf8
+from fdes._reading.headers import distinct
+from fdes._reading.layouts import to_frame, to_panel
+from fdes._reading.locate import locate
+from fdes._reading.panel import Panel, join, places_of
+from fdes._reading.request import Request, listing
+from fdes._reading.stored import Stored, open_stored
+from fdes._types import FilePath
+
+Paths = FilePath | Sequence[FilePath]
+
+
+def as_paths(path: Any) -> list[Path]:
+    single = isinstance(path, str | os.PathLike) or not isinstance(path, Sequence | Iterator)
+    paths = [path] if single else list(path)
+    if not paths or not all(isinstance(item, str | os.PathLike) for item in paths):
+        given = type(path).__name__ if paths else "an empty list"
+        raise InputError(f"path must be the name of a file, or a list of them, not {given}")
+    return [Path(item).expanduser() for item in paths]
+
+
+@contextmanager
+def about(name: object) -> Iterator[None]:
+    """Put the file's name before a refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"cannot read {name}: {error}") from None
+
+
+def _table(data: bytes, request: Request) -> Table:
+    if data.startswith(b"PAR1"):
+        table = binary.read_parquet(data)
+        return replace(table, names=distinct(table.names, request))
+    if files.is_workbook(data):
+        grid = binary.read_workbook(data, request)
+    else:
+        grid = delimited.split(to_utf8(data, request), request)
+    if len(grid.columns) == 1 and share(grid.columns[0], NUMBER) < 0.5 < share(
+        grid.columns[0], r"\d[,;\t]"
+    ):
+        # Whole lines in single cells, as a spreadsheet leaves a CSV file that it did not split.
+        text = "\n".join(grid.columns[0].to_pylist()) + "\n"
+        grid = delimited.split(text.encode(), request)
+    return locate(grid, request)
+
+
+def _tables(path: Path, request: Request) -> Iterator[tuple[str, str, Table]]:
+    """The file name, the name for messages and the table of each part of a file."""
+    with about(path):
+        members = files.unpack(path)
+    while members:
+        name, data = members.pop(0)
+        shown = str(path) if name == path.name else f"{listing([name])} in {path}"
+        with about(shown):
+            table = _table(data, request)
+        del data
+        yield name, shown, table
+
+
+def open_stored_panel(paths: list[Path], request: Request) -> Stored | None:
+    """The unloaded panel, if `paths` is one netCDF file."""
+    with about(paths[0]):
+        return (
+            open_stored(paths[0], request)
+            if len(paths) == 1 and files.is_netcdf(paths[0])
+            else None
+        )
+
+
+def _loaded(path: Path, request: Request) -> Panel | None:
+    if (stored := open_stored_panel([path], request)) is None:
+        return None
+    with about(path), stored.dataset:
+        return stored.panel(stored.load(0, len(stored.labels))).observed()
+
+
+def load_panel(paths: list[Path], request: Request) -> Panel:
+    each = request if len(paths) == 1 else replace(request, columns=None)
+    panels, names = [], []
+    for path in paths:
+        if (panel := _loaded(path, each)) is not None:
+            panels.append(panel)
+            names.append(path.name)
+            continue
+        tables = list(_tables(path, each))
+        each = each if len(tables) == 1 else replace(request, columns=None)
+        for name, shown, table in tables:
+            with about(shown):
+                panels.append(to_panel(table, each).observed())
+            names.append(name)
+    if len(panels) == 1:
+        return panels[0]
+    with about("the files together"):
+        return join(panels, names, request).select(request.columns).observed()
+
+
+def labelled(panel: Panel, request: Request) -> xr.DataArray:
+    attrs = {"reading": "; ".join(request.notes)}
+    if panel.percent:
+        attrs["units"] = "percent"
+    if panel.local:
+        attrs["clock"] = "local"
+    coords = {"time": panel.times, "asset": panel.labels}
+    return xr.DataArray(panel.values, coords, ("time", "asset"), attrs=attrs)
+
+
+def read_table(path: Paths, **overrides: Any) -> pd.DataFrame:
+    """Every column of a table by name, in file order, indexed by time if it has dates.
+
+    Dates may repeat and text stays text. Files with the same columns are stacked, and others are
+    joined on their dates. ``attrs["reading"]`` says what was guessed.
+    """
+    request, frames = Request(**overrides), []
+    paths = as_paths(path)
+    each = request if len(paths) == 1 else replace(request, columns=None)
+    for file in paths:
+        if (panel := _loaded(file, each)) is not None:
+            index = pd.Index(panel.times, name="time") if panel.dated else None
+            frames.append(pd.DataFrame(panel.values, index, panel.labels))
+            continue
+        for _, shown, table in _tables(file, each):
+            with about(shown):
+                frames.append(to_frame(table, each))
+    frame = frames[0] if len(frames) == 1 else _join_frames(frames, request)
+    frame.attrs["reading"] = "; ".join(request.notes)
+    return frame
+
+
+def _join_frames(frames: list[pd.DataFrame], request: Request) -> pd.DataFrame:
+    dated = {isinstance(frame.index, pd.DatetimeIndex) for frame in frames}
+    names = [name for frame in frames for name in frame.columns]
+    if len(dated) == 1 and all(set(frame.columns) == set(names) for frame in frames):
+        request.note("stacked the files")
+        joined = pd.concat(frames, ignore_index=dated == {False})
+    elif (
+        dated == {True} and len(set(names)) == len(names) and all(f.index.is_unique for f in frames)
+    ):
+        request.note("joined the files on their dates")
+        joined = pd.concat(frames, axis=1, sort=True)
+    else:
+        raise InputError(
+            "cannot read the files together: they need the same columns, "
+            "or different columns and dates that do not repeat"
+        )
+    return (
+        joined.iloc[:, places_of(request.columns, list(joined.columns))]
+        if request.columns
+        else joined
+    )

@@ -1,0 +1,49 @@
+"""Opening the netCDF files that fdes wrote."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from fdes._errors import InputError
+from fdes._types import FilePath
+from fdes._writing.metadata import FORMAT_VERSION
+
+
+@contextmanager
+def _blaming(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError) as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            raise
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: it is damaged or not netCDF ({reason})") from None
+
+
+def open_lazily(path: FilePath) -> xr.Dataset:
+    """A file's Dataset, not yet loaded; the caller closes it."""
+    if not Path(path).is_file():
+        raise InputError(f"cannot read {path}: there is no such file")
+    if Path(path).suffix.lower() == ".csv":
+        raise InputError(f"cannot read {path}: it is not netCDF; a CSV export will not do here")
+    with _blaming(path):
+        stored = xr.open_dataset(path, engine="netcdf4", cache=False)
+    if (version := stored.attrs.get("fdes_format_version", 0)) > FORMAT_VERSION:
+        stored.close()
+        raise InputError(
+            f"{path} has format version {version}, and this fdes reads up to {FORMAT_VERSION}; "
+            "upgrade fdes"
+        )
+    return stored
+
+
+@contextmanager
+def open_netcdf(path: FilePath) -> Iterator[xr.Dataset]:
+    """The same for a block that only reads: whatever goes wrong in it is put down to the file."""
+    with open_lazily(path) as stored, _blaming(path):
+        yield stored

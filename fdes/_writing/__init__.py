@@ -1,0 +1,1 @@
+"""netCDF, tidy tables and atomic replacement."""

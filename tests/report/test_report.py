@@ -1,0 +1,224 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import fdes
+from fdes._cli.main import main
+from fdes._report.page import estimates, layout, panel
+from fdes._writing.metadata import TITLES
+
+WILD = "<b>wild</b> & $x^$ {{ 1 }}"
+RETURNS = xr.DataArray(
+    np.random.default_rng(0).standard_t(5, size=(900, 3)) * [1, 3, 0],
+    {"time": pd.bdate_range("2020-01-01", periods=900), "asset": ["calm", WILD, "flat"]},
+    attrs={"units": "percent"},
+)
+CHROMIUM = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Figures are made but not rendered, which is most of a page's time."""
+    monkeypatch.setattr(layout.Section, "picture", lambda *_: None)
+
+
+def run(*arguments, code=0):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.output
+
+
+def report(result=None):
+    if result is not None:
+        fdes.save(result, "result.nc")
+    run("report", "result.nc")
+    return Path("result.html").read_text(encoding="utf-8")
+
+
+def findings(page):
+    return " ".join(map(html.unescape, re.findall(r"<li[^>]*>(.*)</li>", page)))
+
+
+def rows(page):
+    found = (re.findall(r"<td[^>]*>(.*?)</td>", row) for row in page.splitlines())
+    return [list(map(html.unescape, row)) for row in found if row]
+
+
+def forecasts(window=300, y=RETURNS, **options):
+    return fdes.forecast(y, fdes.Historical(), alpha=0.05, window=window, **options)
+
+
+def kernel():
+    return fdes.FunctionalKernel(neighbors=[300, 600], response_bandwidth=0.5, lags=3).fit(RETURNS)
+
+
+KINDS = {
+    "estimate": lambda: (fit := kernel()).predict(fit.grid(3, directions="PC1")),
+    "distribution": lambda: fdes.Historical().fit(RETURNS).distribution([0, 2, 4]),
+    "forecast": forecasts,
+    "backtest": lambda: fdes.backtest(forecasts()),
+    "comparison": lambda: fdes.compare({"long": forecasts(), "<b>short": forecasts(100)}),
+    "extremes": lambda: fdes.Extreme().fit(RETURNS, alpha=1e-4).path(),
+    "parameters": lambda: kernel().params,
+    "fit": lambda: fdes.IntegratedQuantile(3).fit(RETURNS.isel(asset=[1, 2]), alpha=0.1),
+}
+
+
+@pytest.mark.parametrize("kind", TITLES)
+def test_every_kind_has_a_page_that_stands_alone_and_names_the_failed_series(kind):
+    page = report(KINDS[kind]())
+    assert f"<h1>{TITLES[kind]}</h1>" in page and "<img" in page and "flat" in findings(page)
+    assert "<b>" not in page and any(WILD in cell for cell in map(html.unescape, page.splitlines()))
+    links = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert not any("nan" in cell.split() for row in rows(page) for cell in row)
+
+
+def test_the_numbers_are_those_of_the_result(no_pictures):
+    losses = xr.DataArray(np.arange(1.0, 1001.0), dims="time", attrs={"units": "EUR"})
+    page = report(fdes.Historical().fit(losses, tail="upper").predict())
+    assert "exceeds 975 EUR (VaR) with a probability of 2.5%" in findings(page)
+    assert rows(page)[0][:3] == ["α = 2.5%", "975.0", "988.0"]
+
+
+def test_forecasts_are_backtested(no_pictures):
+    result = forecasts()
+    text, hits = findings(report(result)), int((result.loss > result.VaR).sel(asset="calm").sum())
+    assert f"calm at α = 5%: {hits} of 600 losses exceeded VaR, where 30.0 were expected" in text
+    assert text.startswith(f"The riskier of the two is {WILD}")
+
+
+def test_understated_risk_is_called_out(no_pictures):
+    result = forecasts().sel(asset="calm", alpha=0.05)
+    page = report(result.assign(VaR=result.VaR / 2, ES=result.ES / 2))
+    assert re.search('<li class="bad">.*traffic light is red', page)
+    assert [row[-1] for row in rows(page) if row[0] == "kupiec"] == ["FAILED: risk is understated"]
+
+
+def test_without_a_next_period_the_last_forecast_leads(no_pictures):
+    result = forecasts().drop_vars(["VaR_next", "ES_next", "status_next"])
+    assert f"{WILD}: in the last forecast (2023-06-13)" in findings(report(result))
+
+
+def test_a_comparison_names_the_winner(no_pictures):
+    good = forecasts().sel(asset="calm")
+    bold = good.assign(VaR=good.VaR / 3, ES=good.ES / 3)
+    text = findings(report(fdes.compare({"bold": bold, "good": good})))
+    assert "good has the best mean fz0" in text and text.endswith("clearly better than bold.")
+
+
+def test_extremes_are_reported_at_the_chosen_k(no_pictures):
+    fit = fdes.Extreme(k=40).fit(RETURNS, alpha=1e-4)
+    es = fit.predict().ES.sel(asset=WILD).item()
+    assert f"averages {es:#.3g}% (ES)" in findings(report(fit.path()))
+    assert "leaves out the chosen k of calm" in findings(report(fit.path(k=range(10, 30))))
+
+
+def test_a_regression_says_which_covariates_matter(no_pictures):
+    random = np.random.default_rng(1)
+    X = pd.DataFrame({"rate": random.normal(size=900), "noise": random.normal(size=900)})
+    y = 0.001 * random.normal(size=900) - 2 * X["rate"]
+    page = report(fdes.InterquantileRegression([(0, 0.2), (0, 1)]).fit(y, X))
+    assert "The mean below the 0.2 quantile falls by 2.00 per unit of rate." in findings(page)
+
+
+@pytest.mark.parametrize("options", [["--surface"], ["--bootstrap", "3"]])
+def test_what_the_command_line_estimates_has_a_page(no_pictures, options):
+    (100 * np.exp(RETURNS[:, :2].cumsum("time") / 100)).to_pandas().to_csv("prices.csv")
+    run("estimate", "prices.csv", "-o", "result.nc", "--points", "3", *options)
+    es = fdes.load("result.nc").ES_next.sel(asset=WILD).item()
+    assert f"averages {es:#.3g}% (ES)" in findings(report())
+
+
+def test_two_batch_dimensions_and_scenarios(no_pictures):
+    y = xr.concat([RETURNS, 2 * RETURNS], pd.Index(["half", "full"], name="size"))
+    fit = fdes.ProductKernel(lags=1).fit(y, alpha=0.2)
+    assert f"is full, {WILD}, query " in findings(report(fit.predict([[0.0], [0.1]])))
+
+
+def test_a_big_panel_leads_with_the_riskiest_and_the_failed_and_is_never_loaded(
+    no_pictures, monkeypatch
+):
+    count, small = 3000, forecasts().drop_vars("pit")
+    big = small.isel(asset=np.r_[np.zeros(count - 2, int), 2, 1])
+    report(small)  # Imports and compiled code are not the report's memory.
+    fdes.save(big.assign_coords(asset=[f"S{i}" for i in range(count)]), "result.nc")
+    monkeypatch.setattr(estimates, "_MOST_BACKTESTED", 5)
+    monkeypatch.setattr(panel, "_VALUES_PER_BLOCK", 2**18)
+    tracemalloc.start()
+    try:
+        page = report()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < big.ES.nbytes
+    assert findings(page).startswith("The riskiest of 2,999 is S2999")
+    assert "5 riskiest series alone" in findings(page)
+    assert re.findall("<h2>(.*)</h2>", page)[1:3] == ["The 25 riskiest", "Failed series"]
+    assert ["S2998", "601", "601", "the series is constant"] in rows(page)
+
+
+def test_bad_input_is_refused_and_nothing_is_written():
+    result = fdes.backtest(forecasts(), tests="kupiec")
+    fdes.save(result, "good.nc")
+    fdes.save(RETURNS, "returns.nc")
+    fdes.save(result.drop_vars("hits"), "part.nc")
+    fdes.save(result.isel(test=0), "slice.nc")
+    Path("table.csv").write_text("a,b\n1,2\n")
+    before = set(Path().iterdir())
+    for line, message in {
+        "absent.nc": "no such file",
+        "table.csv": "not netCDF",
+        "returns.nc": "not a result of fdes",
+        "part.nc": "not a complete result",
+        "slice.nc": "cut down to one test",
+        "good.nc -o returns.nc": "end its name with .html",
+        "good.nc -o absent/page.html": "does not exist",
+    }.items():
+        assert message in run("report", *line.split(), code=2)
+    assert set(Path().iterdir()) == before
+
+
+# The page allows no script, so a frame around it does the measuring.
+FRAME = """<iframe src="result.html" width="420" onload="
+  const page = this.contentDocument, root = page.documentElement;
+  document.body.textContent = JSON.stringify({
+    drawn: [...page.images].map(image => image.naturalWidth > 0),
+    first: page.querySelector('td').textContent,
+    bold: page.querySelectorAll('b').length,
+    overflow: root.scrollWidth - root.clientWidth,
+    fetched: this.contentWindow.performance.getEntriesByType('resource').map(entry => entry.name),
+  })"></iframe>"""
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+def test_a_browser_shows_pictures_and_names_on_a_narrow_screen(tmp_path):
+    report(forecasts())
+    Path("frame.html").write_text(FRAME)
+    unwanted = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--headless", "--no-first-run", "--allow-file-access-from-files", "--dump-dom"]
+    flags += [f"--disable-{feature}" for feature in unwanted]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    places = [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "frame.html").as_uri()]
+    shown = subprocess.run([CHROMIUM, *flags, *places], capture_output=True, timeout=120).stdout
+    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", shown.decode(), re.S)[1]))
+    assert seen == {"drawn": [True, True], "first": WILD, "bold": 0, "overflow": 0, "fetched": []}
