@@ -8,6 +8,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from fdes._errors import InputError
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 FILE = click.Path(path_type=Path)
@@ -55,6 +57,9 @@ def output_option(help: str) -> Decorator:
 
 
 plot_option = click.option("--plot", type=FILE, help="Write a picture (.png, .svg or .pdf).")
+table_option = click.option(
+    "--table", type=FILE, help="Write one row for each series and level (.csv or .xlsx)."
+)
 
 
 def check_outputs(output: Path | None, plot: Path | None, *inputs: Path) -> None:
@@ -67,3 +72,13 @@ def check_outputs(output: Path | None, plot: Path | None, *inputs: Path) -> None
     if plot is not None:
         check_figure_path(plot)
         check_writable(plot, *inputs)
+
+
+def check_table(table: Path | None, output: Path | None, *inputs: Path) -> None:
+    """The same for `--table`, which must not take the place of the result either."""
+    from fdes._writing.table import check_table_path
+
+    if table is not None:
+        check_table_path(table, *inputs)
+        if output is not None and table.resolve() == output.resolve():
+            raise InputError(f"--table and --output both name {table}; give two names")
