@@ -11,7 +11,7 @@ from fdes._errors import InputError, check_count
 from fdes._panel.inputs import unpack
 from fdes._panel.method import Estimates, Params
 from fdes._panel.model import Model
-from fdes._panel.running import MIN_OBSERVATIONS, flag, learn, store
+from fdes._panel.running import MIN_OBSERVATIONS, flag, learn, pit_of, store
 from fdes._panel.schema import standard
 from fdes._panel.series import Queries, Series, Task
 from fdes._status import Failure, Status
@@ -107,7 +107,8 @@ def forecast_series(
     series, positions = unpack(arrays, task)
     first = max(int(arrays.get("done", 0)) - schedule.horizon + 1, schedule.min_train)
     found = walk(model, task, schedule, series, first)
-    found |= {"pit": found["cdf"][:, 0], "loss": np.append(series.target, np.nan)}
+    loss = np.append(series.target, np.nan)
+    found |= {"pit": pit_of(found["cdf"][:, 0], loss, found["VaR"], task.alpha), "loss": loss}
     result = standard(*RISK, "loss", "pit").blank(task.alpha, len(arrays["y"]))
     result["status"][:] = Status.NOT_FORECAST
     for name, values in result.items():

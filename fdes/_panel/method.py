@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._panel.schema import Schema, standard
-from fdes._panel.series import Axes, Layout, Queries, Series, Task
+from fdes._panel.series import CONFIDENCE, Axes, Layout, Queries, Series, Task
 from fdes._settings import Settings
 from fdes._status import Status
 from fdes._types import Array
@@ -49,8 +49,13 @@ class Method(Settings, ABC):
         return Schema()
 
     def _outputs(self, task: Task) -> Schema:
-        """What `_predict` returns. Standard errors may be left out unless `task.inference`."""
+        """What `_predict` returns. Standard errors may be left out unless `task.inference`; from
+        them the shared layer draws limits, for a model that gives none of its own."""
         return standard("VaR", "ES", "tail_count")
+
+    def _confidence(self) -> float:
+        """The coverage of the limits, unless `predict` is given another."""
+        return CONFIDENCE
 
     def _prepare(self, task: Task, n_rows: int) -> None:
         """Before any work, in the user's process: raise InputError for settings that can suit no

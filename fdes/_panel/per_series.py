@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdes._panel.inputs import unpack
+from fdes._panel.limits import estimate
 from fdes._panel.method import Estimates, Method, Params
 from fdes._panel.running import flag, learn, store
 from fdes._panel.scenarios import to_queries
@@ -49,7 +50,7 @@ def predict_series(
     try:
         params, series = fitted(arrays, task)
         queries = queries_of(model, task, series, arrays)
-        store(estimates, model._predict(params, series, task, queries))
+        store(estimates, estimate(model, params, series, task, queries))
     except Failure as failure:
         estimates["status"][:] = failure.status
     return flag(estimates, task.alpha)

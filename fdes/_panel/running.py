@@ -5,6 +5,7 @@ import xarray as xr
 
 from fdes._errors import EstimationWarning, warn
 from fdes._panel.method import Estimates, Method, Params
+from fdes._panel.schema import ERRORS, LIMITS
 from fdes._panel.series import Series, Task
 from fdes._status import (
     Failure,
@@ -17,6 +18,7 @@ from fdes._status import (
 from fdes._types import Array
 
 MIN_OBSERVATIONS = 10
+_PIT_MARGIN = 1e-12  # Wider than rounding, so that 1 - pit < alpha agrees too.
 
 
 def learn(model: Method, series: Series, task: Task, previous: Params | None = None) -> Params:
@@ -43,7 +45,7 @@ def flag(estimates: Estimates, alpha: Array) -> Estimates:
     var, es, status = estimates["VaR"], estimates["ES"], estimates["status"]
     status[~is_failure(status) & ~(np.isfinite(var) & np.isfinite(es))] = Status.NO_CONVERGENCE
     failed = is_failure(status)
-    for name in estimates.keys() & {"VaR", "ES", "VaR_se", "ES_se"}:
+    for name in estimates.keys() & {"VaR", "ES", *ERRORS, *LIMITS}:
         estimates[name][failed] = np.nan
 
     rounding = 1e-10 * (np.abs(var) + np.abs(es))
@@ -58,6 +60,20 @@ def flag(estimates: Estimates, alpha: Array) -> Estimates:
         doubt[is_thin(estimates["tail_count"]) & ~disordered] = Status.FEW_TAIL_OBSERVATIONS
     np.maximum(status, doubt, out=status, where=~failed)
     return estimates
+
+
+def pit_of(cdf: Array, loss: Array, var: Array, alpha: Array) -> Array:
+    """The (m,) `cdf` at each loss, put above 1 - alpha where it is a hit and below where not.
+
+    They differ at an atom, and where VaR is not the quantile of the model's law, as for a mixture.
+    If VaR rises with alpha, no value suits every level, and the hit counts.
+    """
+    pit = cdf
+    for level, limit in zip(alpha, var.T, strict=True):
+        pit = np.where(loss <= limit, np.minimum(pit, 1 - level - _PIT_MARGIN), pit)
+    for level, limit in zip(alpha, var.T, strict=True):
+        pit = np.where(loss > limit, np.maximum(pit, 1 - level + _PIT_MARGIN), pit)
+    return pit
 
 
 def warn_of(status: xr.DataArray, what: str) -> None:

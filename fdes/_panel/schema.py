@@ -64,6 +64,8 @@ class Schema:
 
 
 LEVELS = ("alpha",)
+ERRORS = ("VaR_se", "ES_se")
+LIMITS = ("VaR_lower", "VaR_upper", "ES_lower", "ES_upper")
 
 VARIABLES = {
     "VaR": Variable(LEVELS, "Value-at-Risk", SAME_AS_Y, is_location=True),

@@ -10,6 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fdes._intake.fdata import grid_points
 from fdes._types import Array
 
+CONFIDENCE = 0.9
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -61,6 +63,7 @@ class Task:
     horizon: int = 1
     inference: bool = True  # False when nobody will read standard errors, as in a forecast.
     context: tuple[str, ...] = ()  # Names of the columns of Series.context.
+    confidence: float = CONFIDENCE  # The coverage of limits.
 
     @property
     def sign(self) -> float:

@@ -28,7 +28,7 @@ def band_of(result: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray, 
     if f"{name}_lower" in result:
         resampled = "bootstrap" in result.attrs
         origin = json.loads(result.attrs.get("bootstrap" if resampled else "settings", "{}"))
-        confidence = origin.get("confidence", result.attrs.get("confidence"))
+        confidence = result.attrs.get("confidence", origin.get("confidence"))
         coverage = f"{100 * confidence:g}% " if confidence else ""
         kind = "bootstrap" if resampled else "confidence"
         return result[f"{name}_lower"], result[f"{name}_upper"], f"{coverage}{kind} band"

@@ -87,6 +87,9 @@ class Extreme(Extrapolating, Model):
     def _fit_class(self) -> type[ExtremeFit]:
         return ExtremeFit
 
+    def _confidence(self) -> float:
+        return self.confidence
+
     def _lags(self, layout: Layout) -> int:
         return self.kernel._lags(layout) if self.kernel else 0
 
