@@ -86,7 +86,7 @@ def with_scale_error(found: Estimates, error: Array, confidence: float) -> Estim
 
 
 def overlap(outcomes: Array, task: Task) -> Array:
-    """(VaR or ES, alpha) factors on a variance, for losses that share periods with their neighbours.
+    """(VaR or ES, alpha) factors on a variance, for outcomes that share periods.
 
     Each is the long-run over the plain variance of the hits, or of the excesses, between 1 and the
     horizon. Levels too rare to show it take that of the rarest one that does.
