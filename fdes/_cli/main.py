@@ -27,7 +27,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage(), stderr=record.levelno > logging.INFO)
+        say(record.getMessage(), stderr=getattr(record, "stderr", record.levelno > logging.INFO))
 
 
 @contextmanager
