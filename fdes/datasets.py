@@ -10,7 +10,7 @@ from fdes._intake.read import read
 
 __all__ = ["load", "path"]
 
-_NAMES = ("indices", "stocks", "oil", "vix", "eurusd")
+_NAMES = ("indices", "stocks", "oil", "vix", "eurusd", "bars")
 
 
 def path(name: str = "indices") -> Path:
@@ -29,7 +29,8 @@ def load(name: str = "indices") -> xr.DataArray:
     """A bundled set of prices, as ``(time, asset)``.
 
     "indices" is the S&P 500 and NASDAQ, "stocks" five stocks with ragged starts, "oil" WTI and
-    "vix" the VIX, all daily; "eurusd" is hourly.
+    "vix" the VIX, all daily; "eurusd" is hourly. "bars" is the indices again, whose file also
+    has opens, highs, lows and volume for `fdes.read_bars`.
 
     >>> fdes.datasets.load("indices").sizes
     Frozen({'time': 5031, 'asset': 2})

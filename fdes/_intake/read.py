@@ -7,6 +7,7 @@ import xarray as xr
 from fdes._errors import check_count
 from fdes._intake.quality import Findings, guess_holds
 from fdes._reading.load import as_paths, labelled, load_panel, open_stored_panel
+from fdes._reading.panel import Panel
 from fdes._reading.request import Request
 from fdes._types import FilePath
 
@@ -100,6 +101,11 @@ def read(
         sheet=sheet,
         duplicates=duplicates,
     )
+    return labelled(read_panel(path, request, chunks), request)
+
+
+def read_panel(path: FilePath | Sequence[FilePath], request: Request, chunks: int | None) -> Panel:
+    """The panel of `read`, in memory and checked, or in dask arrays."""
     paths = as_paths(path)
     if chunks is None:
         panel = load_panel(paths, request)
@@ -107,8 +113,8 @@ def read(
             findings = Findings()
             findings.look_at_prices(panel.labels, panel.times, panel.values)
             findings.report()
-        return labelled(panel, request)
+        return panel
     check_count("chunks", chunks)
     if (stored := open_stored_panel(paths, request)) is not None:
-        return labelled(stored.panel(stored.lazy(chunks)), request)
-    return labelled(load_panel(paths, request), request).chunk(time=-1, asset=chunks)
+        return stored.lazy_panel(chunks)
+    return load_panel(paths, request).chunked(chunks)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from fdes._errors import InputError
 from fdes._reading import cells, words
+from fdes._reading.bars import adjusted, companions
 from fdes._reading.cells import Table
 from fdes._reading.headers import find_column, is_unnamed, match_name
 from fdes._reading.numbers import Numbers, is_numeric
@@ -71,22 +72,34 @@ def to_panel(table: Table, request: Request) -> Panel:
         series = _choose(table, numeric, request)
     else:
         series = _value_of_long(table, numeric, key, request)
+    fields = companions(table.names, list(series.values())) if request.bars else []
     if not request.columns:
-        _note_unused(table, sorted(set(columns) - set(series.values())), numeric, request)
+        taken = {*series.values(), *(i for own in fields for i in own.values())}
+        _note_unused(table, sorted(set(columns) - taken), numeric, request)
     values = np.stack([numbers.read(i) for i in series.values()]).T
     if times is not None:
         _check_dated(table, times, ~np.isnan(values).all(axis=1))
-    stamps = None if times is None else times.values
+    stamps = np.arange(len(values)) if times is None else times.values
+    rows = Panel(stamps, values, list(series), bars=_bars(fields, values, numbers))
     if key is None:
-        panel = from_wide(stamps, values, list(series), table.lines, request)
+        panel = from_wide(rows, table.lines, request)
     else:
         labels = _labels(table, key, ~np.isnan(values[:, 0]))
-        panel = from_long(stamps, values[:, 0], labels, table.lines, request)
-        panel = panel.select(request.columns)
+        panel = from_long(rows, labels, table.lines, request).select(request.columns)
     used = [table.names[i] for i in series.values()]
     panel.percent = numbers.percent.issuperset(used) or "in percent" in table.titles.lower()
     panel.local, panel.fields = times is not None and times.local, used
     return panel
+
+
+def _bars(fields: list[dict[str, int]], values: Array, numbers: Numbers) -> dict[str, Array]:
+    """The other fields of each series, from the columns given, shaped like `values`."""
+    bars: dict[str, Array] = defaultdict(lambda: np.full(values.shape, np.nan))
+    for series, own in enumerate(fields):
+        given = {name: numbers.read_loosely(i) for name, i in own.items()}
+        for name, field in adjusted(values[:, series], given).items():
+            bars[name][:, series] = field
+    return dict(bars)
 
 
 def _note_unused(table: Table, unused: list[int], numeric: list[int], request: Request) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -87,7 +88,7 @@ def _loaded(path: Path, request: Request) -> Panel | None:
     if (stored := open_stored_panel([path], request)) is None:
         return None
     with about(path), stored.dataset:
-        return stored.panel(stored.load(0, len(stored.labels))).observed()
+        return stored.part(0, len(stored.labels)).observed()
 
 
 def load_panel(paths: list[Path], request: Request) -> Panel:
@@ -118,6 +119,20 @@ def labelled(panel: Panel, request: Request) -> xr.DataArray:
         attrs["clock"] = "local"
     coords = {"time": panel.times, "asset": panel.labels}
     return xr.DataArray(panel.values, coords, ("time", "asset"), attrs=attrs)
+
+
+def labelled_bars(panel: Panel, request: Request) -> xr.Dataset:
+    """Open, high, low, close and volume, NaN where the panel lacks the field."""
+    close = labelled(panel, request)
+    attrs, close = close.attrs, close.drop_attrs(deep=False)
+    fields = {"close": panel.values, **panel.bars}
+    return xr.Dataset(
+        {
+            name: close.copy(data=fields[name]) if name in fields else xr.full_like(close, np.nan)
+            for name in ("open", "high", "low", "close", "volume")
+        },
+        attrs=attrs,
+    )
 
 
 def read_table(path: Paths, **overrides: Any) -> pd.DataFrame:

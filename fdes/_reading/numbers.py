@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -72,6 +74,15 @@ class Numbers:
             )
         return self._without_sentinels(index, values)
 
+    def read_loosely(self, index: int) -> Array:
+        """A column that may not stop the reading, or add to its notes: a bad cell is missing."""
+        quiet = copy(self)
+        quiet.request = replace(self.request, notes=[], missing=self.request.missing or [])
+        with suppress(InputError):
+            return quiet.read(index)
+        mark, bare = self.mark or ".", _bare(cells.as_text(self.table.columns[index]))
+        return _written(bare, mark, ~matches(bare, _WRITTEN[mark]))
+
     def _parse(self, index: int) -> Array:
         column = self.table.columns[index]
         gone = ~cells.filled(column)
@@ -93,8 +104,7 @@ class Numbers:
             )
         if mark == ",":
             self.request.note("decimal comma")
-        digits = pc.replace_substring_regex(bare, f"[{_GROUPS[mark]}'’{GAPS}+]", "")
-        values = _floats(pc.replace_substring(digits, mark, "."), gone)
+        values = _written(bare, mark, gone)
         self._check_units(index, values)
         return values
 
@@ -190,6 +200,11 @@ def _floats(column: pa.Array, gone: Array) -> Array:
     if gone.any():
         column = pc.if_else(gone, pa.scalar(None, column.type), column)
     return pc.cast(column, pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _written(bare: pa.Array, mark: str, gone: Array) -> Array:
+    digits = pc.replace_substring_regex(bare, f"[{_GROUPS[mark]}'’{GAPS}+]", "")
+    return _floats(pc.replace_substring(digits, mark, "."), gone)
 
 
 def _bare(column: pa.Array) -> pa.Array:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -29,6 +30,8 @@ class Panel:
     percent: bool = False
     local: bool = False
     fields: list[str] = field(default_factory=list)  # The names of the columns read.
+    # Those of open, high, low and volume that were asked for and found, shaped like `values`.
+    bars: dict[str, Array] = field(default_factory=dict)
 
     @property
     def dated(self) -> bool:
@@ -38,17 +41,31 @@ class Panel:
         if not names:
             return self
         places = places_of(names, self.labels)
-        labels = [self.labels[i] for i in places]
-        return replace(self, values=self.values[:, places], labels=labels)
+        return replace(self._at(np.s_[:, places]), labels=[self.labels[i] for i in places])
+
+    def part(self, start: int, stop: int) -> "Panel":
+        """A slice of the series."""
+        return replace(self._at(np.s_[:, start:stop]), labels=self.labels[start:stop])
+
+    def rows(self, index: Array | slice) -> "Panel":
+        return replace(self._at(index), times=self.times[index])
+
+    def chunked(self, series: int) -> "Panel":
+        from dask.array import from_array
+
+        bars = {name: from_array(values, (-1, series)) for name, values in self.bars.items()}
+        return replace(self, values=from_array(self.values, (-1, series)), bars=bars)
+
+    def _at(self, index: Any) -> "Panel":
+        bars = {name: values[index] for name, values in self.bars.items()}
+        return replace(self, values=self.values[index], bars=bars)
 
     def observed(self) -> "Panel":
         """Without the rows that have no value."""
         keep = ~np.isnan(self.values).all(axis=1)
         if not keep.any():
             raise InputError("it has no values: every cell of its series is empty or missing")
-        return (
-            self if keep.all() else replace(self, times=self.times[keep], values=self.values[keep])
-        )
+        return self if keep.all() else self.rows(keep)
 
 
 def places_of(names: Sequence[str], labels: list[str]) -> list[int]:
@@ -57,39 +74,45 @@ def places_of(names: Sequence[str], labels: list[str]) -> list[int]:
     return list(dict.fromkeys(found))
 
 
-def from_wide(
-    times: Array | None, values: Array, labels: list[str], lines: Array, request: Request
-) -> Panel:
-    if times is None:
-        return Panel(np.arange(len(values)), values, labels)
-    if not (keep := times > SKIPPED).all():
-        times, values, lines = times[keep], values[keep], lines[keep]
+def from_wide(rows: Panel, lines: Array, request: Request) -> Panel:
+    """A panel in order, from one whose rows are a file's."""
+    if not rows.dated:
+        return rows
+    if not (keep := rows.times > SKIPPED).all():
+        rows, lines = rows.rows(keep), lines[keep]
+    times = rows.times
     if (times[1:] > times[:-1]).all():
-        return Panel(times, values, labels)
+        return rows
     if (times[1:] < times[:-1]).all():
         request.note("rows were newest first")
-        return Panel(times[::-1], values[::-1], labels)
+        return rows.rows(np.s_[::-1])
     if not (times[1:] >= times[:-1]).all():
         request.note("sorted the rows by time")
-    rows, series = np.nonzero(~np.isnan(values))
-    return _pivot(times[rows], series, values[rows, series], labels, lines[rows], request)
+    entries, places, series = _entries(rows)
+    return _pivot(entries, series, lines[places], request)
 
 
-def from_long(
-    times: Array | None, values: Array, names: pa.Array, lines: Array, request: Request
-) -> Panel:
+def _entries(panel: Panel) -> tuple[Panel, Array, Array]:
+    """The values of a panel in one row each, with the row and the series that they came from."""
+    places, series = np.nonzero(~np.isnan(panel.values))
+    return replace(panel._at((places, series)), times=panel.times[places]), places, series
+
+
+def from_long(rows: Panel, names: pa.Array, lines: Array, request: Request) -> Panel:
+    """A panel from one column of values and the name of each row's series."""
     encoded = names.dictionary_encode()
     spellings = pd.Index([normalize("NFC", name) for name in encoded.dictionary.to_pylist()])
     codes, found = pd.factorize(spellings)
     series, labels = codes[encoded.indices.to_numpy()], list(found)
     if (alike := pd.Index(map(_letters, labels)).duplicated(keep=False)).any():
         request.caution(f"{listing(list(found[alike]))} are spelled alike, but read as two series")
-    keep = ~np.isnan(values)
-    if times is None:
-        times = pd.Series(series).groupby(series).cumcount().to_numpy()
-    else:
-        keep &= times > SKIPPED
-    panel = _pivot(times[keep], series[keep], values[keep], labels, lines[keep], request)
+    if not rows.dated:
+        rows = replace(rows, times=pd.Series(series).groupby(series).cumcount().to_numpy())
+    keep = ~np.isnan(rows.values[:, 0])
+    if rows.dated:
+        keep &= rows.times > SKIPPED
+    entries = replace(rows._at((keep, 0)), times=rows.times[keep], labels=labels)
+    panel = _pivot(entries, series[keep], lines[keep], request)
     return panel.select([label for label in labels if label]) if "" in labels else panel
 
 
@@ -97,20 +120,15 @@ def _letters(label: str) -> str:
     return normalize("NFKC", label).casefold().strip(" .*")
 
 
-def _pivot(
-    times: Array,
-    series: Array,
-    values: Array,
-    labels: list[str],
-    lines: Array | None,
-    request: Request,
-) -> Panel:
+def _pivot(entries: Panel, series: Array, lines: Array | None, request: Request) -> Panel:
     """Place each value; values that meet must agree, unless the request says which wins."""
+    times, values, labels = entries.times, entries.values, entries.labels
     rows, moments = pd.factorize(times, sort=True)
     check_size(len(moments), len(labels))
     places = rows * len(labels) + series
     panel = np.full(len(moments) * len(labels), np.nan)
     panel[places] = values
+    winners: Array | slice = slice(None)
     if repeats := len(places) - int((~np.isnan(panel)).sum()):
         # In a file that runs newest first, a moment's last trade is its first line.
         backwards = lines is not None and bool(
@@ -130,7 +148,11 @@ def _pivot(
                 f"series apart with {option('asset_column')}"
             )
         request.note(f"dropped {counted(repeats, 'repeated value')}")
-    return Panel(np.asarray(moments), panel.reshape(-1, len(labels)), labels)
+    shape = len(moments), len(labels)
+    bars = {name: np.full(shape, np.nan) for name in entries.bars}
+    for name, placed in bars.items():
+        placed.ravel()[places[winners]] = entries.bars[name][winners]
+    return replace(entries, times=np.asarray(moments), values=panel.reshape(shape), bars=bars)
 
 
 def join(panels: list[Panel], files: list[str], request: Request) -> Panel:
@@ -142,18 +164,24 @@ def join(panels: list[Panel], files: list[str], request: Request) -> Panel:
         request.caution("only some of the files are marked as percent; check that the units agree")
     names = _names(panels, files, request)
     codes = {name: i for i, name in enumerate(dict.fromkeys(n for own in names for n in own))}
-    parts = []
+    parts, series = [], []
     for panel, own in zip(panels, names, strict=True):
-        rows, series = np.nonzero(~np.isnan(panel.values))
-        places = np.array([codes[name] for name in own])
-        parts.append((panel.times[rows], places[series], panel.values[rows, series]))
-    times, series, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return replace(
-        _pivot(times, series, values, list(codes), None, request),
+        entries, _, places = _entries(panel)
+        parts.append(entries)
+        series.append(np.array([codes[name] for name in own])[places])
+    entries = Panel(
+        np.concatenate([part.times for part in parts]),
+        np.concatenate([part.values for part in parts]),
+        list(codes),
+        bars={
+            name: np.concatenate([part.bars.get(name, part.values * np.nan) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.bars)
+        },
         percent=all(panel.percent for panel in panels),
         local=any(panel.local for panel in panels),
         fields=[name for panel in panels for name in panel.fields],
     )
+    return _pivot(entries, np.concatenate(series), None, request)
 
 
 def _names(panels: list[Panel], files: list[str], request: Request) -> list[list[str]]:

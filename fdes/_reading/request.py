@@ -29,6 +29,7 @@ class Request:
     header_rows: int | None = None
     sheet: str | None = None
     duplicates: str | None = None
+    bars: bool = False  # Whether to read the rest of each close's bar too.
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -1,7 +1,7 @@
 """A panel in a netCDF file, opened without loading its values."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._labels import show_label
+from fdes._reading.bars import adjusted, companions
 from fdes._reading.files import undamaged
 from fdes._reading.headers import distinct, find_column
 from fdes._reading.panel import Panel, places_of
@@ -29,13 +30,34 @@ class Stored:
     times: Array
     labels: list[str]
     slab: tuple[int, Array] | None = None
+    companions: dict[str, "Stored"] = field(default_factory=dict)  # The rest of the bars.
 
-    def lazy(self, chunks: int) -> Array:
+    def part(self, start: int, stop: int) -> Panel:
+        """A slice of the series, in memory."""
+        values = self.load(start, stop)
+        given = {name: other._raw(start, stop) for name, other in self.companions.items()}
+        return replace(self.panel(values, given), labels=self.labels[start:stop])
+
+    def lazy_panel(self, chunks: int) -> Panel:
+        given = {name: other._chunked(chunks) for name, other in self.companions.items()}
+        return self.panel(self._chunked(chunks).map_blocks(_finite, dtype=float), given)
+
+    def _chunked(self, chunks: int) -> Array:
         array = self.array.chunk({"time": -1, "asset": chunks}).transpose("time", "asset")
         return array.data.map_blocks(_clean, dtype=float)
 
     def load(self, start: int, stop: int) -> Array:
         """The (time, asset) values of a slice of series."""
+        values = self._raw(start, stop)
+        if (infinite := np.isinf(values)).any():
+            row, series = np.argwhere(infinite)[0]
+            raise InputError(
+                f"{quoted(self.labels[start + series])} is infinite at "
+                f"{show_label(self.times[row])}"
+            )
+        return values
+
+    def _raw(self, start: int, stop: int) -> Array:
         stop = min(stop, len(self.labels))
         slab = self.slab
         if slab is None or not slab[0] <= start <= stop <= slab[0] + slab[1].shape[1]:
@@ -47,26 +69,24 @@ class Stored:
                 part = self.array.isel(asset=slice(start, max(stop, start + ahead))).compute()
             slab = start, part.transpose("time", "asset").to_numpy()
             self.slab = slab if start + ahead > stop else None
-        values = slab[1][:, start - slab[0] : stop - slab[0]]
-        if (infinite := np.isinf(values)).any():
-            row, series = np.argwhere(infinite)[0]
-            raise InputError(
-                f"{quoted(self.labels[start + series])} is infinite at "
-                f"{show_label(self.times[row])}"
-            )
-        return _clean(values)
+        return _clean(slab[1][:, start - slab[0] : stop - slab[0]])
 
-    def panel(self, values: Array) -> Panel:
+    def panel(self, values: Array, given: dict[str, Array] | None = None) -> Panel:
         units = str(self.array.attrs.get("units", "")).strip().lower()
         percent, local = units in ("percent", "%"), self.array.attrs.get("clock") == "local"
-        return Panel(self.times, values, self.labels, percent, local, [str(self.array.name)])
+        bars = adjusted(values, given or {})
+        return Panel(self.times, values, self.labels, percent, local, [str(self.array.name)], bars)
+
+
+def _finite(values: Array) -> Array:
+    if np.isinf(values).any():
+        raise InputError("the netCDF file holds an infinite value")
+    return values
 
 
 def _clean(values: Array) -> Array:
-    if np.isinf(values).any():
-        raise InputError("the netCDF file holds an infinite value")
     values = values.astype(float)
-    values[values > _UNWRITTEN] = np.nan
+    values[(values > _UNWRITTEN) & (values < np.inf)] = np.nan
     return values
 
 
@@ -98,6 +118,19 @@ def _stored(dataset: xr.Dataset, request: Request) -> Stored:
         raise InputError("it is a result of fdes, not prices or returns; open it with fdes.load")
     time = _time_dimension(dataset, request)
     array = _variable(dataset, time, request)
+    stored = _arranged(dataset, array, time, request)
+    request.note(f"netCDF variable {quoted(array.name)}, time along {quoted(time)}")
+    names = [str(name) for name, other in dataset.items() if set(other.dims) == set(array.dims)]
+    if request.bars and array.name in names:
+        alike = replace(request, notes=[], columns=request.columns if array.ndim > 1 else None)
+        stored.companions = {
+            name: _arranged(dataset, dataset[names[place]], time, alike)
+            for name, place in companions(names, [names.index(str(array.name))])[0].items()
+        }
+    return stored
+
+
+def _arranged(dataset: xr.Dataset, array: xr.DataArray, time: str, request: Request) -> Stored:
     others = [dim for dim in array.dims if dim != time]
     if len(others) > 1:
         array = array.squeeze([dim for dim in others if array.sizes[dim] == 1][: len(others) - 1])
@@ -119,7 +152,6 @@ def _stored(dataset: xr.Dataset, request: Request) -> Stored:
         places = places_of(request.columns, labels)
         array, labels = array.isel(asset=places), [labels[i] for i in places]
     array.encoding = {"series_per_chunk": on_disk}
-    request.note(f"netCDF variable {quoted(array.name)}, time along {quoted(time)}")
     return Stored(dataset, array, times, labels)
 
 

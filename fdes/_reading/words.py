@@ -27,8 +27,11 @@ class Field(IntEnum):
     LAST = 2
     RETURN = 3
     VALUE = 4
-    RANGE = 5
-    OTHER = 6
+    OPEN = 5
+    HIGH = 6
+    LOW = 7
+    VOLUME = 8
+    OTHER = 9
 
 
 _FIELDS = {
@@ -49,15 +52,17 @@ _FIELDS = {
     Field.RETURN: """return, returns, ret, log return, rendite, rendement, rendimento, retorno,
         rentabilidad, rendimiento""",
     Field.VALUE: "value, values, obs value, wert, valeur, valor, valore, waarde, level",
-    Field.RANGE: """open, high, low, open price, high price, low price, px open, px high, px low,
-        adj open, adj high, adj low, max, min, eroffnung, eroffn, eroffnungskurs, erster, hoch,
-        tief, tageshoch, tagestief, hochstkurs, tiefstkurs, ouverture, ouv, plus haut, plus bas,
-        haut, bas, apertura, maximo, minimo, massimo, abertura, maxima, minima, opening, hoog,
-        laag, otwarcie, najwyzszy, najnizszy, prev close, previous close, vortag""",
-    Field.OTHER: """volume, vol, adj volume, px volume, tickvol, tick volume, volumen, volumi,
-        wolumen, umsatz, stucke, turnover, size, qty, quantity, trades, open interest, openint,
-        dividends, dividend, stock splits, splits, capital gains, change, chg, var, variation,
-        variacion, veranderung, spread, vwap, bid, ask""",
+    Field.OPEN: """open, open price, px open, adj open, eroffnung, eroffn, eroffnungskurs, erster,
+        ouverture, ouv, apertura, abertura, opening, otwarcie""",
+    Field.HIGH: """high, high price, px high, adj high, max, hoch, tageshoch, hochstkurs, plus haut,
+        haut, maximo, massimo, maxima, hoog, najwyzszy""",
+    Field.LOW: """low, low price, px low, adj low, min, tief, tagestief, tiefstkurs, plus bas, bas,
+        minimo, minima, laag, najnizszy""",
+    Field.VOLUME: """volume, vol, adj volume, px volume, tickvol, tick volume, volumen, volumi,
+        wolumen, stucke""",
+    Field.OTHER: """prev close, previous close, vortag, umsatz, turnover, size, qty, quantity,
+        trades, open interest, openint, dividends, dividend, stock splits, splits, capital gains,
+        change, chg, var, variation, variacion, veranderung, spread, vwap, bid, ask""",
 }
 FIELDS = {phrase: field for field, text in _FIELDS.items() for phrase in _phrases(text)}
 VOLUMES = _phrases("volume, volumen, volumi, wolumen, umsatz, turnover")
@@ -110,6 +115,10 @@ def names_a_date(name: str) -> bool:
     words = plain(name).split()
     within = SURE_DATES | {"time", "period"}
     return " ".join(words) in DATES or (len(words) <= 4 and bool(within & set(words)))
+
+
+def is_adjusted(name: str) -> bool:
+    return bool({"adj", "adjusted"} & set(plain(name).split()))
 
 
 def split_field(name: str) -> tuple[str, Field | None]:
