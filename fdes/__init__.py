@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fdes._evaluation.compare import compare as compare
     from fdes._forecasting.forecast import forecast as forecast
     from fdes._forecasting.update import update as update
+    from fdes._intake.bars import read_bars as read_bars
     from fdes._intake.fdata import from_fdatagrid as from_fdatagrid
     from fdes._intake.fdata import to_fdatagrid as to_fdatagrid
     from fdes._intake.intraday import intraday_curves as intraday_curves
@@ -53,6 +54,7 @@ _HOMES = {
     "EstimationWarning": "_errors",
     "DataWarning": "_errors",
     "read": "_intake.read",
+    "read_bars": "_intake.bars",
     "returns": "_intake.returns",
     "history": "_intake.returns",
     "intraday_curves": "_intake.intraday",

@@ -26,7 +26,8 @@ def read_bars(
     ``open``, ``high``, ``low``, ``close`` and ``volume`` on ``(time, asset)``. ``close`` is what
     `read` gives, so adjusted if the file has that, and the other prices are adjusted by the same
     factor. They are NaN where the file lacks them or the bar is impossible: a high below the low,
-    or a close outside the two. Flat bars and zero volumes are kept.
+    or a close outside the two. Flat bars and zero volumes are kept. Write ``bars["close"]``,
+    since ``bars.close`` is a method of every Dataset.
 
     >>> bars = fdes.read_bars(fdes.datasets.path("bars"))
     >>> list(bars)

@@ -62,7 +62,7 @@ class Panel:
 
     def observed(self) -> "Panel":
         """Without the rows that have no value."""
-        keep = ~np.isnan(self.values).all(axis=1)
+        keep = ~np.asarray(np.isnan(self.values).all(axis=1))
         if not keep.any():
             raise InputError("it has no values: every cell of its series is empty or missing")
         return self if keep.all() else self.rows(keep)

@@ -3,6 +3,8 @@
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import xarray as xr
@@ -19,6 +21,7 @@ from fdes._types import Array
 
 _UNWRITTEN = 9.9e36  # netCDF's fill for floats, which xarray masks only where it is declared.
 _SLAB_BYTES = 64 * 1024**2
+_HANDLES: WeakValueDictionary[object, Any] = WeakValueDictionary()
 
 
 @dataclass
@@ -42,7 +45,7 @@ class Stored:
         given = {name: other._chunked(chunks) for name, other in self.companions.items()}
         return self.panel(self._chunked(chunks).map_blocks(_finite, dtype=float), given)
 
-    def _chunked(self, chunks: int) -> Array:
+    def _chunked(self, chunks: int) -> Any:
         array = self.array.chunk({"time": -1, "asset": chunks}).transpose("time", "asset")
         return array.data.map_blocks(_clean, dtype=float)
 
@@ -93,13 +96,28 @@ def _clean(values: Array) -> Array:
 def open_stored(path: Path, request: Request) -> Stored:
     with undamaged("netCDF file"), warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
-        dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+        dataset = _shared(path)
         try:
             _check_whole(path)
             return _stored(dataset, request)
         except BaseException:
             dataset.close()
             raise
+
+
+def _shared(path: Path) -> xr.Dataset:
+    """The file's Dataset, on the handle of any lazy panel that still reads from it.
+
+    The netCDF library crashes once the second of two handles on a file with text is closed.
+    """
+    import netCDF4
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK
+
+    status = path.stat()
+    key = path.resolve(), status.st_ino, status.st_mtime_ns, status.st_size
+    opener = xr.backends.CachingFileManager(netCDF4.Dataset, str(key[0]), mode="r", lock=LOCK)
+    store = xr.backends.NetCDF4DataStore(_HANDLES.setdefault(key, opener))
+    return xr.open_dataset(store, cache=False, decode_timedelta=False)
 
 
 def _check_whole(path: Path) -> None:

@@ -32,7 +32,7 @@ def quoted_bars():
 
 
 QUOTED = quoted_bars()
-ADJUSTED = (QUOTED[PRICES] * QUOTED.adj_close / QUOTED.close).assign(volume=QUOTED.volume)
+ADJUSTED = (QUOTED[PRICES] * QUOTED.adj_close / QUOTED["close"]).assign(volume=QUOTED.volume)
 LONG = QUOTED.to_dataframe().reset_index()
 
 
@@ -108,7 +108,7 @@ def test_absent_fields_are_missing_and_closes_alone_are_refused(tmp_path):
     xr.testing.assert_equal(bars["volume"], QUOTED["volume"])
     with pytest.raises(fdes.InputError, match="no high and low, and no volume"):
         fdes.read_bars(fdes.datasets.path("indices"))
-    with pytest.raises(TypeError, match="read_bars.*'colums'"):
+    with pytest.raises(TypeError, match=r"read_bars.*'colums'"):
         fdes.read_bars(tmp_path / "a.csv", colums="AAA")
 
 
