@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fdes._cli.options import check_outputs, group
+from fdes._cli.options import check_outputs, check_table, group
 from fdes._errors import InputError
 
 if TYPE_CHECKING:
@@ -30,9 +30,9 @@ batch_options = group(
 def check_batch(files: tuple[Path, ...], options: dict[str, Any]) -> None:
     if options["resume"] and options["output"] is None:
         raise InputError("--resume needs the --output of the unfinished run")
-    check_outputs(
-        options["output"], options["plot"], *files, *filter(None, [options["covariates"]])
-    )
+    inputs = (*files, *filter(None, [options["covariates"]]))
+    check_outputs(options["output"], options["plot"], *inputs)
+    check_table(options["table"], options["output"], *inputs)
 
 
 def run_batch(
@@ -47,7 +47,6 @@ def run_batch(
 
     def take(start: int, stop: int) -> Chunk:
         y, X = source.take(start, stop)
-        outcome.note_last_dates(y)
         if previous is None:
             return Chunk(y, X)
         known = previous.indexes["asset"].get_indexer(source.assets[start:stop])
@@ -77,4 +76,4 @@ def run_batch(
         elif parts:
             error.add_note(f"{len(parts)} of {len(starts)} chunks are kept for --resume.")
         raise
-    outcome.close(options["output"], options["plot"])
+    outcome.close(options["output"], options["plot"], options["table"])

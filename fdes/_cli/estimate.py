@@ -7,7 +7,7 @@ import click
 
 from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import choose_model, model_options
-from fdes._cli.options import FILE, alpha_option, output_option, plot_option, typed
+from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, series_options
 from fdes._errors import InputError
 
@@ -15,6 +15,7 @@ from fdes._errors import InputError
 @click.command("estimate")
 @click.argument("files", nargs=-1, required=True, type=FILE)
 @output_option("Write the result as netCDF, or as a tidy table if the name ends in .csv.")
+@table_option
 @plot_option
 @alpha_option()
 @model_options

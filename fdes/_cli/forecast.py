@@ -8,7 +8,7 @@ import click
 
 from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import MODEL_OPTIONS, choose_model, model_options
-from fdes._cli.options import FILE, alpha_option, output_option, plot_option, typed
+from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, series_options
 from fdes._cli.terminal import say
 from fdes._errors import InputError
@@ -48,6 +48,7 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
 @click.command("forecast")
 @click.argument("files", nargs=-1, required=True, type=FILE)
 @output_option("Write the forecasts as netCDF, or as a tidy table if the name ends in .csv.")
+@table_option
 @plot_option
 @alpha_option()
 @model_options

@@ -13,6 +13,7 @@ from fdes._forecasting.walk import RISK, Schedule, forecast_series
 from fdes._models.default import default_for
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
+from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
 from fdes._panel.schema import VARIABLES, Schema, standard
@@ -62,6 +63,7 @@ def run(
     for name in RISK:
         result[f"{name}_next"].attrs = next_period(result[name].attrs)
     result[dim].attrs["long_name"] = "first date of the period that the forecast is for"
+    result = result.assign(as_of(y, dim)).assign_attrs(origin(y))
     settings = {name: value for name, value in vars(schedule).items() if value is not None}
     return describe(result.transpose(dim, ...), "forecast", model, task, dim=dim, **settings)
 

@@ -14,6 +14,7 @@ from fdes._panel.bootstrap import FEWEST_BLOCKS, Bootstrap
 from fdes._panel.inputs import COLUMN, Panel, bind
 from fdes._panel.method import Method
 from fdes._panel.per_series import PARAM, fit_series, grid_series, predict_series
+from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
 from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with_history
@@ -56,9 +57,9 @@ class Fit:
         status = Schema({"status": replace(VARIABLES["status"], dims=())})
         schema = model._schema(task) | standard("n_observations") | status
         function = partial(fit_series, model, task, schema)
-        params = describe(
-            compute(function, panel.arrays, schema, panel, task), "parameters", model, task
-        )
+        params = compute(function, panel.arrays, schema, panel, task)
+        params = params.assign_coords(as_of(panel.y, dim))
+        params = describe(params, "parameters", model, task, **origin(panel.y))
         # The fit keeps the data, so later changes to the user's arrays must not reach it.
         own = {name: array.copy() for name, array in panel.arrays.items()}
         return cls(model, Panel(own, dim), task, params)
@@ -87,7 +88,10 @@ class Fit:
     def _map(self, function: SeriesFunction, schema: Schema, kind: str) -> xr.Dataset:
         """Run a function of one fitted series over the panel; for subclasses' own methods."""
         result = compute(function, self._inputs, schema, self._panel, self._task)
-        return describe(result, kind, self._model, self._task)
+        return self._describe(result, kind)
+
+    def _describe(self, result: xr.Dataset, kind: str) -> xr.Dataset:
+        return describe(result, kind, self._model, self._task, **origin(self.params))
 
     def _scenarios(self, X: Any) -> Scenarios | None:
         y = self._panel.y
@@ -133,7 +137,7 @@ class Fit:
         return label_queries(matrix, self._layout, self._panel.units if own_history else None)
 
     def _predict(self, scenarios: Scenarios | None) -> xr.Dataset:
-        return describe(self._answer(scenarios, Schema()), "estimate", self._model, self._task)
+        return self._describe(self._answer(scenarios, Schema()), "estimate")
 
     def predict(self, X: Any = None) -> xr.Dataset:
         """VaR and ES for the next period, or given each scenario in `X`.
@@ -166,7 +170,7 @@ class Fit:
         result = self._answer(self._scenarios(X), schema, losses=xr.DataArray(points, dims="loss"))
         result = result.drop_dims("alpha").assign(status=self.params.status)
         result["loss"].attrs = VARIABLES["loss"].attrs(self._panel.units) | {"long_name": "loss"}
-        return describe(result, "distribution", self._model, self._task)
+        return self._describe(result, "distribution")
 
     def _choose_axes(self, directions: Any, surface: bool) -> list[int]:
         names = self._model._axis_names(self._task)
@@ -227,6 +231,7 @@ class Fit:
             {COLUMN: self._layout.width, "direction": len(chosen), "position": points},
         )
         names = np.array(self._model._axis_names(self._task), object)[chosen]
+        axes = axes.drop_vars("as_of", errors="ignore")  # Scenarios may go to another fit.
         labelled = self._label(lay_out(axes, names, positions, surface))
         return labelled if len(labelled) > 1 else labelled[next(iter(labelled))]
 

@@ -15,6 +15,11 @@ from fdes._writing.atomic import atomic_write
 Piece = tuple[Mapping[Hashable, int], xr.Dataset]
 
 _BYTES_PER_PIECE = 2**26
+_TIME = {
+    "units": "microseconds since 1970-01-01",
+    "calendar": "proleptic_gregorian",
+    "units_metadata": "leap_seconds: none",
+}
 
 
 def _write_frame(frame: xr.Dataset, scratch: Path) -> None:
@@ -48,6 +53,8 @@ def _fill(scratch: Path, whole: xr.Dataset, names: list[Hashable], pieces: Itera
                     slice(starts.get(d, 0), starts.get(d, 0) + n) for d, n in variable.sizes.items()
                 )
                 values = variable.values
+                if values.dtype.kind == "M":
+                    values = values.astype("M8[us]").view(np.int64)
                 with NETCDF4_PYTHON_LOCK:
                     file[name][tuple(at)] = values
     finally:
@@ -62,8 +69,11 @@ def _declare(file: Any, whole: xr.Dataset, names: list[Hashable]) -> None:
             file.createDimension(dim, size)
     for name in names:
         array = whole[name]
-        fill = np.nan if array.dtype.kind == "f" else None
-        file.createVariable(name, array.dtype, array.dims, fill_value=fill).setncatts(array.attrs)
+        dtype, attrs = array.dtype, array.attrs
+        fill = np.nan if dtype.kind == "f" else None
+        if dtype.kind == "M":
+            dtype, attrs, fill = np.dtype(np.int64), attrs | _TIME, np.iinfo(np.int64).min
+        file.createVariable(name, dtype, array.dims, fill_value=fill).setncatts(attrs)
     auxiliary = [name for name in whole.coords if name not in whole.dims]
     for name, array in whole.data_vars.items():
         if own := [str(coord) for coord in auxiliary if coord in array.coords]:
@@ -105,5 +115,5 @@ def _computed_pieces(lazy: xr.Dataset) -> Iterator[Piece]:
 
 
 def write_netcdf(result: xr.Dataset, path: FilePath) -> None:
-    lazy = {n: v for n, v in result.variables.items() if v.chunks and v.dtype.kind in "fiu"}
+    lazy = {n: v for n, v in result.variables.items() if v.chunks and v.dtype.kind in "fiuM"}
     write_pieces(result, list(lazy), _computed_pieces(xr.Dataset(lazy)), path)

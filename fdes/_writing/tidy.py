@@ -37,6 +37,8 @@ def write_tidy(result: xr.Dataset, path: FilePath) -> None:
     A variable is repeated along the dimensions of a larger one that it lacks. Variables that no
     other contains get rows of their own, with the columns that do not apply left empty.
     """
+    if "fdes_kind" in result.attrs:  # The columns of an export are fixed; `table` has the date.
+        result = result.drop_vars("as_of", errors="ignore")
     if not result.data_vars:
         raise InputError("the result has no variables to write")
     if result.chunks and result.nbytes <= _COMPUTED_AT_ONCE:

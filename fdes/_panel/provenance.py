@@ -1,0 +1,38 @@
+"""What a result says of its data: where they came from, and when each series ends."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes._types import Array
+
+AS_OF = {"long_name": "time of the last observation"}
+
+
+def origin(y: xr.DataArray | xr.Dataset) -> dict[str, str]:
+    """The input's name and the kind of return, as far as the series knows them."""
+    return {name: str(y.attrs[name]) for name in ("input_name", "return_kind") if name in y.attrs}
+
+
+def _last_time(times: Array, values: Array) -> Array:
+    seen = ~np.isnan(values[..., ::-1])
+    return np.where(
+        seen.any(axis=-1), times[::-1][seen.argmax(axis=-1)], np.array("NaT", times.dtype)
+    )
+
+
+def as_of(y: xr.DataArray, dim: str) -> dict[str, Any]:
+    """The variable `as_of`, if `y` is dated; lazy if `y` is."""
+    if dim not in y.indexes or y[dim].dtype.kind != "M":
+        return {}
+    times = y[dim].values
+    last = xr.apply_ufunc(
+        partial(_last_time, times),
+        y.variable,
+        input_core_dims=[[dim]],
+        dask="parallelized",
+        output_dtypes=[times.dtype],
+    )
+    return {"as_of": xr.Variable(last.dims, last.data, AS_OF)}

@@ -1,0 +1,116 @@
+"""The little that is kept of each chunk of a batch run, and what its user is told at the end."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from fdes._batch.jobs import Job
+from fdes._errors import InputError
+from fdes._labels import show_label
+from fdes._reading.request import listing
+from fdes._report.table import about, table
+from fdes._status import EXPLANATIONS, Status, count_statuses, describe_counts
+from fdes._writing.table import write_table
+
+_MOST_ROWS, _RISKIEST_ROWS = 1000, 50
+_PLOTTED_SERIES = 6
+_HEADINGS = {
+    "series": "Series",
+    "alpha": "alpha",
+    "VaR": "VaR",
+    "ES": "ES",
+    "ES_lower": "ES from",
+    "ES_upper": "to",
+    "note": "Note",
+}
+
+
+class Digest:
+    def __init__(self, job: Job) -> None:
+        self._job, self.resumed, self.series = job, 0, 0
+        self._rows: dict[int, pd.DataFrame] = {}
+        self._failed: dict[int, list[str]] = {}
+        self._statuses: Counter[int] = Counter()
+        self._plotted: dict[int, xr.Dataset] = {}
+        self.any_estimated = False
+
+    def add(self, start: int, result: xr.Dataset, resumed: bool) -> None:
+        names = [str(name) for name in result["asset"].values]
+        self.series += len(names)
+        self.resumed += len(names) * resumed
+        self._statuses.update(count_statuses(result["status"].values))
+        for name, code in zip(names, self._job.failures(result).values.tolist(), strict=True):
+            if code:
+                self._failed.setdefault(code, []).append(name)
+        if start < _PLOTTED_SERIES:
+            self._plotted[start] = result.isel(asset=slice(_PLOTTED_SERIES))
+        self._rows[start] = table(result)
+        self.any_estimated |= bool(result["VaR"].notnull().any())
+
+    def failures(self) -> str:
+        return "; ".join(
+            f"{EXPLANATIONS[Status(code)]} ({listing(sorted(names), 10)})"
+            for code, names in sorted(self._failed.items())
+        )
+
+    def require_any(self) -> None:
+        if not self.any_estimated:
+            raise InputError(f"no series could be estimated: {self.failures()}")
+
+    def trouble(self) -> str:
+        return describe_counts(self._statuses)
+
+    def _all_rows(self) -> pd.DataFrame:
+        return pd.concat([self._rows[start] for start in sorted(self._rows)], ignore_index=True)
+
+    def next_period(self) -> tuple[str, list[str], list[list[Any]]]:
+        """The title, the header and the rows of the closing table."""
+        rows = self._all_rows()
+        units, horizon = self._plotted[0]["VaR"].units, rows["horizon"].iloc[0]
+        period = "period" if horizon == 1 else f"{horizon} periods together"
+        units = "the file's units" if units == "1" else units
+        title = f"Risk for the next {period}, as a loss in {units}"
+        dates = rows.get("date", pd.Series(pd.NaT, rows.index))
+        if pd.notna(latest := dates.max()):
+            title += f", as of {show_label(latest)}"
+        ended = (f"data end {show_label(date)}" if date < latest else "" for date in dates)
+        doubts = rows["status"].replace(EXPLANATIONS[Status.OK], "")
+        notes = ["; ".join(filter(None, pair)) for pair in zip(ended, doubts, strict=True)]
+        rows = rows.assign(alpha=rows["alpha"].map("{:g}".format), note=notes)
+        if len(rows) > _MOST_ROWS:
+            rows = rows.sort_values("ES", ascending=False, kind="stable")[:_RISKIEST_ROWS]
+            title += f": the {_RISKIEST_ROWS} largest of {self.series:,} series"
+        rows = rows.drop(columns=[] if rows["note"].any() else "note").filter(list(_HEADINGS))
+        return title, [_HEADINGS[name] for name in rows], rows.to_numpy(object).tolist()
+
+    def why_estimate_differs(self) -> str:
+        """For forecasts: how their fit differs from one on all the data, if it does."""
+        attrs, reasons = self._plotted[0].attrs, []
+        if "refit" not in attrs:
+            return ""
+        ages = self._all_rows()["periods_since_fit"].dropna()
+        if ages.any():
+            age = f"{'up to ' * (ages.nunique() > 1)}{ages.max():,}"
+            reasons.append(f"was last fitted {age} observations ago (--refit {attrs['refit']})")
+        if "window" in attrs:
+            reasons.append(f"learns from {attrs['window']:,} observations (--window)")
+        if not reasons:
+            return ""
+        return (
+            f"The model {' and '.join(reasons)}. `fdes estimate` fits it to all the data, "
+            "so its figures differ."
+        )
+
+    def write_table(self, path: Path) -> None:
+        write_table(self._all_rows(), path, about(self._plotted[0]))
+
+    def draw(self, path: Path) -> None:
+        from fdes._report.canvas import save_figure
+        from fdes._report.overview import overview
+
+        chunks = [self._plotted[start] for start in sorted(self._plotted)]
+        first = xr.concat(chunks, "asset", data_vars="minimal", coords="minimal", compat="override")
+        save_figure(overview(first), path)

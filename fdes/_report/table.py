@@ -1,0 +1,98 @@
+"""A result as the short table that a person reads: one row for each series and level."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdes._errors import InputError
+from fdes._status import EXPLANATIONS, Status
+from fdes._types import FilePath
+from fdes._writing.table import write_table
+
+_RISK = ("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper")
+_ABOUT = ("title", "input_name", "return_kind", "model", "sign_convention", "source")
+
+
+def in_words(codes: Any) -> list[str]:
+    return [EXPLANATIONS[Status(code)] for code in codes]
+
+
+def _next_period(result: xr.Dataset) -> xr.Dataset:
+    """The risk of the period after the data where a result has it apart, under plain names."""
+    apart = "ES_next" in result
+    stored = {
+        str(name).replace("_next", ""): name for name in result if ("_next" in str(name)) == apart
+    }
+    risk = xr.Dataset({name: result[stored[name]] for name in (*_RISK, "status") if name in stored})
+    if "as_of" in result:
+        risk["as_of"] = result["as_of"].variable
+    if "refit" in result.attrs and "n_observations" in result:
+        trained = result["n_observations"] - result.attrs["min_train"]
+        risk["periods_since_fit"] = (trained % result.attrs["refit"]).where(trained >= 0)
+    return risk.compute()
+
+
+def _risk_rows(result: xr.Dataset) -> pd.DataFrame:
+    risk = _next_period(result)
+    if "alpha" not in risk.dims:
+        risk = risk.expand_dims("alpha")
+    dims = [*(dim for dim in risk["ES"].dims if dim != "alpha"), "alpha"]
+    rows = risk.to_dataframe(dims).reset_index()
+    rows = rows.assign(
+        horizon=int(result.attrs.get("horizon", 1)),
+        units=risk["ES"].attrs.get("units", "1"),
+        status=in_words(rows["status"]),
+    ).replace({"units": {"1": "as in the input"}})
+    if "periods_since_fit" in rows:
+        rows["periods_since_fit"] = rows["periods_since_fit"].astype("Int64")
+    columns = [*dict.fromkeys(["asset", *dims[:-1]]), "as_of", "alpha", "horizon", *_RISK]
+    rows = rows.filter([*columns, "units", "periods_since_fit", "status"])
+    return rows.rename(columns={"asset": "series", "as_of": "date"})
+
+
+_BUILDERS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
+    "estimate": _risk_rows,
+    "forecast": _risk_rows,
+}
+
+
+def about(result: xr.Dataset) -> dict[str, Any]:
+    """What a table's reader must know of where it came from."""
+    known = (name for name in _ABOUT if name in result.attrs)
+    return {name.replace("_", " "): np.asarray(result.attrs[name]).item() for name in known}
+
+
+def table(result: xr.Dataset, path: FilePath | None = None) -> pd.DataFrame:
+    """One row for each series and level, with the date, the limits and the status in words.
+
+    Forecasts give the period after the data. `date` is that of a series' last observation.
+
+    Parameters
+    ----------
+    result : an estimate, forecasts, a backtest, extremes or a portfolio.
+    path : also write the table, as ``.csv`` or ``.xlsx``. A workbook has a second sheet that
+        names the input and the model.
+
+    >>> r = fdes.returns(fdes.datasets.load("indices"))
+    >>> rows = fdes.table(fdes.Historical().fit(r).predict(), "risk.xlsx")
+    >>> rows[["series", "date", "ES", "status"]].round({"ES": 2})
+       series       date    ES status
+    0   SP500 2018-12-31  3.65   fine
+    1  NASDAQ 2018-12-31  4.68   fine
+    """
+    kind = result.attrs.get("fdes_kind") if isinstance(result, xr.Dataset) else None
+    if kind not in _BUILDERS:
+        raise InputError(
+            f"table takes a result of the kind {', '.join(_BUILDERS)}; "
+            f"got {kind or type(result).__name__}"
+        )
+    try:
+        rows = _BUILDERS[kind](result)
+    except KeyError as error:
+        raise InputError(f"the {kind} is not complete: {error.args[0]}") from None
+    if path is not None:
+        write_table(rows, path, about(result))
+    return rows
