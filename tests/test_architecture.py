@@ -114,7 +114,7 @@ def test_start_up_loads_nothing_heavy(code):
 def test_compiled_code_runs_where_no_cache_can_be_written():
     code = (
         "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
-        "import numpy; from fdes._numerics.tails import count_above\n"
-        "print(count_above(numpy.array([3.0, 2.0, 1.0]), 3, 1.5), count_above.stats.cache_path)"
+        "import numpy; from fdes._numerics.linear import dot\n"
+        "print(int(dot(numpy.ones(2), numpy.ones(2))), dot.stats.cache_path)"
     )
     assert python(code) == "2 None\n"

@@ -4,8 +4,17 @@ import math
 
 import numpy as np
 
-from fdes._numerics.jit import compiled
-from fdes._numerics.neighbors import LOCAL, edge, local_bandwidth, measure, narrow, weigh
+from fdes._numerics.jit import compiled, subroutine
+from fdes._numerics.neighbors import (
+    LOCAL,
+    all_distances,
+    edge,
+    is_listed,
+    listed_distances,
+    local_bandwidth,
+    narrow,
+    weigh,
+)
 from fdes._numerics.selection import count_below, kth_smallest
 from fdes._numerics.tails import empirical_quantile, excess_moments, smoothed_quantile
 from fdes._types import Array
@@ -15,14 +24,14 @@ PINBALL, MEDIAN, FZ0, LOCAL_ES = range(4)
 LOCAL_ES_NEIGHBORS = (10, 15, 20, 30)
 
 
-@compiled
+@subroutine
 def pinball(loss: float, var: float, alpha: float) -> float:
     return (loss - var) * ((1 - alpha) if loss >= var else -alpha)
 
 
-@compiled
+@subroutine
 def _leave_out(distance: Array, times: Array, shortlist: Array, time: int, gap: int) -> None:
-    if len(shortlist) and shortlist[0] >= 0:
+    if is_listed(shortlist):
         for i in range(len(shortlist)):
             if abs(times[shortlist[i]] - time) <= gap:
                 distance[i] = np.inf
@@ -32,11 +41,11 @@ def _leave_out(distance: Array, times: Array, shortlist: Array, time: int, gap: 
             distance[i] = np.inf if (times[i] >= first) & (times[i] <= last) else distance[i]
 
 
-@compiled
-def _nearest_losses(loss: Array, distance: Array, n: int, nearest: Array) -> None:
-    """Fill `nearest` with the losses of the nearest points, in order of distance."""
-    kept = np.full(len(nearest), np.inf)
-    nearest[:] = -np.inf
+@subroutine
+def _nearest_losses(loss: Array, distance: Array, n: int, nearest: Array, kept: Array) -> None:
+    """Fill `nearest` with the losses of the nearest points in order, and `kept` with how far."""
+    for j in range(len(nearest)):
+        kept[j], nearest[j] = np.inf, -np.inf
     for i in range(n):
         j = len(kept) - 1
         if distance[i] < kept[j]:
@@ -46,7 +55,7 @@ def _nearest_losses(loss: Array, distance: Array, n: int, nearest: Array) -> Non
             kept[j], nearest[j] = distance[i], loss[i]
 
 
-@compiled
+@subroutine
 def _add_shortfall_score(
     selector: int, outcome: float, var: float, es: float, alpha: float, nearest: Array, into: Array
 ) -> None:
@@ -90,15 +99,20 @@ def score_sums(
     sums = np.zeros((len(sizes), len(bandwidths), variants, 2))
     weight, near, distance = np.empty(len(loss)), np.empty(len(loss)), np.empty(len(loss))
     query, nearest = np.empty(len(coordinates)), np.empty(LOCAL_ES_NEIGHBORS[-1])
-    radii = np.zeros(len(sizes))
+    radii, how_far = np.zeros(len(sizes)), np.empty(len(nearest))
     for p in range(len(scored)):
         outcome, time = loss[scored[p]], times[scored[p]]
         for j in range(len(query)):
             query[j] = coordinates[j, scored[p]]
-        losses, n = measure(coordinates, loss, query, shortlists[p], near, distance)
+        if is_listed(shortlists[p]):
+            listed_distances(coordinates, loss, query, shortlists[p], near, distance)
+            losses, n = near, shortlists.shape[1]
+        else:
+            all_distances(coordinates, query, distance)
+            losses, n = loss, len(loss)
         _leave_out(distance, times, shortlists[p], time, gap)
         if selector == LOCAL_ES:
-            _nearest_losses(losses, distance, n, nearest)
+            _nearest_losses(losses, distance, n, nearest, how_far)
         total, drift = 0.0, 1.0
         for s in range(len(sizes)):
             radius = sizes[s] * sizes[s]

@@ -1,119 +1,136 @@
-"""Passes over a sample of curves, each one call that holds no GIL."""
+"""Passes over a sample of curves."""
+
+import math
 
 import numpy as np
 
-from fdes._numerics.jit import compiled
-from fdes._numerics.linear import dot, project_into
+from fdes._numerics.jit import compiled, subroutine
+from fdes._numerics.lanes import WIDTH, add_up, fill, load_padded
+from fdes._numerics.linear import project_into, sum_of_products
 from fdes._types import Array
 
 _DIGIT = 11  # Bits sorted in one pass.
+_SIGN = np.iinfo(np.int64).min
+
+
+@subroutine
+def _mean(values: Array) -> float:
+    n, total = len(values), fill(0)
+    for i in range(0, n, WIDTH):
+        total += load_padded(values, i, n, values[0]) - values[0]
+    return values[0] + add_up(total) / n
+
+
+@subroutine
+def _spread(values: Array) -> float:
+    n, mean, total = len(values), _mean(values), fill(0)
+    for i in range(0, n, WIDTH):
+        gap = load_padded(values, i, n, mean) - mean
+        total += gap * gap
+    return math.sqrt(add_up(total) / n)
 
 
 @compiled
-def _underlying_series(curves: Array, series: Array) -> bool:
-    """Whether each curve is the last one moved on by a step; fills `series` with their values."""
-    n, p = curves.shape
-    for i in range(n + p - 1):
-        series[i] = curves[min(i, n - 1), max(i - n + 1, 0)]
-    if curves.strides[0] == curves.strides[1]:
-        return True
-    for i in range(n):
-        for j in range(p):
-            if curves[i, j] != series[i + j]:
-                return False
-    return True
-
-
-@compiled
-def _history_covariance(curves: Array, out: Array) -> bool:
-    """Fill `out` if the curves are overlapping histories, in time n p instead of n p²."""
-    n, p = curves.shape
-    series, sums = np.empty(n + p - 1), np.zeros(p)
-    if not _underlying_series(curves, series):
-        return False
-    center = 0.0
-    for value in series:
-        center += value / len(series)
+def _history_covariance(series: Array, means: Array, out: Array) -> None:
+    """The covariance of the windows of `series`, which is centred, in time n p and not n p²."""
+    p, center = len(out), _mean(series)
+    n = len(series) - p + 1
     for i in range(len(series)):
         series[i] -= center
-        sums[0] += series[i] if i < n else 0.0
+    means[0] = _mean(series[:n])
     for j in range(1, p):
-        sums[j] = sums[j - 1] + series[n + j - 1] - series[j - 1]
+        means[j] = means[j - 1] + (series[n + j - 1] - series[j - 1]) / n
     for lag in range(p):
-        total = dot(series[:n], series[lag : n + lag])
+        total = sum_of_products(series[:n], series[lag : n + lag])
         for j in range(p - lag):
             if j:
                 total += series[n + j - 1] * series[n + j - 1 + lag]
                 total -= series[j - 1] * series[j - 1 + lag]
-            out[j, j + lag] = out[j + lag, j] = (total - sums[j] * sums[j + lag] / n) / n
-    return True
+            out[j, j + lag] = out[j + lag, j] = total / n - means[j] * means[j + lag]
+
+
+def _are_histories(curves: Array) -> bool:
+    """Whether each curve is the last one moved on by a step."""
+    return curves.strides[0] == curves.strides[1] or all(
+        np.array_equal(some[1:, :-1], some[:-1, 1:]) for some in (curves[:20], curves)
+    )
 
 
 def covariance(curves: Array) -> Array:
-    out = np.empty((curves.shape[1], curves.shape[1]))
-    if _history_covariance(curves, out):
+    n, p = curves.shape
+    if _are_histories(curves):
+        out = np.empty((p, p))
+        _history_covariance(np.concatenate([curves[:, 0], curves[-1, 1:]]), np.empty(p), out)
         return out
     centred = curves - curves.mean(axis=0)
-    return centred.T @ centred / len(curves)
+    return centred.T @ centred / n
 
 
-@compiled
 def principal_map(spread: Array, transform: Array, count: int, negligible: float) -> Array:
     """`transform` times the leading eigenvectors of the transformed covariance `spread`.
 
-    A component with a `negligible` share of the first's variance gets a column of zeros. This is
-    compiled because NumPy keeps the GIL while it decomposes one matrix.
+    A component with a `negligible` share of the first's variance gets a column of zeros.
     """
-    variances, axes = np.linalg.eigh(np.dot(transform.T, np.dot(spread, transform)))
-    p = len(variances)
-    out = np.zeros((p, count))
-    for c in range(count):
-        if variances[p - 1 - c] > negligible * variances[p - 1]:
-            for i in range(p):
-                for j in range(p):
-                    out[i, c] += transform[i, j] * axes[j, p - 1 - c]
-    return out
+    variances, axes = np.linalg.eigh(transform.T @ (spread @ transform))
+    leading = slice(None, -count - 1, -1)
+    return transform @ (axes[:, leading] * (variances[leading] > negligible * variances[-1]))
 
 
-@compiled
-def descending_order(values: Array) -> Array:
-    """A stable radix sort, several times faster than comparisons at the sizes met here."""
-    n, mask = len(values), np.uint64(2**_DIGIT - 1)
-    plain = np.empty(n)
-    keys, order, spare = plain.view(np.uint64), np.empty(n, np.int64), np.empty(n, np.int64)
-    for i in range(n):
-        plain[i], order[i] = values[i] + 0.0, i
-    for i in range(n):  # These bits ascend as the numbers descend.
-        if not keys[i] >> np.uint64(63):
-            keys[i] ^= np.uint64(2**63 - 1)
-    starts = np.empty(2**_DIGIT, np.int64)
-    for bit in range(0, 64, _DIGIT):
-        shift, seen = np.uint64(bit), 0
-        starts[:] = 0
+@subroutine
+def _sort(bits: Array, work: Array) -> None:
+    """A stable radix sort of floats, given as `bits`, from the largest down, into ``work[0]``."""
+    n, mask = len(bits), 2**_DIGIT - 1
+    order, spare, keys, starts = work[0], work[1], work[2], work[3]
+    for i in range(n):  # Read without a sign, the keys ascend as the numbers descend.
+        order[i], keys[i] = i, bits[i] if _SIGN < bits[i] < 0 else ~(bits[i] | _SIGN)
+    for shift in range(0, 64, _DIGIT):  # An even number of passes.
+        for digit in range(mask + 1):
+            starts[digit] = 0
         for i in range(n):
             starts[(keys[i] >> shift) & mask] += 1
-        for digit in range(len(starts)):
+        seen = 0
+        for digit in range(mask + 1):
             starts[digit], seen = seen, seen + starts[digit]
-        for index in order:
-            place = (keys[index] >> shift) & mask
-            spare[starts[place]] = index
-            starts[place] += 1
+        for i in range(n):
+            index = order[i]
+            digit = (keys[np.uint64(index)] >> shift) & mask
+            spare[np.uint64(starts[digit])] = index
+            starts[digit] += 1
         order, spare = spare, order
-    return order
 
 
 @compiled
-def _spread(values: Array) -> float:
-    mean = squares = 0.0
-    for value in values:
-        mean += value - values[0]
-    mean = values[0] + mean / len(values)
-    for value in values:
-        squares += (value - mean) ** 2
-    return np.sqrt(squares / len(values))
+def _arrange(table: Array, bits: Array, weight: Array, work: Array, out: Array) -> None:
+    size, n = len(table) - 1 - len(weight), table.shape[1]
+    widest = 0.0
+    for c in range(size):
+        widest = max(widest, _spread(table[c]))
+    _sort(bits, work)
+    for c in range(len(table)):
+        factor, j = 1.0, c - size
+        if 0 <= j < len(weight):
+            if math.isnan(weight[j]):
+                spread = _spread(table[c])
+                varies = spread > 1e-12 * abs(table[c, 0])
+                weight[j] = (widest if widest > 0 else 1.0) / spread if varies else 0.0
+            factor = weight[j]
+        for i in range(n):
+            out[c, i] = table[c, np.uint64(work[0, i])] * factor
 
 
-@compiled
+def _in_order(table: Array, weight: Array) -> tuple[Array, Array]:
+    """The table with its columns in the descending order of its last row, and that order."""
+    n = table.shape[1]
+    out, work = np.empty_like(table), np.empty((4, max(n, 2**_DIGIT)), np.int64)
+    _arrange(table, table[-1].view(np.int64), weight, work, out)
+    return out, work[0, :n]
+
+
+def descending_order(values: Array) -> Array:
+    """A stable order, found several times faster than by comparisons at the sizes met here."""
+    return _in_order(np.array([values], float), np.empty(0))[1]
+
+
 def arrange(
     curves: Array, projection: Array, scalars: Array, weight: Array, loss: Array, rows: Array
 ) -> tuple[Array, Array, Array]:
@@ -122,27 +139,9 @@ def arrange(
     The scalars follow the curve's coordinates, times their `weight`. A weight of NaN is filled in
     with the factor that gives the scalar the spread of the curve's widest coordinate.
     """
-    n, size = len(loss), projection.shape[1]
-    coordinates, column = np.zeros((size + len(weight), n)), np.empty(n)
-    project_into(curves, projection, coordinates)
-    widest = 0.0
-    for c in range(size):
-        widest = max(widest, _spread(coordinates[c]))
-    for j in range(len(weight)):
-        for i in range(n):
-            column[i] = scalars[i, j]
-        if np.isnan(weight[j]):
-            spread = _spread(column)
-            varies = spread > 1e-12 * abs(column[0])
-            weight[j] = (widest if widest > 0 else 1.0) / spread if varies else 0.0
-        for i in range(n):
-            coordinates[size + j, i] = column[i] * weight[j]
-    order, times = descending_order(loss), np.empty(n, np.int64)
-    for c in range(len(coordinates)):
-        for i in range(n):
-            column[i] = coordinates[c, order[i]]
-        for i in range(n):
-            coordinates[c, i] = column[i]
-    for i in range(n):
-        column[i], times[i] = loss[order[i]], rows[order[i]]
-    return coordinates, column, times
+    size = projection.shape[1]
+    table = np.empty((size + len(weight) + 1, len(loss)))
+    project_into(curves, projection, table)
+    table[size:-1], table[-1] = scalars.T, loss
+    table, order = _in_order(table, weight)
+    return table[:-1], table[-1], rows[order]

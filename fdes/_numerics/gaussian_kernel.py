@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fdes._numerics.cross_validation import pinball
-from fdes._numerics.jit import compiled
+from fdes._numerics.jit import compiled, subroutine
 from fdes._numerics.neighbors import all_distances
 from fdes._numerics.tails import (
     ES,
@@ -21,7 +21,7 @@ from fdes._numerics.tails import (
 from fdes._types import Array
 
 
-@compiled
+@subroutine
 def _weigh(distance: Array, stretch: float, weight: Array) -> None:
     nearest = np.inf
     for value in distance:

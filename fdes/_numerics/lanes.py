@@ -17,6 +17,8 @@ intrinsic: Any = extending.intrinsic  # Its stubs count the typing context as an
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_ALIGNMENT = cgutils.int32_t(8)
+_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _Lanes(types.Type):
@@ -33,20 +35,40 @@ class _Model(models.PrimitiveModel):
 _LANES = _Lanes()
 
 
-def _vector(builder: Any, values: list[Any]) -> Any:
-    vector = ir.Constant(_VECTOR, ir.Undefined)
-    for lane, value in enumerate(values):
-        vector = builder.insert_element(vector, value, cgutils.int32_t(lane))
-    return vector
+def _repeat(builder: Any, value: Any) -> Any:
+    blank = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(blank, value, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(cgutils.int32_t, WIDTH)(None))
 
 
 def _broadcast(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     return [
         value
         if kind == _LANES
-        else _vector(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
+        else _repeat(builder, context.cast(builder, value, kind, types.float64))
         for kind, value in zip(signature.args, arguments, strict=True)
     ]
+
+
+def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _is_vector(array: Any) -> bool:
+    return (array.ndim, array.layout, array.dtype) == (1, "C", types.float64)
+
+
+def _locate(context: Any, builder: Any, kind: Any, array: Any, start: Any, stop: Any) -> Any:
+    """The address of the lanes, whether all lie before `stop`, and which do."""
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    left = builder.sub(stop, start)
+    places = ir.VectorType(left.type, WIDTH)(list(range(WIDTH)))
+    return (
+        builder.bitcast(first, _VECTOR.as_pointer()),
+        builder.icmp_signed(">=", left, left.type(WIDTH)),
+        builder.icmp_signed("<", places, _repeat(builder, left)),
+    )
 
 
 @intrinsic
@@ -55,31 +77,89 @@ def fill(_: Any, value: Any) -> Any:
     return _LANES(types.float64), lambda *call: _broadcast(*call)[0]
 
 
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pointer, whole, there = _locate(context, builder, signature.args[0], *arguments[:3])
+    padding = _repeat(builder, arguments[3]) if len(arguments) > 3 else _VECTOR(None)
+    result = cgutils.alloca_once(builder, _VECTOR)
+    with builder.if_else(whole, likely=True) as (inside, at_the_end):
+        with inside:
+            builder.store(builder.load(pointer, align=8), result)
+        with at_the_end:
+            masked = pointer, _ALIGNMENT, there, padding
+            builder.store(_call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, *masked), result)
+    return builder.load(result)
+
+
 @intrinsic
 def load(_: Any, array: Any, start: Any, stop: Any) -> Any:
     """The entries of a contiguous vector from `start`, with zeros from `stop` on."""
-    if (array.ndim, array.layout, array.dtype) != (1, "C", types.float64):
-        return None
+    return (_LANES(array, types.intp, types.intp), _load) if _is_vector(array) else None
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        first, left = builder.gep(data, [arguments[1]]), builder.sub(arguments[2], arguments[1])
-        result = cgutils.alloca_once(builder, _VECTOR)
-        whole = builder.icmp_signed(">=", left, left.type(WIDTH))
+
+@intrinsic
+def load_padded(_: Any, array: Any, start: Any, stop: Any, padding: Any) -> Any:
+    """Like `load`, with `padding` from `stop` on."""
+    signature = _LANES(array, types.intp, types.intp, types.float64)
+    return (signature, _load) if _is_vector(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, stop: Any, lanes: Any) -> Any:
+    """Write the lanes into a contiguous vector from `start`, and nothing from `stop` on."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, whole, there = _locate(context, builder, array, *arguments[:3])
         with builder.if_else(whole, likely=True) as (inside, at_the_end):
             with inside:
-                pointer = builder.bitcast(first, _VECTOR.as_pointer())
-                builder.store(builder.load(pointer, align=8), result)
+                builder.store(arguments[3], pointer, align=8)
             with at_the_end:
-                values = []
-                for lane in map(left.type, range(WIDTH)):
-                    there = builder.icmp_signed("<", lane, left)
-                    place = builder.gep(first, [builder.select(there, lane, left.type(0))])
-                    values.append(builder.select(there, builder.load(place), ir.DoubleType()(0)))
-                builder.store(_vector(builder, values), result)
-        return builder.load(result)
+                masked = arguments[3], pointer, _ALIGNMENT, there
+                _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), *masked)
 
-    return _LANES(array, types.intp, types.intp), build
+    return (types.void(array, types.intp, types.intp, _LANES), build) if _is_vector(array) else None
+
+
+@intrinsic
+def which_above(_: Any, left: Any, right: Any) -> Any:
+    """A number with a bit for each lane in which ``left > right``."""
+
+    def build(context: Any, builder: Any, *call: Any) -> Any:
+        above = builder.fcmp_ordered(">", *_broadcast(context, builder, *call))
+        return builder.zext(builder.bitcast(above, ir.IntType(WIDTH)), cgutils.intp_t)
+
+    return types.intp(left, right), build
+
+
+@intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    return types.intp(types.intp), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
+def store_chosen(_: Any, array: Any, start: Any, stop: Any, lanes: Any, bits: Any) -> Any:
+    """Write the lanes of `bits` side by side from `start`; spoils up to WIDTH before `stop`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, whole, _ = _locate(context, builder, array, *arguments[:3])
+        place, values = builder.bitcast(pointer, _VECTOR.element.as_pointer()), arguments[3]
+        chosen = builder.bitcast(builder.trunc(arguments[4], ir.IntType(WIDTH)), _FLAGS)
+        with builder.if_else(whole, likely=True) as (inside, at_the_end):
+            with at_the_end:  # Exact, but slow on most processors.
+                exact = "llvm.masked.compressstore.v8f64"
+                _call(builder, exact, ir.VoidType(), values, place, chosen)
+            with inside:
+                if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
+                    compress = "llvm.x86.avx512.mask.compress.v8f64"
+                    packed = _call(builder, compress, _VECTOR, values, values, chosen)
+                    builder.store(packed, pointer, align=8)
+                    return
+                for lane in map(cgutils.int32_t, range(WIDTH)):
+                    builder.store(builder.extract_element(values, lane), place)
+                    step = builder.zext(builder.extract_element(chosen, lane), cgutils.intp_t)
+                    place = builder.gep(place, [step])
+
+    signature = types.void(array, types.intp, types.intp, _LANES, types.intp)
+    return (signature, build) if _is_vector(array) else None
 
 
 @intrinsic
@@ -91,6 +171,14 @@ def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any
         return builder.select(builder.fcmp_ordered(">", a, b), c, d)
 
     return _LANES(left, right, then, otherwise), build
+
+
+@intrinsic
+def square_root(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.sqrt.v8f64", _VECTOR, arguments[0])
+
+    return _LANES(_LANES), build
 
 
 @intrinsic

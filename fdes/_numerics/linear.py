@@ -1,16 +1,15 @@
 """Matrix products whose rows do not depend on one another."""
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from fdes._numerics.jit import compiled
-from fdes._numerics.lanes import WIDTH, add_up, fill, load
+from fdes._numerics.jit import compiled, subroutine
+from fdes._numerics.lanes import WIDTH, add_up, fill, load, store
 from fdes._types import Array
 
-_TILE = 128
 
-
-@compiled
-def dot(left: Array, right: Array) -> float:
+@subroutine
+def sum_of_products(left: Array, right: Array) -> float:
     n, total = len(left), fill(0)
     for i in range(0, n, WIDTH):
         total += load(left, i, n) * load(right, i, n)
@@ -18,18 +17,39 @@ def dot(left: Array, right: Array) -> float:
 
 
 @compiled
+def dot(left: Array, right: Array) -> float:
+    return sum_of_products(left, right)
+
+
+def by_column(rows: Array) -> tuple[Array, int]:
+    """A vector and a step: column j of `rows` starts at ``j * step``.
+
+    Windows that slide along a series give that series, uncopied.
+    """
+    n, p = rows.shape
+    if n and p and rows.strides == (8, 8) and rows.dtype == float and rows.flags.writeable:
+        return as_strided(rows[0], (n + p - 1,), (8,)), 1
+    return np.array(rows.T, float, order="C").ravel(), n
+
+
+@compiled
+def _project(columns: Array, step: int, matrix: Array, out: Array) -> None:
+    (p, size), n = matrix.shape, out.shape[1]
+    for i in range(0, n, WIDTH):
+        for c in range(0, size, 2):  # Two sums at once hide the delay of an addition.
+            first = second = fill(0)
+            other = min(c + 1, size - 1)
+            for j in range(p):
+                values = load(columns, j * step + i, j * step + n)
+                first += values * matrix[j, c]
+                second += values * matrix[j, other]
+            store(out[c], i, n, first)
+            store(out[other], i, n, second)
+
+
 def project_into(rows: Array, matrix: Array, out: Array) -> None:
-    """Add ``(rows @ matrix).T`` to the first rows of `out`, term by term in a fixed order."""
-    tile = np.empty(_TILE)
-    for start in range(0, rows.shape[0], _TILE):
-        first, count = np.uint64(start), np.uint64(min(_TILE, rows.shape[0] - start))
-        for j in range(rows.shape[1]):
-            for i in range(count):
-                tile[i] = rows[first + i, j]
-            for c in range(matrix.shape[1]):
-                factor = matrix[j, c]
-                for i in range(count):
-                    out[c, first + i] += tile[i] * factor
+    """Set the first rows of `out` to ``(rows @ matrix).T``, term by term in a fixed order."""
+    _project(*by_column(rows), np.array(matrix, float, order="C"), out)
 
 
 def project(rows: Array, matrix: Array) -> Array:
@@ -38,6 +58,6 @@ def project(rows: Array, matrix: Array) -> Array:
     BLAS rounds a row differently by its place in the block, which would let other queries, and
     so the future, reach a forecast's last digit.
     """
-    out = np.zeros((matrix.shape[1], rows.shape[0]))
-    project_into(rows, np.array(matrix, dtype=float, order="C"), out)
+    out = np.empty((matrix.shape[1], rows.shape[0]))
+    project_into(rows, matrix, out)
     return np.ascontiguousarray(out.T)

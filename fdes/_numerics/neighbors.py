@@ -4,21 +4,24 @@ Training points are sorted by loss, largest first, and their coordinates are sto
 Distances stay squared throughout.
 """
 
-import math
-from typing import Any
-
 import numpy as np
 
-from fdes._numerics.jit import compiled
-from fdes._numerics.selection import kth_smallest
-from fdes._numerics.tails import (
-    FIELDS,
-    count_above,
-    describe_distribution,
-    describe_tail,
-    empirical_quantile,
-    weight_sums,
+from fdes._numerics.jit import compiled, subroutine
+from fdes._numerics.lanes import (
+    WIDTH,
+    add_up,
+    count_bits,
+    fill,
+    load,
+    load_padded,
+    square_root,
+    store,
+    store_chosen,
+    where_above,
+    which_above,
 )
+from fdes._numerics.selection import kth_smallest
+from fdes._numerics.tails import FIELDS, describe_distribution, describe_tail, empirical_quantile
 from fdes._types import Array
 
 KERNELS = ("quadratic", "beta", "uniform")
@@ -29,85 +32,103 @@ _TIE = 1e-12
 _LARGEST = np.finfo(np.float64).max
 
 
-@compiled
+def work_space(n: int) -> Array:
+    """Three rows of at least `n` numbers, each at the start of a cache line."""
+    width = n + -n % WIDTH
+    memory = np.empty(3 * width + WIDTH)
+    start = -memory.__array_interface__["data"][0] // memory.itemsize % WIDTH
+    return memory[start : start + 3 * width].reshape(3, width)
+
+
+@subroutine
 def all_distances(coordinates: Array, query: Array, distance: Array) -> None:
-    n, j = coordinates.shape[1], len(query) % 3
-    for i in range(n):
-        distance[i] = 0.0
-    if j:
-        first, second, twice = coordinates[0], coordinates[j - 1], j - 1.0
-        a, b = query[0], query[j - 1]
-        for i in range(n):
-            distance[i] = (first[i] - a) ** 2 + twice * (second[i] - b) ** 2
-    while j < len(query):  # Three coordinates a pass, to spare the memory traffic.
-        first, second, third = coordinates[j], coordinates[j + 1], coordinates[j + 2]
-        a, b, c = query[j], query[j + 1], query[j + 2]
-        for i in range(n):
-            distance[i] += (first[i] - a) ** 2 + (second[i] - b) ** 2 + (third[i] - c) ** 2
-        j += 3
+    d, n = coordinates.shape
+    for j in range(0, d, 3):  # Three coordinates a pass, to spare the memory traffic.
+        second, third = min(j + 1, d - 1), min(j + 2, d - 1)
+        a, b, c = query[j], query[second], query[third]
+        for i in range(0, n, WIDTH):
+            gap = load(coordinates[j], i, n) - a
+            total = gap * gap
+            if j + 1 < d:
+                gap = load(coordinates[second], i, n) - b
+                total += gap * gap
+            if j + 2 < d:
+                gap = load(coordinates[third], i, n) - c
+                total += gap * gap
+            store(distance, i, n, total + load(distance, i, n) if j else total)
 
 
-@compiled
-def measure(
+@subroutine
+def is_listed(shortlist: Array) -> bool:
+    return len(shortlist) > 0 and shortlist[0] >= 0
+
+
+@subroutine
+def listed_distances(
     coordinates: Array, loss: Array, query: Array, shortlist: Array, near: Array, distance: Array
-) -> tuple[Array, int]:
-    """Fill `distance`, for the shortlist if there is one; return the losses beside it."""
-    if len(shortlist) == 0 or shortlist[0] < 0:
-        all_distances(coordinates, query, distance)
-        return loss, len(loss)
-    chosen = np.empty((len(query), len(shortlist)))
+) -> None:
+    """The losses and distances of the shortlist, with the very bits of `all_distances`."""
     for i in range(len(shortlist)):
-        near[i] = loss[shortlist[i]]
+        whole = part = 0.0
         for j in range(len(query)):
-            chosen[j, i] = coordinates[j, shortlist[i]]
-    all_distances(chosen, query, distance)
-    return near, len(shortlist)
+            if j % 3 == 0:
+                whole, part = whole + part, 0.0
+            gap = coordinates[j, shortlist[i]] - query[j]
+            part += gap * gap
+        near[i], distance[i] = loss[shortlist[i]], whole + part
 
 
-@compiled
+@subroutine
 def edge(radius: float, by_radius: bool) -> float:
     """The largest distance that can get weight. A neighbour at the radius may, through ties."""
     return radius * (1 - _TIE) if by_radius else min(radius * (1 + _TIE), _LARGEST)
 
 
-@compiled
-def narrow(loss: Array, distance: Array, n: int, limit: float, near: Array) -> Any:
+@subroutine
+def narrow(loss: Array, distance: Array, n: int, limit: float, near: Array) -> int:
     """Move the points within `limit` to the front of `near` and `distance`, keeping their order."""
-    kept = np.uint64(0)
-    for i in range(n):
-        value = distance[i]
-        near[kept], distance[kept] = loss[i], value
-        kept += np.uint64(value <= limit)
-    return np.int64(kept)
+    kept, beyond = 0, np.nextafter(limit, np.inf)
+    for i in range(0, n, WIDTH):
+        some, losses = load_padded(distance, i, n, np.inf), load(loss, i, n)
+        inside = which_above(beyond, some)
+        store_chosen(distance, kept, n, some, inside)
+        store_chosen(near, kept, n, losses, inside)
+        kept += count_bits(inside)
+    return kept
 
 
-@compiled
+@subroutine
 def weigh(
     distance: Array, n: int, radius: float, limit: float, kernel: int, weight: Array
 ) -> tuple[float, float]:
     """Fill `weight`; return its sum and its sum of squares."""
     inside, scale = radius * (1 - _TIE), 1 / radius
-    if kernel == 0:
-        for i in range(n):
-            weight[i] = 1 - distance[i] * scale if distance[i] < inside else 0.0
-    else:
-        for i in range(n):
-            t = math.sqrt(distance[i] * scale)
-            w = t * (1 - t) * (1 - t) if kernel == 1 else 1.0
-            weight[i] = w if distance[i] < inside else 0.0
-    total, squares = weight_sums(weight, n)
-    if total > 0:
-        return total, squares
+    total = squares = fill(0)
+    for i in range(0, n, WIDTH):
+        some = load_padded(distance, i, n, np.inf)
+        w = 1 - some * scale
+        if kernel:
+            t = square_root(some * scale)
+            w = t * (1 - t) * (1 - t) if kernel == 1 else fill(1)
+        w = where_above(inside, some, w, 0)
+        store(weight, i, n, w)
+        total += w
+        squares += w * w
+    if add_up(total) > 0:
+        return add_up(total), add_up(squares)
+    count = 0.0
     for i in range(n):  # Ties left every weight zero: all within the radius count equally.
         weight[i] = 1.0 if distance[i] <= limit else 0.0
-        total += weight[i]
-    return total, total
+        count += weight[i]
+    return count, count
 
 
-@compiled
+@subroutine
 def local_bandwidth(loss: Array, center: float, k: int, times: Array, time: int, gap: int) -> float:
     """The distance from `center` to its k-th nearest loss, without those within `gap` of `time`."""
-    down = count_above(loss, len(loss), center)
+    down = 0
+    while down < len(loss) and loss[down] > center:
+        down += 1
     up, reach = down - 1, 0.0
     while k > 0 and (up >= 0 or down < len(loss)):
         if down == len(loss) or (up >= 0 and loss[up] - center < center - loss[down]):
@@ -120,33 +141,50 @@ def local_bandwidth(loss: Array, center: float, k: int, times: Array, time: int,
 
 
 @compiled
-def neighborhood(
+def _kernel_risk(
     coordinates: Array,
     loss: Array,
-    query: Array,
-    shortlist: Array,
+    queries: Array,
+    shortlists: Array,
     size: float,
     by_radius: bool,
     kernel: int,
-    guess: float,
+    b: float,
+    alpha: Array,
+    rarest: int,
+    points: Array,
     work: Array,
-) -> tuple[Array, int, float, float, float]:
-    """Losses, their count, the sum of the weights in ``work[0]`` and of their squares, the radius.
-
-    `size` is a number of neighbours, or a radius. `work` is (3, n).
-    """
+    risk: Array,
+    distribution: Array,
+) -> int:
+    """Fill `risk` and `distribution`. The last query's sample stays in `work`: returns its size."""
     weight, near, distance = work[0], work[1], work[2]
-    losses, n = measure(coordinates, loss, query, shortlist, near, distance)
-    radius = size * size if by_radius else kth_smallest(distance, n, int(size), guess, weight)
-    limit = edge(radius, by_radius)
-    # With many neighbours, carrying the zero weights along is cheaper than dropping them.
-    if by_radius or 8 * size < len(loss):
-        losses, n = near, narrow(losses, distance, n, limit, near)
-    total, squares = weigh(distance, n, radius, limit, kernel, weight)
-    return losses, n, total, squares, radius
+    radius, n, k = size * size, 0, int(size)
+    for q in range(len(queries)):
+        if is_listed(shortlists[q]):
+            listed_distances(coordinates, loss, queries[q], shortlists[q], near, distance)
+            losses, n = near, shortlists.shape[1]
+        else:
+            all_distances(coordinates, queries[q], distance)
+            losses, n = loss, len(loss)
+        if not by_radius:
+            radius = kth_smallest(distance, n, k, radius if q else 0.0, weight)
+        limit = edge(radius, by_radius)
+        n = narrow(losses, distance, n, limit, near)
+        total, squares = weigh(distance, n, radius, limit, kernel, weight)
+        for a in range(len(alpha) if total > 0 else 0):
+            width = b
+            if b == LOCAL:
+                center = empirical_quantile(near, weight, n, total, alpha[a])
+                width = local_bandwidth(loss, center, n if by_radius else k, shortlists[q], 0, -1)
+            describe_tail(near, weight, n, total, squares, alpha[a], width, False, risk[q, a])
+            if a == rarest:
+                describe_distribution(
+                    near, weight, n, total, width, False, points[q], distribution[q]
+                )
+    return n
 
 
-@compiled
 def kernel_risk(
     coordinates: Array,
     loss: Array,
@@ -161,30 +199,24 @@ def kernel_risk(
 ) -> tuple[Array, Array]:
     """The FIELDS (query, alpha, field) and the distribution at `points` (query, point, 2).
 
-    A query with no neighbour keeps NaN. With a LOCAL bandwidth, the distribution uses the lowest
-    level's.
+    `size` is a number of neighbours, or a radius. A query with no neighbour keeps NaN. With a
+    LOCAL bandwidth, the distribution uses the lowest level's.
     """
     risk = np.full((len(queries), len(alpha), len(FIELDS)), np.nan)
-    distribution = np.full((len(queries), points.shape[1], 2), np.nan)
-    work, radius = np.empty((3, len(loss))), 0.0
-    weight, rarest = work[0], 0
-    for a in range(len(alpha)):
-        rarest = a if alpha[a] < alpha[rarest] else rarest
-    for q in range(len(queries)):
-        near, n, total, squares, radius = neighborhood(
-            coordinates, loss, queries[q], shortlists[q], size, by_radius, kernel, radius, work
-        )
-        if total == 0:
-            continue
-        for a in range(len(alpha)):
-            width = b
-            if b == LOCAL:
-                center = empirical_quantile(near, weight, n, total, alpha[a])
-                k = n if by_radius else int(size)
-                width = local_bandwidth(loss, center, k, shortlists[q], 0, -1)
-            describe_tail(near, weight, n, total, squares, alpha[a], width, False, risk[q, a])
-            if a == rarest:
-                describe_distribution(
-                    near, weight, n, total, width, False, points[q], distribution[q]
-                )
+    distribution = np.full((*points.shape, 2), np.nan)
+    settings = size, by_radius, kernel, b, alpha, int(alpha.argmin()), points
+    work = work_space(len(loss))
+    _kernel_risk(coordinates, loss, queries, shortlists, *settings, work, risk, distribution)
     return risk, distribution
+
+
+def neighborhood(
+    coordinates: Array, loss: Array, query: Array, size: float, by_radius: bool, kernel: int
+) -> tuple[Array, Array]:
+    """The losses around one query, largest first, and their weights."""
+    work, scan = work_space(len(loss)), np.empty((1, 0), np.int64)
+    no_levels = 0.0, np.empty(0), 0, np.empty((1, 0))
+    nothing = np.empty((1, 0, 0))
+    around = coordinates, loss, np.array([query]), scan, size, by_radius, kernel
+    n = _kernel_risk(*around, *no_levels, work, nothing, nothing)
+    return work[1, :n].copy(), work[0, :n].copy()

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from fdes._numerics.jit import compiled
+from fdes._numerics.jit import compiled, subroutine
 from fdes._numerics.lanes import WIDTH, add_up, fill, load, where_above
 from fdes._types import Array
 
@@ -20,7 +20,7 @@ _GAUSSIAN_REACH = 8.5  # The normal tail beyond this is under 1e-17.
 _ROOT_TWO, _ROOT_TWO_PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
 
-@compiled
+@subroutine
 def weight_sums(weight: Array, n: int) -> tuple[float, float]:
     """The sum of the weights, and of their squares."""
     total = squares = fill(0)
@@ -31,17 +31,7 @@ def weight_sums(weight: Array, n: int) -> tuple[float, float]:
     return add_up(total), add_up(squares)
 
 
-@compiled
-def count_above(loss: Array, n: int, limit: float) -> int:
-    low, high = 0, n
-    while low < high:
-        middle = (low + high) >> 1
-        above = loss[middle] > limit
-        low, high = (middle + 1 if above else low), (high if above else middle)
-    return low
-
-
-@compiled
+@subroutine
 def empirical_quantile(loss: Array, weight: Array, n: int, total: float, alpha: float) -> float:
     """The smallest loss with at most `alpha` of the weight above it."""
     allowed, mass = (alpha + 1e-12) * total, 0.0
@@ -52,27 +42,30 @@ def empirical_quantile(loss: Array, weight: Array, n: int, total: float, alpha: 
     return loss[n - 1]
 
 
-@compiled
+@subroutine
 def _epanechnikov_mass(
     loss: Array, weight: Array, n: int, at: float, b: float
 ) -> tuple[float, float]:
     mass = slope = fill(0)
-    scale = 1 / b
-    for i in range(0, n, WIDTH):
+    scale, i = 1 / b, 0
+    while i < n and loss[i] > at - b:
         u, w = (at - load(loss, i, n)) * scale, load(weight, i, n)
         u = where_above(u, -1, u, -1)
         u = where_above(1, u, u, 1)
         square = u * u
         mass += w * (0.5 + u * (0.25 * square - 0.75))
         slope += w * (1 - square)
+        i += WIDTH
     return add_up(mass), 0.75 * add_up(slope) * scale
 
 
-@compiled
+@subroutine
 def _gaussian_mass(loss: Array, weight: Array, n: int, at: float, b: float) -> tuple[float, float]:
     mass = slope = 0.0
     for i in range(n):
         u = (at - loss[i]) / b
+        if not u < _GAUSSIAN_REACH:
+            break
         if u < -_GAUSSIAN_REACH:
             mass += weight[i]
         elif weight[i] > 0:
@@ -81,19 +74,23 @@ def _gaussian_mass(loss: Array, weight: Array, n: int, at: float, b: float) -> t
     return mass, slope / (b * _ROOT_TWO_PI)
 
 
-@compiled
+@subroutine
 def mass_above(
     loss: Array, weight: Array, n: int, at: float, b: float, gaussian: bool
 ) -> tuple[float, float]:
     """The weight above `at`, and its density there (NaN without smoothing)."""
     if b == 0:
-        return weight_sums(weight, count_above(loss, n, at))[0], np.nan
+        mass, i = fill(0), 0
+        while i < n and loss[i] > at:
+            mass += where_above(load(loss, i, n), at, load(weight, i, n), 0)
+            i += WIDTH
+        return add_up(mass), np.nan
     if gaussian:
-        return _gaussian_mass(loss, weight, count_above(loss, n, at - _GAUSSIAN_REACH * b), at, b)
-    return _epanechnikov_mass(loss, weight, count_above(loss, n, at - b), at, b)
+        return _gaussian_mass(loss, weight, n, at, b)
+    return _epanechnikov_mass(loss, weight, n, at, b)
 
 
-@compiled
+@subroutine
 def smoothed_quantile(
     loss: Array,
     weight: Array,
@@ -109,7 +106,6 @@ def smoothed_quantile(
         return start
     reach = _GAUSSIAN_REACH * b if gaussian else b
     low, high, at = start - reach, start + reach, start
-    n = count_above(loss, n, low - reach)
     # The slack makes a flat stretch of the distribution give its left end.
     wanted = (alpha + 1e-14) * total
     for _ in range(200):
@@ -128,29 +124,42 @@ def smoothed_quantile(
     return high
 
 
-@compiled
+@subroutine
+def _gaussian_moments(
+    loss: Array, weight: Array, n: int, at: float, b: float
+) -> tuple[float, float]:
+    first = second = 0.0
+    for i in range(n):
+        gap = loss[i] - at
+        if not gap > -_GAUSSIAN_REACH * b:
+            break
+        mass = 0.5 * math.erfc(-gap / (b * _ROOT_TWO))
+        bump = b * math.exp(-0.5 * (gap / b) * (gap / b)) / _ROOT_TWO_PI
+        first += weight[i] * (gap * mass + bump)
+        second += weight[i] * ((gap * gap + b * b) * mass + gap * bump)
+    return first, second
+
+
+@subroutine
 def excess_moments(
     loss: Array, weight: Array, n: int, at: float, b: float, gaussian: bool
 ) -> tuple[float, float]:
     """The weighted sums of (L - at)₊ and of its square."""
-    first = second = 0.0
-    for i in range(count_above(loss, n, at - (_GAUSSIAN_REACH * b if gaussian else b))):
-        gap = loss[i] - at
-        if gaussian and b > 0:
-            mass = 0.5 * math.erfc(-gap / (b * _ROOT_TWO))
-            bump = b * math.exp(-0.5 * (gap / b) ** 2) / _ROOT_TWO_PI
-            one, two = gap * mass + bump, (gap * gap + b * b) * mass + gap * bump
-        elif gap >= b:
-            one, two = gap, gap * gap + b * b / 5
-        else:
-            r = 1 + gap / b
-            one, two = b * r * r * r * (4 - r) / 16, b * b * r * r * r * r * (5 - r) / 40
-        first += weight[i] * one
-        second += weight[i] * two
-    return first, second
+    if gaussian and b > 0:
+        return _gaussian_moments(loss, weight, n, at, b)
+    first = second = fill(0)
+    scale, i = 1 / b, 0
+    while i < n and loss[i] > at - b:
+        gap, w = load(loss, i, n) - at, load(weight, i, n)
+        r = where_above(gap, -b, 1 + gap * scale, 0)
+        cube = r * r * r
+        first += w * where_above(b, gap, b / 16 * cube * (4 - r), gap)
+        second += w * where_above(b, gap, b * b / 40 * cube * r * (5 - r), gap * gap + b * b / 5)
+        i += WIDTH
+    return add_up(first), add_up(second)
 
 
-@compiled
+@subroutine
 def describe_tail(
     loss: Array,
     weight: Array,
@@ -171,17 +180,17 @@ def describe_tail(
     slope = mass_above(loss, weight, n, var, b, gaussian)[1] if b > 0 else 0.0
     if not slope * b > 1e-5 * concentration * total:
         # No smoothing, or none that reaches VaR: a window on the scale of the tail itself.
-        width = 2 * excess * count**-0.2
+        width = excess * count**-0.2
         slope = mass_above(loss, weight, n, var, width, False)[1] if width > 0 else np.nan
     tail_variance = max(second / (alpha * total) - excess * excess, 0.0)
     out[VAR], out[ES], out[TAIL_COUNT] = var, var + excess, count
     out[VAR_SE] = math.sqrt(concentration * alpha * (1 - alpha)) * total / slope
-    out[ES_SE] = math.sqrt(concentration * (tail_variance + (1 - alpha) * excess**2) / alpha)
+    out[ES_SE] = math.sqrt(concentration * (tail_variance + (1 - alpha) * excess * excess) / alpha)
     if excess == 0:  # Nothing was seen beyond VaR, which does not make ES certain.
         out[ES_SE] = np.nan
 
 
-@compiled
+@subroutine
 def describe_distribution(
     loss: Array,
     weight: Array,

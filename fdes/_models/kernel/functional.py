@@ -284,14 +284,10 @@ class FunctionalKernel(KernelModel):
     def _weighted_samples(
         self, params: Params, series: Series, task: Task, x: Array
     ) -> Iterator[tuple[Array, Array]]:
-        cloud, radius = self._cloud(params, series, task), 0.0
+        cloud = self._cloud(params, series, task)
         settings = float(params[self._size_name]), self._by_radius, KERNELS.index(self.kernel)
-        work, scan = np.empty((3, len(cloud.loss))), np.empty(0, np.int64)
         for query in _coordinates(params, x):
-            loss, n, _, _, radius = neighborhood(
-                cloud.coordinates, cloud.loss, query, scan, *settings, radius, work
-            )
-            yield loss[:n].copy(), work[0, :n].copy()
+            yield neighborhood(cloud.coordinates, cloud.loss, query, *settings)
 
     def _estimate(
         self, params: Params, series: Series, task: Task, x: Array, losses: Array | None
