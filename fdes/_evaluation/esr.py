@@ -4,18 +4,12 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from fdes._errors import check_choice
-from fdes._numerics.design import Design
 from fdes._numerics.joint import COVARIANCES, fit_joint, joint_covariance
+from fdes._numerics.lines import LineDesign
 from fdes._status import Failure, Status
 from fdes._types import Array
 
 VERSIONS = ("strict", "auxiliary", "intercept")
-
-
-def _design(forecast: Array) -> Design:
-    """An intercept, and the forecast unless it is constant."""
-    varies = np.ptp(forecast) > 1e-10 * np.abs(forecast).max()
-    return Design(forecast[:, None][:, : int(varies)])
 
 
 def esr_test(
@@ -39,10 +33,10 @@ def esr_test(
     if len(y) * alpha < 1 or len(y) < 4:
         raise too_few
     if version == "intercept":
-        y, x, w, null = y - e, _design(e), Design(np.empty((len(y), 0))), np.zeros(1)
+        y, x, w, null = y - e, LineDesign(e[:, None]), LineDesign(e[:, None][:, :0]), np.zeros(1)
     else:
-        w, null = _design(e), np.array([0.0, 1.0])
-        x = w if version == "strict" else _design(q)
+        w, null = LineDesign(e[:, None]), np.array([0.0, 1.0])
+        x = w if version == "strict" else LineDesign(q[:, None])
         if w.k == 1:
             raise Failure(Status.COLLINEAR, "the ES forecast is constant, so it has no slope")
     if np.ptp(y) == 0:

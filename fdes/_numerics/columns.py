@@ -11,6 +11,7 @@ from fdes._types import Array
 
 _BLOCK = 2048  # Rows at a time, so that a long design is read from memory once.
 _CENTER_SAMPLE = 15
+_FEW_TERMS = 2  # NumPy is as fast for these, and spares a backtest all compiling.
 
 
 @compiled
@@ -32,6 +33,8 @@ def combine_into(columns: Array, coefficients: Array, out: Array) -> None:
 
 def combine(columns: Array, coefficients: Array) -> Array:
     """``coefficients @ columns``, for one vector of coefficients or a matrix of them."""
+    if len(columns) <= _FEW_TERMS:
+        return np.einsum("...j,jn->...n", coefficients, columns)
     if coefficients.ndim == 2:
         return np.array([combine(columns, row) for row in coefficients])
     out = np.empty(columns.shape[1])
@@ -56,6 +59,8 @@ def cross(left: Array, right: Array) -> Array:
     """``left @ right.T``; `right` may be one vector."""
     if right.ndim == 1:
         return cross(left, right[None])[:, 0]
+    if max(len(left), len(right)) <= _FEW_TERMS:
+        return np.einsum("an,bn->ab", np.ascontiguousarray(left), np.ascontiguousarray(right))
     return _cross(np.ascontiguousarray(left), np.ascontiguousarray(right), left is right)
 
 

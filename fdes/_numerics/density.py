@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
-from fdes._numerics.columns import combine, cross, inner
+from fdes._numerics.columns import combine, cross
 from fdes._numerics.design import Design
-from fdes._numerics.jit import compiled
+from fdes._numerics.lines import LineDesign
 from fdes._types import Array
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -35,7 +35,7 @@ def common_density(residual: Array, k: int, level: float) -> float:
     nearest = np.argsort(np.abs(residual), kind="stable")[skipped : skipped + count]
     if len(nearest) < 3:
         return np.nan
-    ranks = Design(np.arange(len(nearest))[:, None] / (n - k))
+    ranks = LineDesign(np.arange(len(nearest))[:, None] / (n - k))
     kept = np.sort(residual[nearest])
     slope = ranks.quantiles(kept, np.array([0.5]))[0, 1]
     return 1 / slope if slope > 1e-9 * np.abs(kept).max() else np.nan
@@ -71,7 +71,9 @@ def quantile_scores(residual: Array, levels: Array) -> Array:
 def _likelihood_step(x: Array, z: Array, scale: Array) -> Array:
     """Newton's step in each row's (mean, deviation); Fisher's where the cost is not convex."""
     k, scaled = len(x), x / scale
-    hessian = np.kron(np.diag([1.0, 2.0]), cross(scaled, scaled))
+    hessian = np.zeros((2 * k, 2 * k))
+    hessian[:k, :k] = cross(scaled, scaled)
+    hessian[k:, k:] = 2 * hessian[:k, :k]
     newton = hessian.copy()
     newton[:k, k:] = newton[k:, :k] = cross(scaled * (2 * z), scaled)
     newton[k:, k:] = cross(scaled * (3 * z * z - 1), scaled)
@@ -112,27 +114,20 @@ def location_scale(design: Design, y: Array) -> tuple[Array, Array]:
     return fitted + spread * lines[0], spread * lines[1]
 
 
-@compiled
 def _binned_pairs(z: Array, low: float, step: float) -> Array:
     """How many ordered pairs of values lie 0, 1, 2, ... bins apart."""
-    counts, pairs = np.zeros(_BINS), np.empty(_BINS)
-    for value in z:
-        place = (value - low) / step
-        if 0 <= place < _BINS:
-            counts[int(place)] += 1
-    for apart in range(_BINS):
-        pairs[apart] = (2 if apart else 1) * inner(counts[apart:], counts[: _BINS - apart])
+    places = (z - low) / step
+    counts = np.bincount(places[(places >= 0) & (places < _BINS)].astype(int), minlength=_BINS)
+    pairs = 2 * np.correlate(counts.astype(float), counts, "full")[_BINS - 1 :]
+    pairs[0] /= 2
     return pairs
 
 
-@compiled
 def _roughness(pairs: Array, step: float, order: int, pilot: float) -> float:
     """The sum over pairs of the size of a Gaussian kernel's fourth or sixth derivative."""
-    total = 0.0
-    for apart in range(int(min(_BINS, 1 + _REACH * pilot / step))):
-        u = (apart * step / pilot) ** 2
-        hermite = (u - 6) * u + 3 if order == 4 else 15 - u * (45 - u * (15 - u))
-        total += pairs[apart] * hermite * math.exp(-u / 2)
+    u = (np.arange(int(min(_BINS, 1 + _REACH * pilot / step))) * step / pilot) ** 2
+    hermite = (u - 6) * u + 3 if order == 4 else 15 - u * (45 - u * (15 - u))
+    total = (pairs[: len(u)] * hermite * np.exp(-u / 2)).sum()
     return total / (_ROOT_TWO_PI * pilot ** (order + 1))
 
 
@@ -154,23 +149,18 @@ def sheather_jones(z: Array) -> float:
     return width
 
 
-@compiled
-def _variance_below(z: Array, width: float, limit: float) -> float:
-    total = first = second = 0.0
-    for value in z:
-        u, mass, height = (limit - value) / width, 1.0, 0.0
-        if u < -_REACH:
-            break
-        if u < _REACH:
-            mass, height = math.erfc(-u / math.sqrt(2)) / 2, math.exp(-u * u / 2) / _ROOT_TWO_PI
-        total += mass
-        first += u * mass + height
-        second += (u * u + 1) * mass + u * height
-    return width**2 * (second / total - (first / total) ** 2)
+def _variances_below(z: Array, width: float, limits: Array) -> Array:
+    u = (limits[:, None] - z[: np.searchsorted(z, limits[-1] + _REACH * width)]) / width
+    mass, height, near = (u > 0).astype(float), np.zeros(u.shape), np.abs(u) < _REACH
+    close = u[near]
+    mass[near], height[near] = ndtr(close), np.exp(-close * close / 2) / _ROOT_TWO_PI
+    first, total = u * mass + height, mass.sum(axis=1)
+    second = np.einsum("ij,ij->i", u, first) + total
+    return width**2 * (second / total - (first.sum(axis=1) / total) ** 2)
 
 
 def truncated_variance(z: Array, limits: Array) -> Array:
     """The variance below each limit of a Gaussian kernel estimate of the law of ascending `z`."""
     width = sheather_jones(z)
     grid = np.linspace(max(limits.min(), z[0]), max(limits.max(), z[0]), _MOMENT_GRID)
-    return np.interp(limits, grid, [_variance_below(z, width, limit) for limit in grid.tolist()])
+    return np.interp(limits, grid, _variances_below(z, width, grid))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from fdes._numerics.columns import combine, cross, inner
+from fdes._numerics.columns import combine, cross
 from fdes._numerics.density import (
     common_density,
     local_density,
@@ -83,7 +83,7 @@ def _tail_cost(g2: int, e: Array, z: Array) -> tuple[float, Array, Array]:
     if g2 in _NEGATIVE_ONLY and e.max() >= 0:
         return np.inf, e, e
     H, G2, slope, curvature = specification(g2, e)
-    return inner(G2, e - z) - H.sum(), slope, curvature
+    return (G2 * (e - z) - H).sum(), slope, curvature
 
 
 def _fit_tail_mean(w: Array, z: Array, e: Array, g2: int) -> Array:
