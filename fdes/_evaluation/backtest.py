@@ -1,6 +1,7 @@
 """Tests, counts and scores of a track record of forecasts."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,8 +11,17 @@ import xarray as xr
 from fdes._errors import InputError, check_choice, check_count
 from fdes._evaluation import coverage, shortfall
 from fdes._evaluation.esr import VERSIONS, esr_test
-from fdes._evaluation.forecasts import SCORES, SUMMARY, TEXT, read_forecasts, warn_of_notes
-from fdes._evaluation.record import Outcome, Record, Untestable
+from fdes._evaluation.forecasts import (
+    REQUIRED,
+    SCORES,
+    SUMMARY,
+    TEXT,
+    Forecasts,
+    read_forecasts,
+    warn_of_notes,
+)
+from fdes._evaluation.overall import overall
+from fdes._evaluation.record import MIXED_UNITS, Outcome, Record, Untestable
 from fdes._panel.schema import Variable
 from fdes._status import FEW_TAIL_OBSERVATIONS, Failure
 from fdes._types import Array
@@ -19,19 +29,27 @@ from fdes._writing.metadata import stamp
 
 Test = Callable[[Record], Outcome]
 
-BASEL_DAYS = 250
+ESR_LEAST_EXPECTED = 50  # With fewer expected hits, they reject too many right forecasts.
+_MOST_KEPT = 5_000_000  # Forecasts that `keep_record` copies from a large panel.
+NO_ES = "ES is missing on every date, so VaR alone is judged"
+WITHHELD = f"its p-value is too small where under {ESR_LEAST_EXPECTED} exceedances are expected"
 FEW_EXPECTED = "fewer than five exceedances are expected, so the p-value is rough"
 
 VARIABLES = {
+    "p_overall": Variable((), "p-value of the whole record, as one verdict"),
+    "suspicion": Variable((), "the fault that a small p_overall points to", None, TEXT),
     "statistic": Variable(("test",), "test statistic"),
     "p_value": Variable(("test",), "two-sided p-value"),
     "p_value_one_sided": Variable(("test",), "p-value against understated risk, if there is one"),
+    "p_finite_sample": Variable(("test",), "two-sided p-value that holds its size at this length"),
     "reason": Variable(("test",), "why a test is missing or doubtful", None, TEXT),
     "hits": Variable((), "number of losses above VaR", dtype=np.int64),
     "expected_hits": Variable((), "number of hits that alpha promises"),
     **SCORES,
     "traffic_light": Variable((), "Basel zone over all tested forecasts", None, TEXT),
     "traffic_light_recent": Variable((), "Basel zone over the last 250 tested", None, TEXT),
+    "hits_recent": Variable((), "number of hits in the last 250 tested", dtype=np.int64),
+    "desk_limit": Variable((), "whether Basel's limit on those hits is met", None, TEXT),
     "n_tested": Variable((), "number of non-overlapping forecasts tested", dtype=np.int64),
     "n_missing": Variable((), "number of later losses without a forecast", dtype=np.int64),
     **SUMMARY,
@@ -39,15 +57,16 @@ VARIABLES = {
 
 
 def _esr(record: Record, version: str, covariance: str) -> Outcome:
+    record.require_es()
     record.require_both_outcomes()
     try:
-        return Outcome(
-            *esr_test(record.loss, record.var, record.es, record.alpha, version, covariance)
-        )
+        found = esr_test(record.loss, record.var, record.es, record.alpha, version, covariance)
     except Failure as failure:
         raise Untestable(str(failure)) from None
     except np.linalg.LinAlgError:
         raise Untestable("the regression's covariance is singular") from None
+    long_enough = len(record) * record.alpha >= ESR_LEAST_EXPECTED
+    return Outcome(*found, found[1] if long_enough else np.nan)
 
 
 def _available(seed: int, covariance: str) -> dict[str, Test]:
@@ -62,6 +81,7 @@ def _available(seed: int, covariance: str) -> dict[str, Test]:
         "du_escanciano": shortfall.du_escanciano,
         "du_escanciano_conditional": shortfall.du_escanciano_conditional,
         **{f"esr_{v}": partial(_esr, version=v, covariance=covariance) for v in VERSIONS},
+        "duration": coverage.duration,
     }
 
 
@@ -76,27 +96,36 @@ def _choose(tests: Any, available: Mapping[str, Test]) -> dict[str, Test]:
     return {str(name): available[name] for name in names}
 
 
-def _run(test: Test, record: Record, defect: str) -> tuple[float, float, float, str]:
+def _run(test: Test, record: Record, defect: str) -> tuple[float, float, float, float, str]:
+    nothing = Outcome(np.nan, np.nan)
     if defect:
-        return np.nan, np.nan, np.nan, defect
+        return *nothing, defect
     try:
         outcome = test(record)
     except Untestable as error:
-        return np.nan, np.nan, np.nan, str(error)
+        return *nothing, str(error)
     if np.isnan(outcome.p_value):
-        return np.nan, np.nan, np.nan, "the statistic is undefined on these data"
+        return *nothing, "the statistic is undefined on these data"
+    if np.isnan(outcome.p_finite_sample):
+        return *outcome, WITHHELD
     return *outcome, FEW_EXPECTED if len(record) * record.alpha < FEW_TAIL_OBSERVATIONS else ""
 
 
 def _backtest_series(
-    tests: Mapping[str, Test], horizon: int, arrays: Mapping[str, Array]
+    tests: Mapping[str, Test],
+    horizon: int,
+    var_alone: bool,
+    same_units: bool,
+    arrays: Mapping[str, Array],
 ) -> dict[str, Any]:
     loss = arrays["loss"]
     pit = arrays.get("pit", np.full(len(loss), np.nan))
     everything = Record(loss, arrays["VaR"], arrays["ES"], pit, float(arrays["level"]))
     complete = everything.complete
     record = everything[complete]
-    separate, defect = record[::horizon], record.defect()
+    defect = record.defect() or ("" if same_units else record.mixed_units())
+    separate = record[::horizon]
+    recent = separate[-coverage.BASEL_DAYS :]
     outcomes = zip(*(_run(test, separate, defect) for test in tests.values()), strict=True)
     result: dict[str, Any] = {
         **dict(zip((*Outcome._fields, "reason"), outcomes, strict=True)),
@@ -104,18 +133,48 @@ def _backtest_series(
         "n_tested": len(separate),
         "n_missing": np.sum(np.maximum.accumulate(complete) & ~complete & ~np.isnan(loss)),
         "hits": record.hits,
+        "hits_recent": recent.hits,
         "expected_hits": len(record) * record.alpha,
-        "note": defect or record.doubt(),
+        "note": defect or record.doubt() or ("" if var_alone or record.has_es else NO_ES),
     }
+    if "date" in arrays:
+        result["as_of"] = arrays["date"][complete][-1] if len(record) else np.datetime64("NaT", "s")
     if defect:
-        lights = {"traffic_light": "", "traffic_light_recent": ""}
-        return result | lights | dict.fromkeys(SCORES, np.nan)
+        words = ("suspicion", "traffic_light", "traffic_light_recent", "desk_limit")
+        return result | dict.fromkeys(words, "") | dict.fromkeys([*SCORES, "p_overall"], np.nan)
     return {
         **result,
+        **dict(zip(("p_overall", "suspicion"), overall(separate), strict=True)),
         **{name: values.mean() for name, values in record.scores().items()},
         "traffic_light": coverage.traffic_light(separate),
-        "traffic_light_recent": coverage.traffic_light(separate[-BASEL_DAYS:]),
+        "traffic_light_recent": coverage.traffic_light(recent),
+        "desk_limit": coverage.desk_limit(recent) if horizon == 1 else "",
     }
+
+
+def _with_dates(checked: Forecasts) -> tuple[Forecasts, dict[str, Variable]]:
+    """The inputs and outputs of a backtest, with each series' last date if there are dates."""
+    dates = checked.arrays["loss"][checked.dim]
+    if dates.dtype.kind != "M":
+        return checked, VARIABLES
+    as_of = Variable((), "date of the last forecast judged", None, dates.dtype)  # type: ignore[arg-type]
+    return replace(checked, arrays={**checked.arrays, "date": dates}), VARIABLES | {"as_of": as_of}
+
+
+def _refuse_mixed_units(note: xr.DataArray) -> None:
+    """Refuse at once if no series can be judged for it. Otherwise each series' `note` tells."""
+    if note.chunks is None and np.char.endswith(note.values, MIXED_UNITS).all():
+        raise InputError(
+            f"{note.values.flat[0]}. Put the losses and the forecasts in one unit, or say "
+            "same_units=True if they are in one"
+        )
+
+
+def _kept_record(checked: Forecasts) -> dict[str, xr.DataArray]:
+    var = checked.arrays["VaR"]
+    rows = max(_MOST_KEPT * var.sizes[checked.dim] // var.size, coverage.BASEL_DAYS)
+    names = REQUIRED[:2] if checked.var_alone else REQUIRED
+    return {name: checked.arrays[name].tail({checked.dim: rows}) for name in names}
 
 
 def backtest(
@@ -124,24 +183,31 @@ def backtest(
     tests: str | Sequence[str] | None = None,
     covariance: str = "default",
     seed: int = 0,
+    same_units: bool = False,
+    keep_record: bool = False,
 ) -> xr.Dataset:
     """Test and score forecasts of VaR and ES, for each series and level.
 
     Parameters
     ----------
-    forecasts : the result of `forecast`, or any Dataset with `loss`, `VaR`, `ES` and an `alpha`
-        coordinate, all positive when money is lost. `pit`, the forecast probability of at most
-        the realised loss, is optional. Dates that lack a loss or a forecast are skipped.
+    forecasts : the result of `forecast`, or any Dataset with `loss`, `VaR` and an `alpha`
+        coordinate, positive when money is lost. `ES` is optional, and so is `pit`, the forecast
+        probability of at most the realised loss. Dates that lack a loss or a forecast are skipped.
     tests : which to run; all by default. For VaR: "kupiec", "independence",
-        "conditional_coverage", "dynamic_quantile". For ES: "exceedance_residual", "calibration",
-        "acerbi_szekely", "du_escanciano", "du_escanciano_conditional", "esr_strict",
-        "esr_auxiliary", "esr_intercept".
+        "conditional_coverage", "dynamic_quantile", "duration". For ES: "exceedance_residual",
+        "calibration", "acerbi_szekely", "du_escanciano", "du_escanciano_conditional",
+        "esr_strict", "esr_auxiliary", "esr_intercept".
     covariance : for the ESR tests, "default" allows for misspecification and "simple" does not.
     seed : for the bootstrap of the exceedance residuals; each series starts from it afresh.
+    same_units : judge a VaR that is so far from the losses that it seems to be in other units.
+    keep_record : copy `loss`, `VaR` and `ES` into the result, so that its report can draw them.
 
-    The result has `statistic`, `p_value`, `p_value_one_sided` (against understated risk) and
-    `reason` (for a NaN or a doubt) along `test`; the counts `hits` (loss > VaR), `expected_hits`
-    and `n_forecasts`; the mean scores `pinball` and `fz0`; and the Basel `traffic_light`.
+    `p_overall` is the one verdict, whichever `tests` are run, and `suspicion` names the fault that
+    it points to. Along `test` are `statistic`, the published `p_value`, `p_value_one_sided`
+    (against understated risk), `p_finite_sample` (which holds its size at this length, or is NaN)
+    and `reason` (for a NaN or a doubt). There are also the counts `hits` (loss > VaR),
+    `expected_hits` and `n_forecasts`; the mean scores `pinball` and `fz0`; and Basel's
+    `traffic_light_recent` and `desk_limit` over the last 250 days.
     With ``attrs["horizon"]`` above 1 the periods overlap, so the tests and the traffic light use
     every horizon-th forecast; counts and scores use them all.
 
@@ -152,15 +218,20 @@ def backtest(
     ...     {"alpha": 0.025},
     ... )
     >>> result = fdes.backtest(forecasts, tests="kupiec")
-    >>> result.traffic_light.item(), result.p_value.item() > 0.05
+    >>> result.traffic_light.item(), result.p_overall.item() > 0.05
     ('green', True)
     """
     check_count("seed", seed, 0)
     check_choice("covariance", covariance, ("default", "simple"))
     chosen = _choose(tests, _available(seed, covariance))
     checked = read_forecasts(forecasts, "forecasts")
-    function = partial(_backtest_series, chosen, checked.horizon)
-    result = checked.judge(function, VARIABLES, {"test": list(chosen)})
+    function = partial(_backtest_series, chosen, checked.horizon, checked.var_alone, same_units)
+    dated, variables = _with_dates(checked)
+    result = dated.judge(function, variables, {"test": list(chosen)})
+    _refuse_mixed_units(result["note"])
+    if keep_record:
+        result = result.assign(_kept_record(checked))
+        result.attrs["dim"] = checked.dim
     warn_of_notes(result["note"])
     return stamp(
         result,

@@ -52,7 +52,9 @@ def _compare_series(
     seed: int,
     arrays: Mapping[str, Array],
 ) -> dict[str, Any]:
-    common = ~np.any([np.isnan(arrays[key]).any(axis=0) for key in REQUIRED], axis=0)
+    missing = {key: np.isnan(arrays[key]) for key in REQUIRED}
+    missing["ES"] &= ~missing["ES"].all(axis=1, keepdims=True)
+    common = ~np.any(list(missing.values()), axis=(0, 1))
     losses, var, es = (arrays[key][:, common] for key in REQUIRED)
     n, alpha = int(common.sum()), float(arrays["level"])
     records = [
@@ -68,11 +70,11 @@ def _compare_series(
     by_model = [record.scores() for record in records]
     daily = {name: np.array([scores[name] for scores in by_model]) for name in SCORES}
     result |= {name: values.mean(axis=1) for name, values in daily.items()}
-    result["note"] = _first_remark(names, [record.doubt() for record in records])
+    result["note"] = _first_remark(names, [r.mixed_units() or r.doubt() for r in records])
     if n < LEAST_PERIODS * horizon:
         return result | {"note": "too few common dates for a test"}
     if np.isnan(daily[score]).any():
-        return result | {"note": "some ES forecasts are not positive: compare by the pinball score"}
+        return result | {"note": "some ES is missing or not positive: compare by the pinball score"}
     scores = ranking.without_rounding(daily[score].T)
     statistic = ranking.diebold_mariano(scores, horizon)
     p_value = ranking.confidence_set_p_values(scores, horizon, seed)
@@ -132,7 +134,7 @@ def stack_models(models: Mapping[str, Forecasts]) -> Forecasts:
 def compare(
     forecasts: Mapping[str, xr.Dataset],
     *,
-    score: str = "fz0",
+    score: str | None = None,
     confidence: float = 0.9,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -142,6 +144,7 @@ def compare(
     ----------
     forecasts : two or more Datasets by name, each as for `backtest`.
     score : what the tests compare: "fz0" judges VaR and ES together, "pinball" VaR alone.
+        The default is "fz0" if every Dataset has ES.
     confidence : the probability that the model confidence set holds the best model.
     seed : for the stationary bootstrap of that set; each series starts from it afresh.
 
@@ -157,7 +160,8 @@ def compare(
     >>> fdes.compare({"good": good, "bold": bold}).in_mcs.values.ravel()
     array([ True, False])
     """
-    check_choice("score", score, ("fz0", "pinball"))
+    if score is not None:
+        check_choice("score", score, ("fz0", "pinball"))
     check_number("confidence", confidence, 0, 1)
     check_count("seed", seed, 0)
     if (
@@ -167,6 +171,10 @@ def compare(
     ):
         raise InputError('compare takes two or more forecasts by name, as in {"a": a, "b": b}')
     models = {str(name): read_forecasts(data, repr(name)) for name, data in forecasts.items()}
+    var_alone = [name for name, one in models.items() if one.var_alone]
+    if var_alone and score == "fz0":
+        raise InputError(f"{var_alone[0]!r} has no ES, which fz0 needs; use the pinball score")
+    score = score or ("pinball" if var_alone else "fz0")
     names, stacked = list(models), stack_models(models)
     function = partial(_compare_series, names, score, confidence, stacked.horizon, seed)
     result = stacked.judge(function, VARIABLES, {"model": names, "rival": names})

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import EstimationWarning, InputError, check_count, warn
-from fdes._evaluation.record import WRONG_SIGN
+from fdes._evaluation.record import WRONG_SIGN, looks_negated
 from fdes._intake.labels import as_labelled, as_series
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.inputs import check_levels
 from fdes._panel.schema import SAME_AS_Y, Variable
 
-REQUIRED = ("loss", "VaR", "ES")
+REQUIRED = ("loss", "VaR", "ES")  # Of what is judged; for VaR alone, ES is NaN.
 TEXT: Any = np.dtype("U120")  # Fixed width, so that a lazy result can be saved without computing.
 
 SUMMARY = {
@@ -36,6 +36,7 @@ class Forecasts:
     arrays: Mapping[str, xr.DataArray]
     dim: str
     horizon: int
+    var_alone: bool
 
     @property
     def batch(self) -> list[Hashable]:
@@ -72,7 +73,7 @@ def _with_levels(data: xr.Dataset, name: str) -> xr.Dataset:
     if data["alpha"].ndim and data["alpha"].dims != ("alpha",):
         raise InputError(f"alpha in {name} must be one number or a dimension of its own")
     data = data.drop_vars("alpha")
-    for key in ("VaR", "ES"):
+    for key in data.data_vars.keys() & {"VaR", "ES"}:
         if "alpha" not in data[key].dims:
             if len(levels) > 1:
                 raise InputError(f"{key} in {name} lacks the dimension alpha, which has {levels}")
@@ -100,13 +101,13 @@ def read_forecasts(data: Any, name: str) -> Forecasts:
     """The forecasts in `data`, which error messages call `name`."""
     if not isinstance(data, xr.Dataset):
         raise InputError(
-            f"{name} must be a Dataset with loss, VaR, ES and an alpha coordinate, as from "
-            f"fdes.forecast or frame.to_xarray().assign_coords(alpha=0.025); "
+            f"{name} must be a Dataset with loss, VaR, perhaps ES, and an alpha coordinate, as "
+            f"from fdes.forecast or frame.to_xarray().assign_coords(alpha=0.025); "
             f"got {type(data).__name__}"
         )
-    if missing := [key for key in REQUIRED if key not in data.data_vars]:
+    if missing := [key for key in ("loss", "VaR") if key not in data.data_vars]:
         raise InputError(
-            f"{name} has no {' or '.join(missing)}; forecasts hold the realised loss, VaR and ES, "
+            f"{name} has no {' or '.join(missing)}; forecasts hold the realised loss and VaR, "
             f"and this holds {', '.join(map(str, data.data_vars)) or 'nothing'}"
         )
     horizon = data.attrs.get("horizon", 1)
@@ -118,14 +119,20 @@ def read_forecasts(data: Any, name: str) -> Forecasts:
     arrays = {key: _in_time_order(data[key], f"{key} in {name}", dim) for key in keys}
     if not all(array.size for array in arrays.values()):
         raise InputError(f"{name} is empty: its sizes are {dict(data.sizes)}")
-    _check_sign(arrays["VaR"], arrays["ES"], name)
-    return Forecasts(arrays, dim, int(horizon))
+    # Forecasts of fdes have had their horizon checked, and may have only just begun.
+    if "fdes_kind" not in data.attrs and horizon > data.sizes[dim]:
+        raise InputError(f"the horizon {horizon:,} exceeds the {data.sizes[dim]:,} rows of {name}")
+    if "ES" not in arrays:
+        arrays["ES"] = xr.full_like(arrays["VaR"], np.nan)
+    _check_sign(arrays["loss"], arrays["VaR"], arrays["ES"], name)
+    return Forecasts(arrays, dim, int(horizon), "ES" not in data.data_vars)
 
 
-def _check_sign(var: xr.DataArray, es: xr.DataArray, name: str) -> None:
+def _check_sign(loss: xr.DataArray, var: xr.DataArray, es: xr.DataArray, name: str) -> None:
     """Refuse the return convention at once. In lazy data, each series' `note` tells of it."""
-    in_memory = var.chunks is None and es.chunks is None
-    if in_memory and ((var < 0) & (es <= var)).sum() > (var + es).count() / 2:
+    if any(array.chunks is not None for array in (loss, var, es)) or not (var < 0).any():
+        return
+    if looks_negated(loss, var, es).sum() > (loss + var).count() / 2:
         raise InputError(
             f"in {name}, {WRONG_SIGN}. Here VaR, ES and loss are all positive when money is "
             "lost: negate VaR and ES, and loss too if it holds returns"

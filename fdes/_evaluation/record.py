@@ -1,32 +1,48 @@
 """The track record of one series at one level, and what a test makes of it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fdes._evaluation.scores import fz0, pinball
 from fdes._types import Array
 
-WRONG_SIGN = "VaR and ES are negative: their sign is the wrong way round"
+WRONG_SIGN = "the forecasts are negative: their sign is the wrong way round"
+MIXED_UNITS = "they seem to be in different units"
 NONPOSITIVE_ES = "some ES forecasts are not positive"
+_UNITS_APART = 30  # Percent is 100 times a fraction, and no usable model errs by a third of that.
+_FEWEST_FOR_UNITS = 10
 
 
 class Outcome(NamedTuple):
-    """The result of a test. The one-sided p-value is small when risk is understated."""
+    """The result of a test. The one-sided p-value is small when risk is understated.
+
+    `p_value` is the published one, and `p_finite_sample` holds its size at this length.
+    """
 
     statistic: float
     p_value: float
     p_value_one_sided: float = np.nan
+    p_finite_sample: float = np.nan
 
 
 class Untestable(Exception):
     """The record cannot support this test; the message says why."""
 
 
+def looks_negated(loss: Any, var: Any, es: Any) -> Any:
+    """Where a forecast seems to be a return, not a loss.
+
+    A negative VaR alone is no proof: a position can gain even on its bad days.
+    """
+    return (var < 0) & ((es <= var) | (np.isnan(es) & (loss > var)))
+
+
 @dataclass(frozen=True)
 class Record:
-    """Realised losses with their forecasts, in time order."""
+    """Realised losses with their forecasts, in time order. For VaR alone, `es` is all NaN."""
 
     loss: Array
     var: Array
@@ -40,36 +56,52 @@ class Record:
     def __getitem__(self, rows: Array | slice) -> "Record":
         return Record(self.loss[rows], self.var[rows], self.es[rows], self.pit[rows], self.alpha)
 
-    @property
+    @cached_property
     def hit(self) -> Array:
         return self.loss > self.var
 
-    @property
+    @cached_property
     def hits(self) -> int:
         return int(self.hit.sum())
+
+    @cached_property
+    def has_es(self) -> bool:
+        return not np.isnan(self.es).all()
 
     @property
     def complete(self) -> Array:
         """Where there is both a forecast and its outcome."""
-        return ~(np.isnan(self.loss) | np.isnan(self.var) | np.isnan(self.es))
+        return ~(np.isnan(self.loss) | np.isnan(self.var) | (np.isnan(self.es) & self.has_es))
 
     def defect(self) -> str:
         """Why nothing can be judged from these complete rows; empty when something can."""
         if len(self) == 0:
             return "no forecast with a realised loss"
-        if not np.isfinite([self.loss, self.var, self.es]).all():
+        if np.isinf([self.loss, self.var, self.es]).any():
             return "a loss or a forecast is infinite"
-        # A negative VaR alone is no proof: a position can gain even on its bad days.
-        if np.mean((self.var < 0) & (self.es <= self.var)) > 0.5:
-            return WRONG_SIGN
-        return ""
+        return WRONG_SIGN if looks_negated(self.loss, self.var, self.es).mean() > 0.5 else ""
+
+    def mixed_units(self) -> str:
+        """The evidence, if VaR is orders of magnitude away from the large losses."""
+        sizes = np.abs(self.loss[self.loss != 0])
+        if len(sizes) < _FEWEST_FOR_UNITS:
+            return ""
+        var, large = np.median(np.abs(self.var)), np.quantile(sizes, 1 - self.alpha)
+        rate = self.hits / len(self)
+        too_high = var > _UNITS_APART * large and rate < self.alpha / 10
+        too_low = 0 < _UNITS_APART * var < large and rate > max(0.3, 3 * self.alpha)
+        if not (too_high or too_low):
+            return ""
+        return f"VaR is about {var:.3g} and large losses are about {large:.3g}: {MIXED_UNITS}"
 
     def doubt(self) -> str:
         """What to know before trusting the scores; empty when there is nothing."""
         if (self.es <= 0).any():
             return f"{NONPOSITIVE_ES}, so FZ0 is undefined"
         if np.mean(self.es < self.var) > 0.5:
-            return "ES is below VaR on most dates: are the two swapped?"
+            return "ES is below VaR on most dates: are the two swapped, or in different units?"
+        if self.has_es and np.median(self.es) > _UNITS_APART * np.median(self.var) > 0:
+            return "ES is many times VaR: are the two in different units?"
         if self.hits > max(len(self) * 0.75, 10):
             return "most losses exceed VaR: is it in other units, or for the other tail?"
         return ""
@@ -81,6 +113,10 @@ class Record:
             "pinball": pinball(self.loss, self.var, self.alpha),
             "fz0": fz0(self.loss, self.var, self.es, self.alpha),
         }
+
+    def require_es(self) -> None:
+        if not self.has_es:
+            raise Untestable("needs forecasts of ES")
 
     def require_hits(self, least: int = 1) -> None:
         if self.hits < least:

@@ -1,10 +1,12 @@
 """Tests of ES: are the losses beyond VaR as large as promised?"""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import chdtrc, gammainc, gammaincc, ndtr
-from scipy.stats import binom
 
-from fdes._evaluation.coverage import explained_squares
+from fdes._evaluation import chance
+from fdes._evaluation.coverage import binomial, explained_squares
 from fdes._evaluation.record import NONPOSITIVE_ES, Outcome, Record, Untestable
 from fdes._types import Array
 
@@ -22,31 +24,72 @@ def _t_ratios(samples: Array) -> Array:
     return mean[varies] * np.sqrt(n * (n - 1) / spread[varies])
 
 
-def exceedance_residual(record: Record, seed: int) -> Outcome:
-    """McNeil and Frey (2000): a bootstrap t test that ES − loss averages zero beyond VaR."""
+@lru_cache(maxsize=128)
+def _ratios_by_chance(hits: int) -> tuple[Array, Array]:
+    """The ascending t ratios of right forecasts, from a heavy tail and from a light one."""
+    shape = chance.DRAWS, hits
+    heavy = (1 - chance.heavy_excesses(shape, stream=2)) * chance.volatilities(shape, stream=3)[0]
+    light = 1 - chance.generator(4).standard_exponential(shape)
+    return np.sort(_t_ratios(heavy)), np.sort(_t_ratios(light))
+
+
+def residual_ratio(record: Record) -> tuple[float, float]:
+    """The t ratio of ES − loss beyond VaR, and its p-value given the number of hits.
+
+    A heavy tail makes large ratios common and a light one small ratios, so each side is judged by
+    the tail that excuses it most.
+    """
+    record.require_es()
     record.require_hits(3)
-    residual = (record.es - record.loss)[record.hit]
-    observed = _t_ratios(residual[None])
+    observed = _t_ratios((record.es - record.loss)[record.hit][None])
     if observed.size == 0:
         raise Untestable("the exceedances are all alike")
+    t = float(observed[0])
+    heavy, light = _ratios_by_chance(chance.shared_size(min(record.hits, chance.MOST_EXPECTED)))
+    return t, min(2 * chance.above(heavy, t), 2 * chance.below(light, t), 1.0)
+
+
+def exceedance_residual(record: Record, seed: int) -> Outcome:
+    """McNeil and Frey (2000): a bootstrap t test that ES − loss averages zero beyond VaR."""
+    observed, simulated = residual_ratio(record)
+    residual = (record.es - record.loss)[record.hit]
     rng, n = np.random.default_rng(seed), len(residual)
     rows = max(BOOTSTRAP_BLOCK // n, 1)
     sizes = np.diff([*range(0, BOOTSTRAP_DRAWS, rows), BOOTSTRAP_DRAWS])
     draws = np.concatenate([_t_ratios(residual.take(rng.integers(n, size=(m, n)))) for m in sizes])
     draws -= draws.mean()
     as_extreme = np.sum(np.abs(draws) >= np.abs(observed)), np.sum(draws <= observed)
-    return Outcome(observed[0], *((1 + count) / (1 + len(draws)) for count in as_extreme))
+    two_sided, one_sided = ((1 + count) / (1 + len(draws)) for count in as_extreme)
+    return Outcome(observed, two_sided, one_sided, simulated)
+
+
+def _calibration_by_chance(hits: chance.Hits) -> Array:
+    """The statistic for a heavy tail and a varying scale, under which it is at its wildest."""
+    n, alpha, count, shape = hits.n, hits.alpha, hits.count, hits.days.shape
+    scales, variance = chance.volatilities(shape, stream=1)
+    # In units of ES − VaR, the second moment is minus the scale on a day without a hit.
+    at_hits = scales * (chance.heavy_excesses(shape, stream=2) / alpha - 1) * hits.real
+    calm, total = n - count, at_hits.sum(axis=1)
+    first, second = n * alpha - count, total - calm
+    a = calm * alpha**2 + count * (1 - alpha) ** 2
+    b = (alpha - 1) * total - alpha * calm
+    c = (at_hits**2).sum(axis=1) + calm * (1 + variance)
+    statistic = (c * first**2 - 2 * b * first * second + a * second**2) / (a * c - b**2)
+    return statistic[(count > 0) & (calm > 0)]
 
 
 def calibration(record: Record) -> Outcome:
     """The simple two-sided test of Nolde and Ziegel (2017), on VaR and ES jointly."""
+    record.require_es()
     record.require_both_outcomes()
     record.require_length(3)
     excess = np.maximum(record.loss - record.var, 0)
     moments = [record.alpha - record.hit, record.var - record.es + excess / record.alpha]
     # n m' Ω⁻¹ m with an uncentred Ω is the fit of a column of ones on the moments.
     statistic, rank = explained_squares(np.column_stack(moments), np.ones(len(record)))
-    return Outcome(statistic, chdtrc(rank, statistic))
+    by_chance = chance.law(_calibration_by_chance, len(record), record.alpha)
+    simulated = chance.above(by_chance, statistic)
+    return Outcome(statistic, chdtrc(rank, statistic), p_finite_sample=simulated)
 
 
 def acerbi_szekely(record: Record) -> Outcome:
@@ -56,16 +99,20 @@ def acerbi_szekely(record: Record) -> Outcome:
     the number of hits is binomial, and loss / ES at a hit is a gamma variable with mean one and
     the variance that an exponential tail with this VaR and ES would have.
     """
+    record.require_es()
     if (record.es <= 0).any():
         raise Untestable(NONPOSITIVE_ES)
     n, alpha = len(record), record.alpha
     total = np.sum((record.loss / record.es)[record.hit])
     variance = max(float(np.mean((1 - record.var / record.es) ** 2)), 1e-8)
     hits = np.arange(1, n + 1)
-    chance, gamma = binom.pmf(hits, n, alpha), (hits / variance, max(total, 0) / variance)
-    above = min(chance @ gammaincc(*gamma), 1.0) if total > 0 else 1.0
-    below = chance @ gammainc(*gamma) + binom.pmf(0, n, alpha)
-    return Outcome(1 - total / (n * alpha), min(2 * above, 2 * below, 1.0), above)
+    probability = binomial(hits, n, alpha)
+    hits, probability = hits[probability > 0], probability[probability > 0]
+    gamma = hits / variance, max(total, 0) / variance
+    above = min(probability @ gammaincc(*gamma), 1.0) if total > 0 else 1.0
+    below = probability @ gammainc(*gamma) + (1 - alpha) ** n
+    p_value = min(2 * above, 2 * below, 1.0)
+    return Outcome(1 - total / (n * alpha), p_value, above, p_value)
 
 
 def _centred_violations(record: Record) -> Array:
@@ -81,11 +128,33 @@ def _centred_violations(record: Record) -> Array:
     return np.maximum(pit - (1 - alpha), 0) / alpha - alpha / 2
 
 
+def _depths(hits: chance.Hits) -> Array:
+    return chance.generator(5).random(hits.days.shape) * hits.real
+
+
+def _violation_score(total: Array, n: int, alpha: float) -> Array:
+    return total / np.sqrt(n * alpha * (1 / 3 - alpha / 4))
+
+
+def _violation_score_by_chance(hits: chance.Hits) -> Array:
+    total = _depths(hits).sum(axis=1) - hits.n * hits.alpha / 2
+    return _violation_score(total, hits.n, hits.alpha)
+
+
 def du_escanciano(record: Record) -> Outcome:
     """The unconditional test of Du and Escanciano (2017) on cumulative violations."""
-    violations, alpha = _centred_violations(record), record.alpha
-    z = violations.sum() / np.sqrt(len(violations) * alpha * (1 / 3 - alpha / 4))
-    return Outcome(z, 2 * ndtr(-abs(z)), ndtr(-z))
+    n, alpha = len(record), record.alpha
+    z = float(_violation_score(_centred_violations(record).sum(), n, alpha))
+    simulated = chance.either_side(chance.law(_violation_score_by_chance, n, alpha), z)
+    return Outcome(z, 2 * ndtr(-abs(z)), ndtr(-z), simulated)
+
+
+def _box_pierce_by_chance(hits: chance.Hits) -> Array:
+    depths, n, mean = _depths(hits), hits.n, hits.alpha / 2
+    centring = n * mean**2 - 2 * mean * depths.sum(axis=1, keepdims=True)
+    products = hits.lagged_products(depths, AUTOCORRELATION_LAGS) + centring
+    squares = (depths**2).sum(axis=1, keepdims=True) + centring
+    return n * ((products / squares) ** 2).sum(axis=1)[hits.count > 0]
 
 
 def du_escanciano_conditional(record: Record) -> Outcome:
@@ -97,4 +166,6 @@ def du_escanciano_conditional(record: Record) -> Outcome:
         raise Untestable("no pit lies in the tail")
     covariance = np.array([np.mean(violations[j:] * violations[:-j]) for j in range(1, lags + 1)])
     statistic = len(violations) * np.sum((covariance / np.mean(violations**2)) ** 2)
-    return Outcome(statistic, chdtrc(lags, statistic))
+    by_chance = chance.law(_box_pierce_by_chance, len(record), record.alpha)
+    simulated = chance.above(by_chance, statistic)
+    return Outcome(statistic, chdtrc(lags, statistic), p_finite_sample=simulated)

@@ -7,6 +7,7 @@ CLAIMS = {
     "independence": "one hit does not foretell the next",
     "conditional_coverage": "hits are as frequent as promised and independent",
     "dynamic_quantile": "past hits and VaR do not predict hits",
+    "duration": "the wait for a hit has no memory",
     "exceedance_residual": "losses beyond VaR average the ES",
     "calibration": "VaR and ES are jointly right on average",
     "acerbi_szekely": "tail losses add up to what ES promised",

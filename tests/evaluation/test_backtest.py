@@ -220,7 +220,7 @@ def test_the_wrong_sign_is_noticed():
     ("change", "message"),
     [
         (lambda d: d.to_dataframe(), "must be a Dataset"),
-        (lambda d: d.drop_vars("ES"), "has no ES"),
+        (lambda d: d.drop_vars("VaR"), "has no VaR"),
         (lambda d: d.drop_vars("alpha"), "has no alpha"),
         (lambda d: d.assign_coords(alpha=0.975), "did you mean 0.025"),
         (lambda d: d.assign_coords(alpha=[0.01, 0.05]), "lacks the dimension alpha"),
