@@ -13,7 +13,7 @@ AS_OF = {"long_name": "time of the last observation"}
 
 def origin(y: xr.DataArray | xr.Dataset) -> dict[str, str]:
     """The input's name and the kind of return, as far as the series knows them."""
-    return {name: str(y.attrs[name]) for name in ("input_name", "return_kind") if name in y.attrs}
+    return {name: str(y.attrs[name]) for name in ("input", "return_kind") if name in y.attrs}
 
 
 def _last_time(times: Array, values: Array) -> Array:

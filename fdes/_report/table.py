@@ -13,7 +13,7 @@ from fdes._types import FilePath
 from fdes._writing.table import write_table
 
 _RISK = ("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper")
-_ABOUT = ("title", "input_name", "return_kind", "model", "sign_convention", "source")
+_ABOUT = ("title", "input", "return_kind", "model", "sign_convention", "source")
 
 
 def in_words(codes: Any) -> list[str]:

@@ -20,14 +20,14 @@ def prices():
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_results_date_each_series_and_name_their_input(prices, lazy, tmp_path):
-    r = fdes.returns(prices).assign_attrs(input_name="p.csv", return_kind="log return")
+    r = fdes.returns(prices).assign_attrs(input="p.csv", return_kind="log return")
     r = r.chunk(asset=1) if lazy else r
     fdes.save(fdes.Historical().fit(r), tmp_path / "fit.nc")
     for result in (fdes.load(tmp_path / "fit.nc").predict(), fdes.forecast(r, fdes.Historical())):
         fdes.save(result, tmp_path / "result.nc")
         stored = fdes.load(tmp_path / "result.nc")
         assert list(stored.as_of.values) == list(DATES[[-1, -11, 4]])
-        assert (stored.input_name, stored.return_kind) == ("p.csv", "log return")
+        assert (stored.input, stored.return_kind) == ("p.csv", "log return")
 
 
 def test_the_table_of_an_estimate(prices):
