@@ -8,21 +8,23 @@ from functools import reduce
 import numpy as np
 
 from fdes._errors import InputError, check_number
+from fdes._panel.limits import estimate, outputs
 from fdes._panel.method import Estimates, Params
 from fdes._panel.model import Model, check_model
-from fdes._panel.schema import Schema, standard, with_prefix, without_prefix
+from fdes._panel.schema import ERRORS, LIMITS, Schema, standard, with_prefix, without_prefix
 from fdes._panel.series import Axes, Layout, Queries, Series, Task
 from fdes._status import is_failure
 
-_AVERAGED = ("VaR", "ES", "VaR_se", "ES_se", "cdf", "density")
+_AVERAGED = ("VaR", "ES", *ERRORS, *LIMITS, "cdf", "density")
 
 
 @dataclass(frozen=True)
 class Combination(Model):
     """The weighted mean of the VaR and of the ES of `models`; it fails where any of them does.
 
-    Standard errors are averaged too, which bounds them from above. The distribution, and so
-    `pit`, is the models' mixture, whose quantile is close to the mean VaR but not equal to it.
+    Standard errors and limits are averaged too, as if the members erred together. They show
+    sampling noise alone, not that a member may be wrong for the data. The distribution is the
+    members' mixture, whose quantile is close to the mean VaR but not equal to it.
     `params` has each model's under the prefix ``model1_``, ``model2_``, ...
 
     Parameters
@@ -56,7 +58,7 @@ class Combination(Model):
         return reduce(Schema.__or__, schemas)
 
     def _outputs(self, task: Task) -> Schema:
-        offered = [model._outputs(task).variables for model in self.models]
+        offered = [outputs(model, task).variables for model in self.models]
         names = [name for name in _AVERAGED if all(name in own for own in offered)]
         counted = any("tail_count" in own for own in offered)
         return standard(*names, *(["tail_count"] if counted else []))
@@ -82,7 +84,7 @@ class Combination(Model):
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
         parts = [
-            model._predict(without_prefix(params, prefix), series, task, queries)
+            estimate(model, without_prefix(params, prefix), series, task, queries)
             for prefix, model in self._members()
         ]
         weights = self.weights or [1.0] * len(parts)

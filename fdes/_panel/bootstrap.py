@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdes._errors import check_choice, check_count, check_number
+from fdes._panel.limits import normal_quantile, with_limits
 from fdes._panel.method import Estimates, Method
 from fdes._panel.per_series import fitted, queries_of
 from fdes._panel.running import store
@@ -16,6 +17,8 @@ from fdes._types import Array
 
 # A band from fewer than this share of the replicates would describe only the lucky ones.
 _LEAST_SUCCESS = 0.8
+DRAWS = "draws:"
+_BLOCK_HORIZONS = 4  # Shorter blocks cut apart too many outcomes that overlap.
 FEWEST_BLOCKS = 4  # With fewer, resamples hardly differ and the band collapses.
 
 
@@ -35,10 +38,10 @@ class Bootstrap:
         if self.block is not None:
             check_count("block", self.block)
 
-    def draw(self, n: int, replicate: int) -> Array:
+    def draw(self, n: int, replicate: int, horizon: int = 1) -> Array:
         """Rows of one resample. They depend on the seed and the replicate alone, not on chunks."""
         random = np.random.default_rng([self.seed, replicate])
-        length = self.block or int(np.cbrt(n) + 1e-9)
+        length = self.block or max(int(np.cbrt(n) + 1e-9), _BLOCK_HORIZONS * (horizon - 1))
         if length > n / FEWEST_BLOCKS:
             raise Failure(Status.TOO_SHORT)
         steps = np.arange(n)
@@ -53,9 +56,8 @@ class Bootstrap:
         estimates = standard("VaR", "ES").blank(task.alpha, m)
         try:
             params, series = fitted(arrays, task)
-            series = replace(
-                series, resample=self.draw(series.n_complete, int(arrays["replicate"]))
-            )
+            rows = self.draw(series.n_complete, int(arrays["replicate"]), task.horizon)
+            series = replace(series, resample=rows)
             params = model._relearn(series, task, params)
             queries = queries_of(model, task, series, arrays)
             store(estimates, model._predict(params, series, task, queries))
@@ -64,13 +66,22 @@ class Bootstrap:
         return estimates
 
     def band_series(self, arrays: Mapping[str, Array]) -> Estimates:
-        """Percentile limits and standard errors from (replicate, query, alpha) draws."""
-        bands, edge = {}, (1 - self.confidence) / 2
-        for name, draws in arrays.items():
+        """Limits and standard errors from the estimates and their (replicate, query, alpha) draws.
+
+        The draws' percentiles give a band its width. They cannot give its place: no resample
+        holds a loss worse than the sample's worst, so they miss on the dangerous side.
+        """
+        edge, z = (1 - self.confidence) / 2, normal_quantile(self.confidence)
+        found, errors, least = dict(arrays), {}, {}
+        for name in ("VaR", "ES"):
+            draws = arrays[DRAWS + name]
             finite = np.isfinite(draws)
-            enough = finite.mean(axis=0) >= _LEAST_SUCCESS
-            draws = np.where(enough, np.where(finite, draws, np.nan), 0.0)
+            enough = np.where(finite.mean(axis=0) >= _LEAST_SUCCESS, 1.0, np.nan)
+            draws = np.where(enough == 1, np.where(finite, draws, np.nan), 0.0)
             lower, upper = np.nanquantile(draws, [edge, 1 - edge], axis=0)
-            found = {"lower": lower, "upper": upper, "se": np.nanstd(draws, axis=0, ddof=1)}
-            bands.update({f"{name}_{k}": np.where(enough, v, np.nan) for k, v in found.items()})
-        return bands
+            found[f"{name}_se"] = enough * (upper - lower) / (2 * z)
+            errors[f"{name}_se"] = enough * np.nanstd(draws, axis=0, ddof=1)
+            least[f"{name}_lower"] = np.minimum(np.nanmin(draws, axis=0), arrays[name])
+        found = with_limits(found, self.confidence)
+        # A few huge draws, as an extrapolation gives, must not drag a band below all of them.
+        return found | errors | {name: np.maximum(found[name], v) for name, v in least.items()}

@@ -37,8 +37,12 @@ def estimate(
     if task.horizon > 1:
         factors = np.sqrt(overlap(series.target[: series.n_complete], task))
         found |= {name: found[name] * factor for name, factor in zip(ERRORS, factors, strict=True)}
-    # Overlapping bad outcomes come in runs, of about half the horizon.
-    return with_limits(found, task.confidence, (task.horizon + 1) / 2)
+    return with_limits(found, task.confidence, run_length(task))
+
+
+def run_length(task: Task) -> float:
+    """Overlapping outcomes that are bad come in runs of about this many."""
+    return (task.horizon + 1) / 2
 
 
 def normal_quantile(confidence: float) -> float:

@@ -19,9 +19,10 @@ from fdes._models.covariates import (
     projection_size,
     to_coordinates,
 )
-from fdes._numerics.density import relative_scale
+from fdes._models.linear.distribution import cdf
 from fdes._numerics.design import Design
 from fdes._numerics.linear import project
+from fdes._panel.limits import overlap, run_length, with_limits
 from fdes._panel.method import Estimates, Params
 from fdes._panel.schema import Schema, Variable, standard
 from fdes._panel.series import Layout, Series, Task
@@ -62,6 +63,12 @@ def root(variance: Array) -> Array:
 def standard_errors(covariance: Array) -> Array:
     """(..., equation, term) errors from a (..., equation, term, equation, term) covariance."""
     return root(np.einsum("...etet->...et", covariance))
+
+
+def with_overlap(covariance: Array, gain: Array, task: Task) -> Array:
+    """The (alpha, equation, term, equation, term) covariance of independent rows, for a horizon."""
+    factor = np.sqrt(overlap(-gain, task)).T
+    return covariance * factor[:, :, None, None, None] * factor[:, None, None, :, None]
 
 
 def tail_count(rows: Array | float, share: Array | float, k: int) -> Array:
@@ -223,13 +230,12 @@ class LinearModel(CovariateModel):
             half = evaluate(x, covariance)
             variance = half[..., 0] + (half[..., 1:] * x[:, None, None]).sum(axis=-1)
             estimates["VaR_se"], estimates["ES_se"] = np.moveaxis(root(variance), -1, 0)
+            # The stored covariance allows for overlapping outcomes already.
+            estimates = with_limits(estimates, task.confidence, run_length(task))
         if losses is not None:
-            widest = int(task.alpha.argmax())
             sample = params.get("sample") or self._sample(series, task)
-            fitted = evaluate(self._coordinates(params, sample.x), planes[widest])
-            estimates["cdf"] = _cdf(
-                sample.loss, fitted, task.alpha[widest], losses, risk[:, widest]
-            )
+            fitted = evaluate(self._coordinates(params, sample.x), planes)
+            estimates["cdf"] = cdf(sample.loss, fitted, task.alpha, losses, risk)
         return estimates
 
     def _shortfall(self, params: Params, task: Task, x: Array, linear: Array) -> Array:
@@ -247,21 +253,3 @@ class LinearModel(CovariateModel):
                 one = params.sel(alpha=alpha, equation=equation)
                 tables.append(coefficient_table(title, one.coefficient, one.standard_error, count))
         return "\n\n".join(tables)
-
-
-def _cdf(loss: Array, fitted: Array, alpha: float, points: Array, risk: Array) -> Array:
-    """The law of the training losses in units of ES - VaR from VaR, moved to each query.
-
-    `fitted` and `risk` hold (VaR, ES) of the training rows and the queries. VaR keeps the
-    probability 1 - alpha exactly.
-    """
-    gap = fitted[:, 1] - fitted[:, 0]
-    rounding = 1e-12 * np.abs(fitted).sum() / len(gap)
-    typical = gap.sum() / len(gap)
-    typical = typical if typical > rounding else 0.0
-    z = np.sort((loss - fitted[:, 0]) / relative_scale(gap, typical))
-    low, high = z.searchsorted([-rounding, rounding])
-    knots = np.concatenate([z[:low], [0.0], z[high:]])
-    standardized = (points - risk[:, :1]) / relative_scale(risk[:, 1:] - risk[:, :1], typical)
-    ranks = np.interp(standardized, knots, np.arange(len(knots)), left=-1, right=len(knots))
-    return np.interp(ranks, [-1, low, len(knots)], [0, 1 - alpha, 1])

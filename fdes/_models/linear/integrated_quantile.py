@@ -9,7 +9,7 @@ import numpy as np
 
 from fdes._errors import InputError, check_choice, check_count, check_number
 from fdes._models.kernel.weighted import KernelModel
-from fdes._models.linear.base import evaluate, risk_schema
+from fdes._models.linear.base import evaluate, risk_schema, with_overlap
 from fdes._models.linear.kernel_quantiles import LinearOrKernel
 from fdes._models.linear.quantile_weights import FittedTail, node_schema
 from fdes._numerics.columns import combine, cross
@@ -129,7 +129,8 @@ class IntegratedQuantile(LinearOrKernel):
             for alpha, start in zip(task.alpha, starts, strict=True)
         ]
         found = {name: np.array([fit[name] for fit in fits]) for name in fits[0]}
-        risk = self._risk_params(task, found.pop("coefficient"), found.pop("covariance", None))
+        covariance = with_overlap(found.pop("covariance"), gain, task) if task.inference else None
+        risk = self._risk_params(task, found.pop("coefficient"), covariance)
         return found | risk | {"quantile_coefficient": -task.sign * found["planes"][:, :-1]}
 
     def _integrate(

@@ -194,13 +194,14 @@ class InterquantileRegression(LinearModel):
                 plane[:] = lower_moment_norm(design, y, level, plane)
         return TwoStages(design, y, pairs, quantiles, weights)
 
-    def _covariance(self, stages: TwoStages) -> Array:
-        if self.covariance == "plain":
-            return stages.covariance(0)
-        automatic = int(4 * (stages.design.n / 100) ** (2 / 9))
-        return stages.covariance(
-            automatic if self.covariance_lags is None else self.covariance_lags
-        )
+    def _covariance(self, stages: TwoStages, task: Task) -> Array:
+        if self.covariance_lags is not None:
+            return stages.covariance(self.covariance_lags)
+        # The weights taper, so they must reach well past the outcomes that overlap.
+        lags = 3 * (task.horizon - 1)
+        if self.covariance == "newey-west":
+            lags = max(lags, int(4 * (stages.design.n / 100) ** (2 / 9)))
+        return stages.covariance(lags)
 
     def _regress(self, design: Design, gain: Array, task: Task, previous: Params) -> Params:
         efficient = self.weights == "efficient"
@@ -209,11 +210,11 @@ class InterquantileRegression(LinearModel):
         risk = np.array([(tail.quantiles[0], tail.means()[0]) for tail in tails])
         if not task.inference:
             return self._risk_params(task, risk, None)
-        params = self._risk_params(task, risk, np.array([self._covariance(t) for t in tails]))
+        params = self._risk_params(task, risk, np.array([self._covariance(t, task) for t in tails]))
 
         pairs = self._intervals(task)
         stages = self._stages(design, -task.sign * gain, pairs, weights)
-        covariance = self._covariance(stages)
+        covariance = self._covariance(stages, task)
         quantile_errors, errors = np.split(standard_errors(covariance), [len(stages.quantiles)])
         counts = tail_count(design.n, np.diff(pairs)[:, 0], design.k)
         few = is_thin(counts)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdes._errors import check_choice
-from fdes._models.linear.base import LinearModel, risk_schema
+from fdes._models.linear.base import LinearModel, risk_schema, with_overlap
 from fdes._numerics.design import Design
 from fdes._numerics.joint import COVARIANCES, fit_joint, joint_covariance
 from fdes._panel.method import Params
@@ -69,5 +69,6 @@ class JointRegression(LinearModel):
             return self._risk_params(task, coefficient, None)
         covariances = [joint_covariance(fit, self.covariance) for fit in fits]
         covariance = np.array([design.restore_covariance(matrix) for matrix in covariances])
+        covariance = with_overlap(covariance, gain, task)
         objective = np.array([fit.loss() for fit in fits])
         return self._risk_params(task, coefficient, covariance) | {"objective": objective}

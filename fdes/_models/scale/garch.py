@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from fdes._errors import check_choice
 from fdes._models.historical import Historical
 from fdes._models.scale import volatility
+from fdes._models.scale.garch_likelihood import Likelihood, law_errors, law_risk
 from fdes._models.scale.standardized import Standardized
-from fdes._numerics.volatility import scales
+from fdes._models.scale.uncertainty import recursion_error
+from fdes._panel.limits import estimate, outputs, with_limits, with_scale_error
 from fdes._panel.method import Estimates, Params
-from fdes._panel.schema import Schema, Variable, standard
+from fdes._panel.schema import ERRORS, Schema, Variable, standard
 from fdes._panel.series import Queries, Series, Task
 from fdes._status import Failure, Status
 from fdes._types import Array
@@ -33,7 +34,7 @@ class Garch(volatility.HasVolatility):
 
     Covariates are ignored. Over a horizon the variances expected for its periods are added up;
     empirical residuals are then those of whole horizons, while a parametric law keeps its
-    one-period shape.
+    one-period shape and misses the skew of a long sum: on GJR data its 10-day VaR is too low.
 
     Parameters
     ----------
@@ -61,7 +62,8 @@ class Garch(volatility.HasVolatility):
         return volatility.SCHEMA | Schema(shapes)
 
     def _outputs(self, task: Task) -> Schema:
-        return standard("VaR", "ES", *(["tail_count"] if self.residuals == "empirical" else []))
+        counted = ["tail_count"] if self.residuals == "empirical" else []
+        return standard("VaR", "ES", *ERRORS, *counted)
 
     def _params(self, series: Series, unit: float, values: Array, start: float) -> Params:
         """From (mean gain, omega, gain, loss, beta, shapes...) fitted to gains over `unit`."""
@@ -74,64 +76,44 @@ class Garch(volatility.HasVolatility):
         }
         return params | {"volatility": volatility.FILTERS["gjr"].scales(params, series)[0][-1]}
 
-    def _learn(self, series: Series, task: Task, previous: Params | None) -> Params:
-        from arch.univariate import GARCH, ConstantMean, ZeroMean
-
-        if series.n_complete < _LEAST_OBSERVATIONS:
-            raise Failure(Status.TOO_SHORT)
+    def _likelihood(self, series: Series) -> tuple[Likelihood, float]:
+        """That of the gains over their standard deviation, and that unit."""
         unit = series.loss.std()
         # The optimiser magnifies rounding, so cut it off: any units then give it the same data.
         gains = (-series.loss / unit).astype(np.float32).astype(float)
-        model = (ConstantMean if self.mean else ZeroMean)(
-            gains,
-            volatility=GARCH(1, int(self.kind == "gjr"), 1),
-            distribution=_law(self.residuals),
-            rescale=False,
-        )
-        fit = model.fit(disp="off", show_warning=False, options={"maxiter": 500})
-        if fit.convergence_flag:
-            raise Failure(Status.NO_CONVERGENCE)
-        p = fit.params
-        shock = p["alpha[1]"] + p.get("gamma[1]", 0.0)
-        shapes = p.to_numpy()[len(p) - len(_SHAPES[self.residuals]) :]
-        values = [p.get("mu", 0.0), p["omega"], p["alpha[1]"], shock, p["beta[1]"], *shapes]
-        return self._params(series, unit, np.array(values), fit.conditional_volatility[0] ** 2)
+        count, law = volatility.bootstrap_counts(series), _law(self.residuals)
+        return Likelihood(gains, count, law, self.kind == "garch", self.mean), unit
+
+    def _shape(self, params: Params) -> Array:
+        return np.array([float(params[name]) for name in _SHAPES[self.residuals]])
+
+    def _learn(self, series: Series, task: Task, previous: Params | None) -> Params:
+        if series.n_complete < _LEAST_OBSERVATIONS:
+            raise Failure(Status.TOO_SHORT)
+        likelihood, unit = self._likelihood(series)
+        return self._params(series, unit, *likelihood.maximum())
 
     def _relearn(self, series: Series, task: Task, params: Params) -> Params:
         """Maximise the likelihood with the bootstrap's counts as weights, which arch cannot."""
-        unit, law, count = (
-            series.loss.std(),
-            _law(self.residuals),
-            volatility.bootstrap_counts(series),
-        )
-        gains, start = -series.loss / unit, float(params["recursion_start"]) / unit**2
+        likelihood, unit = self._likelihood(series)
+        recursion = params["recursion"] / [unit * unit, 1, 1, 1]
+        values = np.r_[-params["mean_loss"] / unit, recursion, self._shape(params)]
+        return self._params(series, unit, likelihood.climb(values), likelihood.start)
 
-        def tie(values: Array) -> Array:
-            return values if self.kind == "gjr" else values[[0, 1, 2, 2, *range(4, len(values))]]
+    def _parametric(
+        self, params: Params, standard: Series, task: Task, queries: Queries
+    ) -> tuple[Estimates, float | None]:
+        """The standardised loss's risk, and the likelihood's noise if errors are wanted.
 
-        def cost(values: Array) -> float:
-            values, error = tie(values), gains - values[0]
-            variance = scales(-error, 0.0, 2, values[1:5].copy(), start, 0.0, 1)[0][:-1] ** 2
-            return -count @ law.loglikelihood(values[5:], error, variance, True) / len(count)
-
-        guess = [-params["mean_loss"] / unit, *(params["recursion"] / [unit * unit, 1, 1, 1])]
-        guess += [params[name] for name in _SHAPES[self.residuals]]
-        bounds = [(-1, 1) if self.mean else (0, 0), (1e-8, 10), (0, 2), (0, 2), (0, 1)]
-        found = optimize.minimize(
-            cost, guess, method="SLSQP", bounds=bounds + law.bounds(gains), tol=1e-9
-        )
-        if not found.success:
-            raise Failure(Status.NO_CONVERGENCE)
-        return self._params(series, unit, tie(found.x), start)
-
-    def _parametric(self, params: Params, task: Task, queries: Queries) -> Estimates:
-        """The standardised loss's risk. arch describes the gain, so its lower tail is ours."""
-        law, alpha = _law(self.residuals), task.alpha
-        shape = np.array([float(params[name]) for name in _SHAPES[self.residuals]])
-        quantile = law.ppf(alpha, shape)
-        tail = np.array([law.partial_moment(1, q, shape) for q in quantile]) / alpha
-        rows = (len(queries), 1)
-        estimates = {"VaR": np.tile(-quantile, rows), "ES": np.tile(-tail, rows)}
+        arch describes the gain, so its lower tail is ours.
+        """
+        law, shape, noise = _law(self.residuals), self._shape(params), None
+        found = dict(zip(("VaR", "ES"), law_risk(law, shape, task.alpha), strict=True))
+        if task.inference:
+            gains, weight = -standard.loss[: standard.n_train], self.mean * task.horizon**0.5
+            errors, noise = law_errors(law, shape, gains, task.alpha, weight)
+            found = with_limits(found | dict(zip(ERRORS, errors, strict=True)), task.confidence)
+        estimates = {name: np.tile(values, (len(queries), 1)) for name, values in found.items()}
         if queries.losses is not None:
             known = ~np.isnan(queries.losses)
             gains = -queries.losses[known]
@@ -140,14 +122,18 @@ class Garch(volatility.HasVolatility):
                 cdf[known] = 1 - law.cdf(gains, shape)
                 density[known] = np.exp(law.loglikelihood(shape, gains, np.ones(len(gains)), True))
             estimates |= {"cdf": cdf, "density": density}
-        return estimates
+        return estimates, noise
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
-        found = volatility.FILTERS["gjr"].scales(params, series)
+        recursion, rows = volatility.FILTERS["gjr"], queries.rows
+        found = recursion.scales(params, series)
         standard = Standardized.of(series, float(params["mean_loss"]), found, context=False)
-        asked = standard.queries(Queries(queries.rows, losses=queries.losses), task)
+        asked = standard.queries(Queries(rows, losses=queries.losses), task)
         if self.residuals == "empirical":
-            estimates = Historical()._predict({}, standard.series, task, asked)
+            estimates, noise = estimate(Historical(), {}, standard.series, task, asked), None
         else:
-            estimates = self._parametric(params, task, asked)
-        return standard.restore(estimates, self._outputs(task), queries.rows)
+            estimates, noise = self._parametric(params, standard.series, task, asked)
+        if task.inference:
+            error = recursion_error(recursion, params, series, rows, noise, self.kind == "garch")
+            estimates = with_scale_error(estimates, error, task.confidence)
+        return standard.restore(estimates, outputs(self, task), rows)
