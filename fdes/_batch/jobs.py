@@ -66,10 +66,11 @@ class Estimate(_ModelJob):
     points: int
     surface: bool
     bootstrap: Bootstrap | None
+    confidence: float | None = None
 
     def _risk(self, fit: Fit, scenarios: Scenarios | None, alone: bool) -> xr.Dataset:
         if self.bootstrap is None:
-            return fit._predict(scenarios)
+            return fit._with_confidence(self.confidence)._predict(scenarios)
         return fit._bootstrap(scenarios, self.bootstrap, parallel=alone)
 
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:

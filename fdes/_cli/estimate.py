@@ -9,7 +9,7 @@ from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import choose_model, model_options
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, series_options
-from fdes._errors import InputError
+from fdes._errors import InputError, check_number
 
 
 @click.command("estimate")
@@ -22,7 +22,7 @@ from fdes._errors import InputError
 @click.option("--points", default=21, show_default=True, help="Scenarios along each direction.")
 @click.option("--surface", is_flag=True, help="Move along the first two directions at once.")
 @click.option("--bootstrap", type=int, metavar="N", help="Add bands from N bootstrap replicates.")
-@click.option("--confidence", default=0.9, show_default=True, help="Coverage of the bands.")
+@click.option("--confidence", default=0.9, show_default=True, help="Coverage of the limits.")
 @click.option("--block", type=int, help="Block length; the cube root of the sample by default.")
 @click.option("--stationary", is_flag=True, help="Blocks of random length, not moving blocks.")
 @click.option("--seed", default=0, show_default=True, help="Seed of the bootstrap.")
@@ -38,15 +38,18 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
 
     check_levels(alpha)
     check_batch(files, options)
-    plan = None
+    plan, confidence = None, options["confidence"]
+    check_number("--confidence", confidence, 0, 1)
     if options["bootstrap"] is not None:
         method = "stationary" if options["stationary"] else "moving"
         plan = Bootstrap(
-            options["bootstrap"], options["confidence"], method, options["block"], options["seed"]
+            options["bootstrap"], confidence, method, options["block"], options["seed"]
         )
-    elif given := typed("confidence", "block", "stationary", "seed"):
+    elif given := typed("block", "stationary", "seed"):
         raise InputError(f"{given} needs --bootstrap N")
     source = load_source(files, options)
     model = choose_model(options, source.has_curves)
-    job = Estimate(model, alpha, source.tail, options["points"], options["surface"], plan)
+    job = Estimate(
+        model, alpha, source.tail, options["points"], options["surface"], plan, confidence
+    )
     run_batch(job, source, options)

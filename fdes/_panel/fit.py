@@ -1,6 +1,7 @@
 """A fitted model: the data, what was learned from it, and the questions that it answers."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, Self
@@ -10,22 +11,23 @@ import xarray as xr
 
 from fdes._errors import InputError, check_count, check_number
 from fdes._panel.apply import SeriesFunction, map_series
-from fdes._panel.bootstrap import FEWEST_BLOCKS, Bootstrap
+from fdes._panel.bootstrap import DRAWS, FEWEST_BLOCKS, Bootstrap
 from fdes._panel.inputs import COLUMN, Panel, bind
+from fdes._panel.limits import outputs
 from fdes._panel.method import Method
 from fdes._panel.per_series import PARAM, fit_series, grid_series, predict_series
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
 from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with_history
-from fdes._panel.schema import VARIABLES, Schema, standard, with_prefix
+from fdes._panel.schema import ERRORS, LIMITS, VARIABLES, Schema, standard, with_prefix
 from fdes._panel.series import Layout, Task
 from fdes._panel.summary import Summary, summarize
 from fdes._settings import Supplied, rewrite
 from fdes._status import is_failure
 
 _REPLICATES_PER_CHUNK = 25
-_BANDS = tuple(f"{name}_{part}" for name in ("VaR", "ES") for part in ("lower", "upper", "se"))
+_BANDS = (*LIMITS, *ERRORS)
 
 
 class Fit:
@@ -39,7 +41,7 @@ class Fit:
 
     def __init__(self, model: Method, panel: Panel, task: Task, params: xr.Dataset) -> None:
         self._model, self.params = model, params
-        self._panel, self._task = panel, task
+        self._panel, self._task = panel, replace(task, confidence=model._confidence())
 
     @property
     def model(self) -> Method:
@@ -118,12 +120,14 @@ class Fit:
             return result.isel({QUERY: 0})
         return scenarios.unflatten(result, self._panel.batch)
 
-    def _answer(self, scenarios: Scenarios | None, extra: Schema, **more: Any) -> xr.Dataset:
-        schema = self._model._outputs(self._task) | standard("status") | extra
+    def _flat_answer(self, scenarios: Scenarios | None, extra: Schema, **more: Any) -> xr.Dataset:
+        schema = outputs(self._model, self._task) | standard("status") | extra
         function = partial(predict_series, self._model, self._task, schema)
         inputs = self._query_inputs(scenarios) | more
-        result = compute(function, inputs, schema, self._panel, self._task, {QUERY: 1})
-        result = self._unflatten(result, scenarios)
+        return compute(function, inputs, schema, self._panel, self._task, {QUERY: 1})
+
+    def _answer(self, scenarios: Scenarios | None, extra: Schema, **more: Any) -> xr.Dataset:
+        result = self._unflatten(self._flat_answer(scenarios, extra, **more), scenarios)
         if scenarios is not None:
             kept = self._label(scenarios.matrix)
             result = result.assign({name: array.variable for name, array in kept.items()})
@@ -137,19 +141,32 @@ class Fit:
         return label_queries(matrix, self._layout, self._panel.units if own_history else None)
 
     def _predict(self, scenarios: Scenarios | None) -> xr.Dataset:
-        return self._describe(self._answer(scenarios, Schema()), "estimate")
+        result = self._describe(self._answer(scenarios, Schema()), "estimate")
+        if LIMITS[0] in result:
+            result.attrs["confidence"] = self._task.confidence
+        return result
 
-    def predict(self, X: Any = None) -> xr.Dataset:
-        """VaR and ES for the next period, or given each scenario in `X`.
+    def _with_confidence(self, confidence: float | None) -> Self:
+        if confidence is None:
+            return self
+        check_number("confidence", confidence, 0, 1)
+        other = copy(self)
+        other._task = replace(self._task, confidence=float(confidence))
+        return other
+
+    def predict(self, X: Any = None, *, confidence: float | None = None) -> xr.Dataset:
+        """VaR and ES, with their limits, for the next period or given each scenario in `X`.
 
         `X` is laid out as in ``fit``; its further dimensions come back with their labels, and
-        the scenarios themselves as `curve` and `covariates`.
+        the scenarios themselves as `curve` and `covariates`. `VaR_lower` to `VaR_upper`, and
+        `ES_lower` to `ES_upper`, hold the truth with the probability `confidence` if the model
+        suits the data: 0.9 by default, or an `Extreme` model's own.
 
         >>> r = fdes.returns(fdes.datasets.load("indices"))
         >>> fdes.FunctionalKernel(neighbors=500, response_bandwidth=0).fit(r).predict().ES.dims
         ('asset', 'alpha')
         """
-        result = self._predict(self._scenarios(X))
+        result = self._with_confidence(confidence)._predict(self._scenarios(X))
         warn_of(result.status, "estimates")
         return result
 
@@ -245,11 +262,11 @@ class Fit:
         block: int | None = None,
         seed: int = 0,
     ) -> xr.Dataset:
-        """`predict`, with pointwise percentile bands from a block bootstrap (Künsch 1989).
+        """`predict`, with pointwise bands from a block bootstrap (Künsch 1989).
 
         Blocks of (covariate, loss) pairs are resampled and the model is fitted again, keeping
-        its cross-validated tuning. Adds `VaR_lower`, `VaR_upper`, `VaR_se` and the same for ES;
-        they are NaN where over a fifth of the replicates failed. Replicates run through dask.
+        its cross-validated tuning. The replicates give `VaR_lower`, `VaR_upper`, `VaR_se` and the
+        same for ES, which are NaN where over a fifth of them failed. They run through dask.
 
         Parameters
         ----------
@@ -272,7 +289,7 @@ class Fit:
         panel, task = self._panel, self._task
         if plan.block and plan.block * FEWEST_BLOCKS > (rows := panel.y.sizes[panel.dim]):
             raise InputError(f"block={plan.block} must fit {FEWEST_BLOCKS} times into {rows} rows")
-        result = self._predict(scenarios)
+        result = self._with_confidence(plan.confidence)._predict(scenarios)
         numbers = xr.DataArray(np.arange(plan.replicates), dims="replicate")
         draws = compute(
             partial(plan.replicate_series, self._model, replace(task, inference=False)),
@@ -284,7 +301,9 @@ class Fit:
             {QUERY: 1},
             (*panel.batch, "replicate"),
         )
-        inputs = {"VaR": draws.VaR, "ES": draws.ES}
+        inputs = with_prefix({"VaR": draws.VaR, "ES": draws.ES}, DRAWS)
+        flat = self._flat_answer(scenarios, Schema())
+        inputs |= {name: flat[name] for name in ("VaR", "ES", "tail_count") if name in flat}
         bands = compute(plan.band_series, inputs, standard(*_BANDS), panel, task, {QUERY: 1})
         bands = self._unflatten(bands if result.status.chunks else bands.compute(), scenarios)
         result = result.assign({name: bands[name].variable for name in _BANDS})
