@@ -14,6 +14,7 @@ from fdes._models.extreme.tail_statistics import check_tail_sizes
 from fdes._models.kernel.weighted import KernelModel
 from fdes._numerics.expectiles import ExpectileCurve
 from fdes._numerics.extrapolation import INTERVALS, METHODS, distribution, extrapolate, limits
+from fdes._panel.limits import run_length
 from fdes._panel.method import Estimates, Params
 from fdes._panel.model import Model
 from fdes._panel.schema import Schema, Variable, standard
@@ -185,7 +186,7 @@ class Extreme(Extrapolating, Model):
         """Everything about one sample at each k."""
         found = extrapolate(sample, k, task.alpha, method, self.beta)
         if task.inference:
-            found |= limits(found, k, self.interval, self.confidence)
+            found |= limits(found, k / run_length(task), self.interval, task.confidence)
         return found | {"tail_count": k[:, None]}
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
