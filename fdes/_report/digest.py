@@ -22,6 +22,8 @@ _HEADINGS = {
     "alpha": "alpha",
     "VaR": "VaR",
     "ES": "ES",
+    "VaR_lower": "VaR from",
+    "VaR_upper": "to",
     "ES_lower": "ES from",
     "ES_upper": "to",
     "note": "Note",
@@ -76,6 +78,8 @@ class Digest:
         dates = rows.get("date", pd.Series(pd.NaT, rows.index))
         if pd.notna(latest := dates.max()):
             title += f", as of {show_label(latest)}"
+        if confidence := self._plotted[0].attrs.get("confidence"):
+            title += f", with {100 * confidence:g}% limits"
         ended = (f"data end {show_label(date)}" if date < latest else "" for date in dates)
         doubts = rows["status"].replace(EXPLANATIONS[Status.OK], "")
         notes = ["; ".join(filter(None, pair)) for pair in zip(ended, doubts, strict=True)]
