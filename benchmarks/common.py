@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from itertools import chain
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -32,7 +33,7 @@ def best_time(work, repeats=3, clock=time.process_time):
 def print_table(title, header, rows):
     """Print a Markdown table, ready for the docs."""
     print(f"\n### {title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
+    for row in chain([header, ["---"] * len(header)], rows):
         cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row)
         print("| " + " | ".join(cells) + " |", flush=True)
 

@@ -24,8 +24,7 @@ def leave_one_out():
     baseline = partial(oracle.cross_validation_scores, scores, loss, ks, bs, 0.025)
     gap = float(abs(ours().params.cv_score / baseline() - 1).max())
     slow, fast = best_time(baseline, 1), best_time(ours, 5)
-    header = ["NumPy, s", "fdes, s", "Ratio", "Largest relative gap in the scores"]
-    print_table("Leave-one-out selection", header, [[slow, fast, slow / fast, gap]])
+    return slow, fast, slow / fast, gap
 
 
 def fit_each(model, inputs):
@@ -69,7 +68,8 @@ def fresh_processes():
 
 def main():
     warnings.simplefilter("ignore", fdes.EstimationWarning)
-    leave_one_out()
+    header = ["NumPy, s", "fdes, s", "Ratio", "Largest relative gap in the scores"]
+    print_table("Leave-one-out selection", header, [leave_one_out()])
     growth()
     fresh_processes()
 

@@ -1,4 +1,32 @@
-from fdes._cli.main import main
+"""`python -m fdes` and the `fdes` script: the command line in a process of its own."""
+
+import gc
+import sys
+from typing import Any
+
+
+def _spare_imports_from_collection() -> None:
+    """Imports make objects that last; searching them for garbage takes a fifth of a short run."""
+    modules = 0
+
+    def freeze_if_importing(*_: Any) -> None:
+        nonlocal modules
+        if modules != len(sys.modules):
+            modules = len(sys.modules)
+            gc.freeze()
+
+    gc.callbacks.append(freeze_if_importing)
+
+
+def run() -> None:
+    _spare_imports_from_collection()
+    from fdes._cli.main import main
+
+    try:
+        main(prog_name="fdes")
+    finally:
+        gc.freeze()  # Python would search everything once more on its way out.
+
 
 if __name__ == "__main__":
-    main(prog_name="fdes")
+    run()
