@@ -22,7 +22,7 @@ from fdes._errors import InputError, check_number
 @click.option("--points", default=21, show_default=True, help="Scenarios along each direction.")
 @click.option("--surface", is_flag=True, help="Move along the first two directions at once.")
 @click.option("--bootstrap", type=int, metavar="N", help="Add bands from N bootstrap replicates.")
-@click.option("--confidence", default=0.9, show_default=True, help="Coverage of the limits.")
+@click.option("--confidence", type=float, help="Coverage of the limits; 0.9, or 0.95 for extremes.")
 @click.option("--block", type=int, help="Block length; the cube root of the sample by default.")
 @click.option("--stationary", is_flag=True, help="Blocks of random length, not moving blocks.")
 @click.option("--seed", default=0, show_default=True, help="Seed of the bootstrap.")
@@ -35,15 +35,21 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     from fdes._intake.source import load_source
     from fdes._panel.bootstrap import Bootstrap
     from fdes._panel.inputs import check_levels
+    from fdes._panel.series import CONFIDENCE
 
     check_levels(alpha)
     check_batch(files, options)
     plan, confidence = None, options["confidence"]
-    check_number("--confidence", confidence, 0, 1)
+    if confidence is not None:
+        check_number("--confidence", confidence, 0, 1)
     if options["bootstrap"] is not None:
         method = "stationary" if options["stationary"] else "moving"
         plan = Bootstrap(
-            options["bootstrap"], confidence, method, options["block"], options["seed"]
+            options["bootstrap"],
+            confidence or CONFIDENCE,
+            method,
+            options["block"],
+            options["seed"],
         )
     elif given := typed("block", "stationary", "seed"):
         raise InputError(f"{given} needs --bootstrap N")

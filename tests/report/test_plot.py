@@ -57,6 +57,7 @@ def band(ax):
 
 
 def test_a_risk_curve_shows_the_selected_series_with_a_band_of_standard_errors(grid, ax):
+    grid = grid.drop_vars(["ES_lower", "ES_upper"])  # As in a file of format 1.
     assert plot.risk_curve(grid, ax=ax, asset="calm", direction="PC2") is ax
     one = grid.sel(asset="calm", direction="PC2", alpha=0.1)
     np.testing.assert_allclose(line(ax, "ES"), [[5, 27.5, 50, 72.5, 95], one.ES])
