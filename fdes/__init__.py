@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fdes._forecasting.forecast import forecast as forecast
     from fdes._forecasting.update import update as update
     from fdes._intake.bars import read_bars as read_bars
+    from fdes._intake.covariates import covariates as covariates
     from fdes._intake.fdata import from_fdatagrid as from_fdatagrid
     from fdes._intake.fdata import to_fdatagrid as to_fdatagrid
     from fdes._intake.intraday import intraday_curves as intraday_curves
@@ -57,6 +58,7 @@ _HOMES = {
     "read": "_intake.read",
     "read_bars": "_intake.bars",
     "returns": "_intake.returns",
+    "covariates": "_intake.covariates",
     "history": "_intake.returns",
     "intraday_curves": "_intake.intraday",
     "realized_volatility": "_intake.intraday",

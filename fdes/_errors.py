@@ -8,6 +8,21 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+# Beyond these a count can only be a mistake, and would exhaust time or memory before it failed.
+_LIMITS: dict[str, tuple[int, str | None]] = {
+    "lags": (5_000, "--lags"),
+    "covariance_lags": (100_000, None),
+    "replicates": (1_000_000, "--bootstrap"),
+    "points": (1_000_000, "--points"),
+    "horizon": (10_000, "--horizon"),
+    "n_basis": (1_000, "--semimetric or --smooth"),
+    "derivative": (10, "--semimetric"),
+    "n_quantiles": (10_000, None),
+    "n_points": (100_000, None),
+    "n": (100_000_000, None),
+    "month": (5_000, None),
+}
+
 
 class InputError(ValueError):
     """An argument or a file that fdes cannot use; the message names the cause and the remedy.
@@ -57,6 +72,18 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
 def check_count(name: str, value: Any, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name}={value!r} must be a whole number, at least {least}")
+    most, flag = _LIMITS.get(name, (int(value), None))
+    if int(value) > most:
+        also = f" ({flag})" if flag else ""
+        raise InputError(f"{name}={value}{also} is above the limit of {most:,}")
+
+
+def check_values(setting: str, count: int, most: int = 500_000_000) -> None:
+    """Refuse a `setting` that would hold `count` numbers in memory at once."""
+    if count > most:
+        raise InputError(
+            f"{setting} needs {count:,} numbers in memory, above the limit of {most:,}"
+        )
 
 
 def check_number(name: str, value: Any, low: float, high: float, ends: str = "()") -> None:

@@ -18,36 +18,21 @@ _SERIES_SHOWN = 20
 @reading_options
 def command(files: tuple[Path, ...], output: Path | None, **reading: Any) -> None:
     """Show what is understood of FILES, and write it as one clean table."""
-    from fdes._intake.quality import Findings
-    from fdes._intake.source import describe, guess
-    from fdes._intake.tables import announce, overrides
-    from fdes._reading.load import labelled, load_panel
-    from fdes._reading.request import Request
+    from fdes._intake.preview import preview
     from fdes._writing.atomic import check_result_path
     from fdes._writing.netcdf import write_netcdf
     from fdes._writing.tidy import write_wide
 
     if output is not None:
         check_result_path(output, *files)
-    request = Request(**overrides(reading))
-    panel = load_panel(list(files), request)
-    array, holds = labelled(panel, request), guess(panel)
-    announce(files, describe(panel.labels), panel.times, array.attrs["reading"])
-    if holds is None:
-        say("  It is unclear whether the numbers are prices, returns or losses; see --holds.")
-    else:
-        say(f"  The numbers look like {holds}{', in percent' if panel.percent else ''}.")
+    array = preview(files, reading)
     _show_series(array)
-    if holds == "prices":
-        findings = Findings()
-        findings.look_at_prices(panel.labels, panel.times, panel.values)
-        findings.report()
     if output is None:
         return
     if output.suffix.lower() == ".csv":
         write_wide(array, output)
     else:
-        write_netcdf(array.to_dataset(name=holds or "values"), output)
+        write_netcdf(array.to_dataset(), output)
     say(f"\nWrote {output}")
 
 

@@ -34,13 +34,21 @@ reading_options = group(
     click.option(
         "--duplicates", type=_choice("first", "last"), help="Value to keep of several at one time."
     ),
+    click.option("--start", metavar="DATE", help="First date to use, such as 2020 or 2020-03-31."),
+    click.option("--end", metavar="DATE", help="Last date to use."),
 )
 series_options = group(
     reading_options,
     click.option(
         "--holds",
-        type=_choice("prices", "returns", "losses"),
-        help="What the numbers are; needed when that is unclear.",
+        type=_choice("prices", "returns", "losses", "differences", "gross"),
+        help="What the numbers are, if that is unclear. differences takes the changes of a yield, "
+        "a spread or a running total; gross returns are such as 1.01.",
+    ),
+    click.option(
+        "--tail",
+        type=_choice("lower", "upper"),
+        help="upper if a rise is the loss, as in a yield or a short position.",
     ),
     click.option("--drop-splits", is_flag=True, help="Leave out returns that look like splits."),
 )
@@ -49,6 +57,18 @@ covariate_options = group(
         "--covariates", type=FILE, help="Covariates or curves, dated when they became known."
     ),
     _names("--covariate-columns", "Columns of the covariate file to use."),
+    _names("--covariate-rows", "Labels of the rows to use, in a long covariate file."),
+    click.option(
+        "--covariate-dates",
+        type=_choice("known", "for"),
+        help="A row's date is when it became known (the default), or the period that it is for.",
+    ),
+    click.option(
+        "--covariates-as",
+        type=_choice("curve", "scalars"),
+        help="By default a curve if the header gives positions, such as tenors or times of day.",
+    ),
+    click.option("--interpolate", is_flag=True, help="Fill the holes in curves."),
     click.option(
         "--intraday",
         type=_choice("curves", "closes", "off"),

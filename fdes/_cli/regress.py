@@ -1,10 +1,8 @@
 """`fdes regress`: tail and interquantile regression tables from a file."""
 
-from __future__ import annotations
-
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -14,9 +12,6 @@ from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say
 from fdes._errors import InputError
 from fdes._writing.atomic import check_result_path
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MODELS = {
     "interquantile": "InterquantileRegression",
@@ -33,26 +28,6 @@ def _build(name: str, given: dict[str, Any]) -> Any:
         option = "--interval" if key == "intervals" else f"--{key}"
         raise InputError(f"{option} does not apply to --model {name}; leave it out")
     return kind(**settings)
-
-
-def _split(
-    table: pd.DataFrame, response: str, shift: int, lags: int | None
-) -> tuple[pd.Series, Any]:
-    """The response and the covariates."""
-    table = table.rename(columns=str).sort_index(kind="stable")
-    if response not in table:
-        raise InputError(
-            f"--response {response!r} is not among the columns read: {', '.join(table.columns)}"
-        )
-    for name, column in table.items():
-        if column.isna().all() or column.dtype.kind not in "fiub":
-            trouble = "is empty" if column.isna().all() else "holds text"
-            raise InputError(f"the column {name!r} {trouble}; name those to use with --columns")
-    if not table.index.is_unique:
-        if shift or lags:
-            raise InputError("dates repeat, so --shift and --lags have no meaning; leave them out")
-        table = table.reset_index(drop=True)
-    return table[response], table.drop(columns=response).shift(shift)
 
 
 def _show_wald(fit: Any) -> None:
@@ -120,6 +95,7 @@ def command(
 
     Values are used as they stand in FILE; rows with a missing one are left out.
     """
+    from fdes._intake.regression import split_table
     from fdes._intake.tables import load_table
     from fdes._status import EXPLANATIONS, Status
 
@@ -127,13 +103,13 @@ def command(
         check_result_path(output, file)
     settings = {name: options.pop(name) for name in _SETTINGS}
     estimator = _build(model, settings)
-    y, X = _split(load_table([file], options), response, shift, estimator.lags)
-    if not X.shape[1]:
-        estimator, X = replace(estimator, lags=estimator.lags or 0), None
+    y, X = split_table(load_table([file], options), response, shift, bool(estimator.lags))
+    if X is None:
+        estimator = replace(estimator, lags=estimator.lags or 0)
     fit = estimator.fit(y, X, alpha=alpha, tail=tail)
     if status := Status(int(fit.params.status)):
-        raise InputError(f"{response!r} cannot be regressed: {EXPLANATIONS[status]}")
-    say(f"\nResponse: {response}\n{fit.summary()}")
+        raise InputError(f"{y.name!r} cannot be regressed: {EXPLANATIONS[status]}")
+    say(f"\nResponse: {y.name}\n{fit.summary()}")
     _show_wald(fit)
     if output is not None:
         fdes.save(fit, output)

@@ -8,7 +8,8 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._intake.read import read, read_panel
-from fdes._reading.load import labelled_bars
+from fdes._intake.tables import input_name
+from fdes._reading.load import as_paths, labelled_bars
 from fdes._reading.request import Request, listing
 from fdes._types import FilePath
 
@@ -39,10 +40,13 @@ def read_bars(
     if unknown := sorted(set(overrides) - known):
         raise TypeError(f"read_bars() got an unexpected keyword argument {unknown[0]!r}")
     request = Request(**overrides, bars=True)
-    panel = read_panel(path, request, chunks)
+    paths = as_paths(path)
+    panel = read_panel(paths, request, chunks)
     if not panel.bars:
         raise InputError(
             f"cannot read bars from {path}: it has no high and low, and no volume, beside "
             f"{listing(list(dict.fromkeys(panel.fields)))}; use fdes.read for closes alone"
         )
-    return labelled_bars(panel, request)
+    bars = labelled_bars(panel, request)
+    bars["close"].attrs["input"] = bars.attrs["input"] = input_name(paths)
+    return bars

@@ -8,10 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError, note
-from fdes._intake.tables import announce, overrides
+from fdes._intake.calendars import between
+from fdes._intake.names import meaning, units_of
+from fdes._intake.tables import announce, overrides, span
 from fdes._reading.files import is_netcdf
 from fdes._reading.load import read_table
 from fdes._reading.request import NO_COLUMN, listing
+
+_NO_CLAIMS = ("gain", "gross", "running")
 
 
 def _like_claims(values: pd.Series, may_be_sorted: bool) -> bool:
@@ -35,7 +39,7 @@ def _is_long_panel(table: pd.DataFrame) -> bool:
 
 def load_claims(path: Path, reading: dict[str, Any]) -> xr.DataArray | None:
     """The file's claims as (time, asset), in file order; None if it holds time series."""
-    series_only = reading["holds"] in ("prices", "returns") or reading["drop_splits"]
+    series_only = reading["holds"] not in (None, "losses") or reading["drop_splits"]
     if series_only or reading["asset_column"] not in (None, NO_COLUMN):
         return None
     try:
@@ -61,8 +65,14 @@ def load_claims(path: Path, reading: dict[str, Any]) -> xr.DataArray | None:
             f"any of {listing(list(amounts))} in {path} could be the claims; choose with "
             "--columns, or say --holds returns or --holds prices"
         )
+    if not reading["holds"] and any(meaning(str(name)) in _NO_CLAIMS for name in amounts):
+        return None
+    table, amounts = (between(frame, *span(reading)) for frame in (table, amounts))
     announce([path], listing(list(amounts)), table.index.to_numpy(), table.attrs["reading"])
     guessed = "" if reading["holds"] else " (guessed; see --holds)"
     note(f"  The numbers are losses{guessed}, one claim a row.")
     names = np.array(list(amounts), object)
-    return xr.DataArray(amounts.to_numpy(float), {"asset": names}, ("time", "asset"))
+    attrs = {"input": path.name, "return_kind": "loss as given", "holds": "losses"}
+    if units := units_of([str(name) for name in names]):
+        attrs["units"] = units
+    return xr.DataArray(amounts.to_numpy(float), {"asset": names}, ("time", "asset"), attrs=attrs)

@@ -8,12 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError
+from fdes._intake.dates import time_coordinate
 from fdes._types import Array
 
+_POINTS = 101
 
-def is_fdatagrid(value: Any) -> bool:
-    module = sys.modules.get("skfda.representation.grid")
-    return module is not None and isinstance(value, module.FDataGrid)
+
+def is_fdata(value: Any) -> bool:
+    module = sys.modules.get("skfda.representation")
+    return module is not None and isinstance(value, module.FData)
 
 
 def grid_points(labels: Array) -> Array:
@@ -48,22 +51,54 @@ def to_fdatagrid(curves: xr.DataArray, *, dim: str = "time") -> Any:
     )
 
 
-def from_fdatagrid(curves: Any, *, dim: str = "time") -> xr.DataArray:
-    """A ``skfda.FDataGrid`` as a DataArray; sample names become the labels along `dim`.
+def _irregular(curves: Any, grid: Array | None) -> tuple[Array, Array]:
+    points, values = curves.points[:, 0], curves.values[:, 0]
+    if grid is None:
+        shared = np.unique(points)
+        grid = shared if len(shared) <= 4 * _POINTS else np.linspace(shared[0], shared[-1], _POINTS)
+    rows = np.full((curves.n_samples, len(grid)), np.nan)
+    for row, own in zip(
+        rows, np.split(np.arange(len(points)), curves.start_indices[1:]), strict=True
+    ):
+        known = own[~np.isnan(values[own])]
+        known = known[np.argsort(points[known])]
+        if len(known):
+            row[:] = np.interp(grid, points[known], values[known])
+    return grid, rows
+
+
+def _sampled(curves: Any, grid: Array | None) -> tuple[Array, Array]:
+    """The grid, and each curve's values on it."""
+    if hasattr(curves, "start_indices"):
+        return _irregular(curves, grid)
+    if not hasattr(curves, "basis"):
+        return curves.grid_points[0], curves.data_matrix[..., 0]
+    if grid is None:
+        start, stop = curves.domain_range[0]
+        grid = np.linspace(start, stop, max(_POINTS, 4 * curves.n_basis + 1))
+    return grid, curves(grid)[..., 0]
+
+
+def from_fdatagrid(curves: Any, *, dim: str = "time", grid: Any = None) -> xr.DataArray:
+    """scikit-fda's curves as a DataArray; sample names become the labels along `dim`.
+
+    An ``FDataGrid`` keeps its grid. An ``FDataBasis`` is evaluated on `grid`, by default 101 equal
+    steps or four for each basis function. An ``FDataIrregular`` is joined by straight lines, and
+    level beyond its ends; its default grid has every point, or 101 if those are over 400.
 
     >>> curves = fdes.history([1.0, 2.0, 3.0, 4.0], lags=2)[2:]
     >>> fdes.from_fdatagrid(fdes.to_fdatagrid(curves)).equals(curves)
     True
     """
-    if not is_fdatagrid(curves) or curves.dim_domain != 1 or curves.dim_codomain != 1:
-        raise InputError("curves must be an FDataGrid of real functions of one variable")
+    if not is_fdata(curves) or curves.dim_domain != 1 or curves.dim_codomain != 1:
+        raise InputError("curves must be scikit-fda's real functions of one variable")
     points = curves.argument_names[0] or "point"
     points = "point" if points == dim else points
-    coords = {points: curves.grid_points[0]}
+    grid, values = _sampled(curves, None if grid is None else np.asarray(grid, float))
+    coords: dict[str, Any] = {points: grid}
     if all(name is not None for name in curves.sample_names):
-        coords[dim] = pd.Index(curves.sample_names).to_numpy()
-    values = curves.data_matrix[..., 0].astype(float)
-    return xr.DataArray(values, coords, (dim, points), curves.dataset_name)
+        coords[dim] = time_coordinate(pd.Index(list(curves.sample_names)), "curves", dim)
+    return xr.DataArray(values.astype(float), coords, (dim, points), curves.dataset_name)
 
 
 def _basis_values(basis: Any, derivative: int, grid: Array, nodes: Array) -> tuple[Array, Array]:
@@ -86,3 +121,6 @@ def fourier_basis(grid: Array, nodes: Array, n_basis: int, derivative: int) -> t
 
     basis = FourierBasis((grid[0], grid[-1]), n_basis=n_basis)
     return _basis_values(basis, derivative, grid, nodes)
+
+
+is_fdatagrid = is_fdata

@@ -31,6 +31,7 @@ _VARIABLES = {
     "morning": "cumulative log return from the start of the day to the split",
     "afternoon": "log return from the split to the close",
 }
+_RETURNS = {"overnight", "open_to_close", "close_to_close", "afternoon"}
 _AXES = {"curve": "point", "previous_curve": "point", "morning": "morning_point"}
 
 
@@ -96,6 +97,9 @@ def intraday_curves(
     values = {name: np.stack([one[name] for one in results], axis=1) for name in results[0]}
     days = _label(values, array, dates, (grid - session.start) / MINUTE, n_basis)
     _warn(values, array, dates.view("datetime64[ns]"), session, times, keep_stale)
+    for name in days.data_vars.keys() & _RETURNS:
+        days[name].attrs["return_kind"] = f"log return, {str(name).replace('_', ' ')}"
+        days[name].attrs.update({key: array.attrs[key] for key in array.attrs.keys() & {"input"}})
     return days.assign_attrs(
         hours=session.hours,
         step_minutes=session.step / MINUTE,
@@ -153,7 +157,10 @@ def _as_bars(prices: Any) -> xr.DataArray:
             template = array.isel({array.dims[-1]: 0, "time": 0}, drop=True)
             values = np.moveaxis(array.to_numpy(), -1, 1).reshape(len(times), *template.shape)
             return xr.DataArray(
-                values, {"time": times, **template.coords}, ("time", *template.dims)
+                values,
+                {"time": times, **template.coords},
+                ("time", *template.dims),
+                attrs=array.attrs,
             )
     return array
 

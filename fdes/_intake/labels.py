@@ -1,7 +1,8 @@
 """Turning pandas, NumPy and scikit-fda inputs into checked xarray."""
 
-import re
-from collections.abc import Hashable
+import itertools
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,52 +10,25 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError
-from fdes._intake.fdata import from_fdatagrid, is_fdatagrid
+from fdes._intake.dates import comparable, plain_labels, time_coordinate
+from fdes._intake.fdata import from_fdatagrid, is_fdata
+from fdes._intake.grids import plain_positions
 from fdes._labels import show_label
+from fdes._types import Array
 
-_DATE_LIKE = re.compile(r"\w+[/.\- ]\w+[/.\-, ]+\d{2,4}")
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
+SeriesCheck = Callable[[list[str], Array, Array], Array]
 
-
-def _time_coordinate(labels: pd.Index, name: str, dim: str) -> tuple[str, Any, dict[str, str]]:
-    """Naive wall-clock times where the labels are times of any kind, with their zone as a note."""
-    if dim == "query":
-        return dim, _plain_labels(labels), {}
-    if isinstance(labels, pd.PeriodIndex):
-        end = labels.to_timestamp(how="end").normalize()
-        labels = end if end.is_unique else labels.to_timestamp()
-    elif labels.inferred_type in ("string", "date", "datetime"):
-        try:
-            labels = pd.DatetimeIndex(pd.to_datetime(labels, format="ISO8601"))
-        except (ValueError, TypeError):
-            if _DATE_LIKE.search(str(labels[0])):
-                raise InputError(
-                    f"{name} has dates as text, such as {labels[0]!r}, whose order cannot be "
-                    "checked; convert them with pandas.to_datetime"
-                ) from None
-    if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
-        return dim, labels.tz_localize(None).to_numpy(), {"time_zone": str(labels.tz)}
-    return dim, _plain_labels(labels), {}
-
-
-def _plain_labels(labels: pd.Index) -> Any:
-    values = labels.to_numpy()
-    return np.array([str(label) for label in values], object) if values.dtype == object else values
+_KEPT_ATTRS = ("input", "units", "holds")
 
 
 def _covariate_labels(columns: pd.Index) -> Any:
-    """Ascending numbers or clock times, even as text, are a grid; any other labels are names."""
+    """Ascending numbers or clock times, even as text, are a grid; other labels stay text."""
     text = np.array([str(label) for label in columns], object)
-    grid = columns
     if columns.inferred_type in ("string", "time"):
-        grid = pd.Index(pd.to_numeric(text, errors="coerce"))
-        if all(_CLOCK.fullmatch(label) for label in text):
-            grid = pd.to_timedelta([t if t.count(":") == 2 else f"{t}:00" for t in text])
-    return (
-        grid.to_numpy()
-        if grid.dtype.kind in "iufmM" and grid.is_monotonic_increasing and not grid.hasnans
-        else text
-    )
+        grid = plain_positions(text)
+        return text if grid is None or not (grid[1:] > grid[:-1]).all() else grid
+    is_grid = columns.dtype.kind in "iufmM" and columns.is_monotonic_increasing
+    return columns.to_numpy() if is_grid and not columns.hasnans else text
 
 
 def _from_pandas(table: pd.Series | pd.DataFrame, name: str, dims: tuple[str, str]) -> xr.DataArray:
@@ -65,23 +39,24 @@ def _from_pandas(table: pd.Series | pd.DataFrame, name: str, dims: tuple[str, st
         if not pd.api.types.is_numeric_dtype(dtype):
             where = f"column {column!r} of {name}" if table.ndim == 2 else name
             raise InputError(f"{where} holds {dtype}, not numbers; convert it or leave it out")
-    coords: dict[str, Any] = {dims[0]: _time_coordinate(table.index, name, dims[0])}
+    coords: dict[str, Any] = {dims[0]: time_coordinate(table.index, name, dims[0])}
     label = None
     if isinstance(table, pd.Series):
         label = None if table.name is None else str(table.name)
     elif dims[1] == "asset":
-        coords["asset"] = _plain_labels(table.columns)
+        coords["asset"] = plain_labels(table.columns)
     elif set(table.columns) == set(range(table.shape[1])):  # pandas' own stand-in for no labels.
         table = table.sort_index(axis=1)
     else:
         coords[dims[1]] = _covariate_labels(table.columns)
     values = table.to_numpy(dtype=float, na_value=np.nan)
-    return xr.DataArray(values, coords, dims[: table.ndim], label)
+    attrs = {key: table.attrs[key] for key in _KEPT_ATTRS if isinstance(table.attrs.get(key), str)}
+    return xr.DataArray(values, coords, dims[: table.ndim], label, attrs)
 
 
 def as_labelled(values: Any, name: str, rows: str, columns: str) -> xr.DataArray:
     """A float DataArray; `rows` and `columns` name the axes of an input that has no names."""
-    if is_fdatagrid(values):
+    if is_fdata(values):
         return from_fdatagrid(values, dim=rows)
     if isinstance(values, pd.Series | pd.DataFrame):
         return _from_pandas(values, name, (rows, columns))
@@ -100,7 +75,7 @@ def as_labelled(values: Any, name: str, rows: str, columns: str) -> xr.DataArray
         if isinstance(values.indexes.get(rows), pd.MultiIndex):
             raise ValueError(f"its {rows} is a MultiIndex")
         if rows in values.indexes and values[rows].dtype.kind not in "iuf":
-            _, labels, zone = _time_coordinate(values.indexes[rows], name, rows)
+            _, labels, zone = time_coordinate(values.indexes[rows], name, rows)
             values = values.assign_coords({rows: (rows, labels, values[rows].attrs | zone)})
         return values.astype(float, copy=False)
     except InputError:
@@ -128,8 +103,8 @@ def check_times(array: xr.DataArray, name: str, dim: str) -> None:
     if not times.is_unique:
         repeated = show_label(times[times.duplicated()][0])
         raise InputError(f"{name} has the repeated {dim} {repeated}; keep one row for each")
-    if times.inferred_type != "string" and not times.is_monotonic_increasing:
-        at = int(np.argmax(times[1:] < times[:-1]))
+    if (order := comparable(times)) is not None and not order.is_monotonic_increasing:
+        at = int(np.argmax(order[1:] < order[:-1]))
         raise InputError(
             f"{name} is not sorted by {dim}: {show_label(times[at + 1])} follows "
             f"{show_label(times[at])}; sort it in ascending order"
@@ -164,3 +139,37 @@ def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:
         return merged
     wanted = {i: -1 if dim in dims else "auto" for i, dim in enumerate(array.dims)}
     return array.copy(data=array.data.rechunk(wanted, block_size_limit=2**25))
+
+
+def _series_names(array: xr.DataArray, dim: str) -> Array:
+    """A name for each series, along the dimensions besides `dim`."""
+    axes = [[show_label(label) for label in array[d].values] for d in array.dims if d != dim]
+    names = [", ".join(parts) or str(array.name or "y") for parts in itertools.product(*axes)]
+    return np.array(names, object).reshape([len(axis) for axis in axes])
+
+
+def as_matrix(array: xr.DataArray, dim: str) -> tuple[Array, list[str]]:
+    """The values as (time, series), and the series' names."""
+    names = _series_names(array, dim).ravel().tolist()
+    return array.transpose(dim, ...).to_numpy().reshape(array.sizes[dim], len(names)), names
+
+
+def _over_block(function: SeriesCheck, times: Array, values: Array, names: Array) -> Array:
+    matrix = values.reshape(names.size, len(times)).T
+    return function(names.ravel().tolist(), times, matrix).T.reshape(values.shape)
+
+
+def over_series(function: SeriesCheck, array: xr.DataArray, dim: str) -> xr.DataArray:
+    """`array` after ``function(names, times, (time, series) values)``; lazy if it is."""
+    if not array.size:
+        return array
+    last, names = array.transpose(..., dim), _series_names(array, dim)[..., None]
+    block = partial(_over_block, function, array[dim].to_numpy())
+    if array.chunks is None:
+        values = block(last.to_numpy(), names)
+    else:
+        import dask.array as da
+
+        lazy_names = da.from_array(names.astype(str), (*last.data.chunks[:-1], 1))
+        values = da.map_blocks(block, last.data, lazy_names, meta=last.data._meta)
+    return last.copy(deep=False, data=values).transpose(*array.dims)

@@ -1,61 +1,20 @@
-"""Whether numbers are prices or returns, and what in them distorts a tail."""
+"""What in a series distorts its tail."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fdes._errors import DataWarning, warn
+from fdes._intake.calendars import closed_days, longer_period, name_days, spacing, weekdays
 from fdes._labels import show_label
 from fdes._reading.cells import runs
+from fdes._reading.request import quoted
 from fdes._types import Array
 
 STALE_RETURNS = 5
 SAMPLED_SERIES = 50
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
-_SHOWN = 5
-_NAMES = {
-    # In this order: "profit and loss" is a return.
-    "returns": r"return|\bret\b|rendite|rendement|p ?[&/] ?l\b|pnl|profit|\bgains?\b|gewinn",
-    "losses": r"\b(loss|claim|severity|damage|verlust|schaden|perte|sinistre)",
-    "prices": r"clos(e|ing)|price|last|adj|kurs|cours|cierre|chiusura",
-}
-
-
-def guess_holds(values: Array, names: Sequence[str], percent: bool, dated: bool) -> str | None:
-    """Whether (time, series) values are prices, returns or losses; None if that is unclear."""
-    text = [re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in names]
-    hint = next(
-        (kind for kind, words in _NAMES.items() if text and all(re.search(words, n) for n in text)),
-        None,
-    )
-    step = max(values.shape[1] // SAMPLED_SERIES, 1)
-    sample = (series[~np.isnan(series)][-5000:] for series in values.T[::step])
-    votes = [_vote(s, hint, percent, dated) for s in sample if len(s) and np.ptp(s) > 0]
-    kinds = set(votes) - {None}
-    if not votes and hint is None and not percent and np.nanmin(values, initial=1) > 0:
-        return "prices" if dated and not np.isnan(values).all() else None
-    return kinds.pop() if len(kinds) == 1 and votes.count(None) <= 0.2 * len(votes) else None
-
-
-def _vote(series: Array, hint: str | None, percent: bool, dated: bool) -> str | None:
-    steps = np.abs(np.diff(series))
-    # A step between independent draws is 1.4 times a deviation; along a price path it is small.
-    wanders = steps.mean() < 0.8 * np.abs(series - np.median(series)).mean()
-    long = len(series) >= 50
-    negative = (series < 0).mean()
-    if hint == "losses":
-        return hint
-    if negative > 0.1:
-        return "returns" if not (long and wanders) and negative < 0.9 else None
-    if percent or hint == "returns" or (series <= 0).mean() > 0.05:
-        return None
-    if hint == "prices":
-        return hint
-    ranked = not dated and len(set(np.sign(np.diff(series))) - {0}) == 1
-    gentle = np.median(steps / np.maximum(series[1:], 1e-300)) < 0.25
-    return "prices" if gentle and not ranked and (wanders or not long) else None
 
 
 def is_intraday(times: Array, values: Array) -> bool:
@@ -91,17 +50,48 @@ def _ratio(change: float) -> str:
     return f"{np.expm1(change):+.0%}{like if abs(np.log(nearest / factor)) < 0.1 else ''}"
 
 
-def some(cases: Sequence[str]) -> str:
-    more = f"; and {len(cases) - _SHOWN:,} more" if len(cases) > _SHOWN else ""
-    return "; ".join(cases[:_SHOWN]) + more
+def some(cases: Sequence[str], most: int = 5) -> str:
+    more = f"; and {len(cases) - most:,} more" if len(cases) > most else ""
+    return "; ".join(cases[:most]) + more
 
 
 @dataclass
 class Findings:
-    """Splits and stale runs by series, gathered a slice at a time and summed up once."""
+    """Faults by series, gathered a slice at a time and summed up once."""
 
     splits: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     stale: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+    filled: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+    periods: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+
+    def without_closed_days(self, names: Sequence[str], times: Array, changes: Array) -> Array:
+        """(time, series) changes, with gaps on the days that only repeat the last close."""
+        flat = np.count_nonzero(changes == 0, axis=0)
+        if not flat.any() or (weekday := weekdays(times)) is None:
+            return changes
+        result = changes
+        for i in np.flatnonzero(flat * 50 > np.count_nonzero(~np.isnan(changes), axis=0)).tolist():
+            if days := closed_days(weekday, changes[:, i]):
+                filled = np.isin(weekday, days) & (changes[:, i] == 0)
+                result = changes.copy() if result is changes else result
+                result[filled, i] = np.nan
+                case = f"{names[i]} ({filled.sum():,} rows on {name_days(days)})"
+                self.filled[names[i]] = [(filled.sum(), case)]
+        return result
+
+    def look_at_periods(self, names: Sequence[str], times: Array, values: Array) -> None:
+        if times.dtype.kind != "M" or len(times) < 4:
+            return
+        usual, seen = spacing(times), ~np.isnan(values)
+        # A series whose rows follow one another has the period of the rows.
+        broken = np.count_nonzero(seen[1:] & ~seen[:-1], axis=0) > 2
+        if usual < 0.9 and (weekdays(times) is None):
+            broken &= np.count_nonzero(seen, axis=0) <= np.ptp(times) / np.timedelta64(1, "D") + 1
+        elif longer_period(times, usual):
+            broken[:] = True
+        for i in np.flatnonzero(broken).tolist():
+            if case := longer_period(times[seen[:, i]], usual):
+                self.periods[names[i]] = [(0, f"{quoted(names[i])} {case}")]
 
     def look_for_splits(self, name: str, times: Array, changes: Array) -> None:
         for i in np.flatnonzero(split_like(changes)):
@@ -138,6 +128,14 @@ class Findings:
         kinds = {
             "jumps that look like unadjusted splits": (self.splits, remedy),
             "stale prices": (self.stale, "Runs of zero returns understate risk."),
+            "closed days filled with the last close": (
+                self.filled,
+                "They are no periods, and returns leave them out.",
+            ),
+            "periods longer than the rows'": (
+                self.periods,
+                "Each return, and so each VaR and ES, covers that longer period.",
+            ),
         }
         for what, (found, advice) in kinds.items():
             if found:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import xarray as xr
 
 from fdes._errors import check_count
-from fdes._intake.quality import Findings, guess_holds
+from fdes._intake.kinds import guess_holds, read_kinds
+from fdes._intake.quality import SAMPLED_SERIES, Findings
+from fdes._intake.tables import origin
 from fdes._reading.load import as_paths, labelled, load_panel, open_stored_panel
 from fdes._reading.panel import Panel
 from fdes._reading.request import Request
@@ -101,7 +103,9 @@ def read(
         sheet=sheet,
         duplicates=duplicates,
     )
-    return labelled(read_panel(path, request, chunks), request)
+    paths = as_paths(path)
+    panel = read_panel(paths, request, chunks)
+    return labelled(panel, request).assign_attrs(origin(paths, panel))
 
 
 def read_panel(path: FilePath | Sequence[FilePath], request: Request, chunks: int | None) -> Panel:
@@ -109,7 +113,7 @@ def read_panel(path: FilePath | Sequence[FilePath], request: Request, chunks: in
     paths = as_paths(path)
     if chunks is None:
         panel = load_panel(paths, request)
-        if guess_holds(panel.values, panel.fields, panel.percent, panel.dated) == "prices":
+        if guess_holds(read_kinds(panel.part(0, SAMPLED_SERIES))) == "prices":
             findings = Findings()
             findings.look_at_prices(panel.labels, panel.times, panel.values)
             findings.report()

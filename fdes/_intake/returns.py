@@ -1,30 +1,129 @@
 """Returns and their histories, each series on its own calendar."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fdes._errors import InputError, check_choice, check_count
-from fdes._intake.labels import as_series, locate
+from fdes._errors import InputError, check_choice, check_count, check_values
+from fdes._intake.kinds import HOLDS, doubts, read_kinds, settle_holds, warn_of_doubts
+from fdes._intake.labels import as_matrix, as_series, locate, over_series
+from fdes._intake.quality import Findings, split_like
+from fdes._reading.panel import Panel
+from fdes._reading.request import counted
 from fdes._types import Array
 
-_REMEDY = "returns need positive prices: leave those dates out, or model price changes instead"
+_REMEDY = (
+    "returns need positive prices. For a yield, a spread or a price that can be negative give "
+    "holds='differences' (--holds differences)"
+)
+_AS_GIVEN = {"returns": "return as given", "losses": "loss as given"}
+FROM_LEVELS = ("log return", "simple return", "difference")
 
 
-def _returns(prices: Array, kind: str, factor: float) -> Array:
-    if (unusable := (prices <= 0) | np.isinf(prices)).any():
-        raise InputError(f"non-positive or infinite price {prices[unusable][0]:g}; {_REMEDY}")
-    previous = prices[..., :-1]
+def _changes(values: Array, holds: str, kind: str, factor: float) -> Array:
+    """Along the last axis, which a price or a level leaves one shorter."""
+    if holds in _AS_GIVEN:
+        return values
+    if holds != "differences" and (unusable := (values <= 0) | np.isinf(values)).any():
+        raise InputError(f"non-positive or infinite price {values[unusable][0]:g}; {_REMEDY}")
+    if holds == "gross":
+        return factor * (np.log(values) if kind == "log" else values - 1)
+    previous = values[..., :-1]
     if np.isnan(previous).any():
         latest = np.where(np.isnan(previous), 0, np.arange(previous.shape[-1]))
         previous = np.take_along_axis(previous, np.maximum.accumulate(latest, axis=-1), axis=-1)
-    change = (prices[..., 1:] - previous) / previous
+    change = values[..., 1:] - previous
+    if holds == "differences":
+        return change
+    change /= previous
     return factor * (np.log1p(change) if kind == "log" else change)
 
 
+def check_positive(values: xr.DataArray, holds: str) -> None:
+    if holds not in ("prices", "gross") or values.chunks or not (bad := values.values <= 0).any():
+        return
+    what = "price" if holds == "prices" else "gross return"
+    zeros = (
+        f". If the {counted(int(bad.sum()), 'zero')} stand for missing values, give --missing 0"
+        if not values.values[bad].any()
+        else ""
+    )
+    raise InputError(f"non-positive {what} {locate(values, bad)}; {_REMEDY}{zeros}")
+
+
+def _describe(values: xr.DataArray, holds: str, kind: str, percent: bool) -> dict[str, Any]:
+    """What a result says of the series that it came from."""
+    attrs = {name: values.attrs[name] for name in ("input",) if name in values.attrs}
+    if holds in ("prices", "gross"):
+        what, attrs["units"] = f"{kind} return", "percent" if percent else "1"
+    else:
+        what = _AS_GIVEN.get(holds, "difference")
+        if "units" in values.attrs:
+            attrs["units"] = values.attrs["units"]
+    return attrs | {"long_name": what, "return_kind": what}
+
+
+def to_changes(
+    values: xr.DataArray, holds: str, kind: str = "log", percent: bool = True, dim: str = "time"
+) -> xr.DataArray:
+    """The returns or losses in a checked series that `holds` this kind of number."""
+    check_positive(values, holds)
+    later = values
+    if holds in ("prices", "differences"):
+        if values.sizes[dim] < 2:
+            raise InputError(f"prices has {values.sizes[dim]} rows; a return needs two")
+        later = values.isel({dim: slice(1, None)})
+    changes = xr.apply_ufunc(
+        _changes,
+        values.variable,
+        kwargs={"holds": holds, "kind": kind, "factor": 100.0 if percent else 1.0},
+        input_core_dims=[[dim]],
+        output_core_dims=[[dim]],
+        exclude_dims={dim},
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {dim: later.sizes[dim]}},
+    )
+    result = later.copy(deep=False, data=changes.transpose(*values.dims).data)
+    result.attrs, result.encoding = _describe(values, holds, kind, percent), {}
+    return result
+
+
+def without_splits(names: Any, times: Array, changes: Array) -> Array:
+    """(time, series) log returns in percent, without those that look like a split."""
+    return np.where(np.apply_along_axis(split_like, 0, changes / 100), np.nan, changes)
+
+
+def _guess(values: xr.DataArray, dim: str) -> str:
+    if values.chunks:
+        raise InputError("holds='auto' would compute lazy data; say what they hold")
+    matrix, names = as_matrix(values, dim)
+    fields = [values.attrs["field"]] if "field" in values.attrs else names
+    percent = values.attrs.get("units") == "percent"
+    panel = Panel(values[dim].to_numpy(), matrix, names, percent, fields=fields)
+    return settle_holds(read_kinds(panel), values.attrs.get("input", "the data"))
+
+
+def _reviewed(holds: str, names: list[str], times: Array, changes: Array) -> Array:
+    findings = Findings()
+    if holds != "losses":
+        changes = findings.without_closed_days(names, times, changes)
+    if holds in _AS_GIVEN:  # A fit does not look at these again.
+        findings.look_at_periods(names, times, changes)
+    findings.report()
+    return changes
+
+
 def returns(
-    prices: Any, kind: str = "log", percent: bool = True, *, dim: str = "time"
+    prices: Any,
+    kind: str = "log",
+    percent: bool = True,
+    *,
+    holds: str = "prices",
+    drop_splits: bool = False,
+    dim: str = "time",
 ) -> xr.DataArray:
     """Returns from prices. A missing price is skipped, and the next return spans the gap.
 
@@ -33,34 +132,36 @@ def returns(
     prices : xarray, pandas or NumPy, with time along `dim` or the first axis.
     kind : "log" or "simple".
     percent : whether to multiply by 100.
+    holds : what the numbers are, as for ``--holds``. "differences" takes the changes of a yield,
+        a spread or a running total, in its own units. "gross" takes ratios such as 1.01.
+        "returns" and "losses" are kept as they are, and a fit will take your word for them.
+        "auto" guesses as the commands do, and refuses what is unclear.
+    drop_splits : leave out returns that look like unadjusted splits.
 
-    The first date, which has no return, is dropped.
+    The first date of a price or a level, which has no return, is dropped. Weekends that only
+    repeat Friday's close become gaps, with a `DataWarning`.
 
     >>> fdes.returns([100.0, 110.0, np.nan, 99.0], kind="simple").values.round(6)
     array([ 10.,  nan, -10.])
+    >>> fdes.returns([0.5, -0.25, 0.25], holds="differences").values
+    array([-0.75,  0.5 ])
     """
+    if str(kind).startswith(("diff", "gross")):
+        raise InputError(f"kind={kind!r} is no kind of return; give holds='differences' or 'gross'")
     check_choice("kind", kind, ("log", "simple"))
-    prices = as_series(prices, "prices", dim)
-    if prices.sizes[dim] < 2:
-        raise InputError(f"prices has {prices.sizes[dim]} rows; a return needs two")
-    if prices.chunks is None and (unusable := prices.values <= 0).any():
-        raise InputError(f"non-positive price {locate(prices, unusable)}; {_REMEDY}")
-    later = prices.isel({dim: slice(1, None)})
-    values = xr.apply_ufunc(
-        _returns,
-        prices.variable,
-        kwargs={"kind": kind, "factor": 100.0 if percent else 1.0},
-        input_core_dims=[[dim]],
-        output_core_dims=[[dim]],
-        exclude_dims={dim},
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {dim: later.sizes[dim]}},
-    )
-    attrs = {"long_name": f"{kind} return", "units": "percent" if percent else "1"}
-    result = later.copy(deep=False, data=values.transpose(*prices.dims).data)
-    result.attrs, result.encoding = attrs, {}
-    return result
+    check_choice("holds", holds, (*HOLDS, "auto"))
+    values = as_series(prices, "prices", dim)
+    guessed, holds = holds == "auto", _guess(values, dim) if holds == "auto" else holds
+    if drop_splits and (holds, kind, percent) != ("prices", "log", True):
+        raise InputError("drop_splits needs prices, and log returns in percent")
+    y = to_changes(values, holds, kind, percent, dim)
+    if not (guessed or values.chunks or holds in _AS_GIVEN):
+        matrix, names = as_matrix(values, dim)
+        warn_of_doubts(doubts(matrix, names, holds), holds)
+    y = over_series(partial(_reviewed, holds), y, dim)
+    if drop_splits:
+        y = over_series(without_splits, y, dim)
+    return y.assign_attrs(holds=holds) if holds in _AS_GIVEN else y
 
 
 def lag_labels(lags: int) -> Array:
@@ -95,6 +196,8 @@ def history(y: Any, lags: int, *, dim: str = "time") -> xr.DataArray:
     """
     check_count("lags", lags)
     y = as_series(y, "y", dim)
+    if y.chunks is None:
+        check_values(f"lags={lags}", y.size * lags)
     curves = xr.apply_ufunc(
         _histories,
         y,

@@ -84,6 +84,9 @@ class CovariateModel(Model):
     def _reads_curves(self) -> bool:
         return getattr(self, "semimetric", None) is not None
 
+    def _takes_levels(self, layout: Layout) -> bool:
+        return layout.width > 0
+
     def _columns(self, task: Task) -> Layout:
         """The columns of a row: a curve or block of `n_points`, then scalars."""
         return _columns(task.layout, self._lags(task.layout), task.context)

@@ -65,6 +65,14 @@ class Method(Settings, ABC):
         """The length of the series' own history that the model reads, given the user's X."""
         return 0
 
+    def _reads_curves(self) -> bool:
+        """False if columns such as 2Y and 10Y are variables to it, and keep their names."""
+        return True
+
+    def _takes_levels(self, layout: Layout) -> bool:
+        """Whether a `y` that wanders may be meant, as in a regression, and is not to be refused."""
+        return False
+
     def _axis_names(self, task: Task) -> tuple[str, ...]:
         """The directions of `_axes`; none for a model that has no covariates."""
         return ()

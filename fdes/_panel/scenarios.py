@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError
-from fdes._intake.fdata import grid_points
+from fdes._intake import grids
+from fdes._intake.fdata import from_fdatagrid, grid_points, is_fdata
 from fdes._intake.labels import as_labelled, check_finite
 from fdes._intake.returns import lag_labels
 from fdes._labels import show_label
@@ -48,8 +49,8 @@ def _in_order(array: xr.DataArray, dim: Hashable, wanted: Array, labelled: bool)
                     fault = "repeats" if name in names else "lacks"
                     raise InputError(f"X {fault} the covariate {name!r}; it has {names}")
             return as_columns(array.isel({dim: [names.index(name) for name in wanted]}), dim)
-        if found.dtype == object:  # Numbers out of order, which pandas input leaves as names.
-            found = pd.to_numeric(found, errors="coerce")
+        if found.dtype.kind in "OU" and (places := grids.positions(found, forced=True)) is not None:
+            found = places  # Tenors, or numbers out of order, which pandas input leaves as names.
         if found.dtype.kind in "iufmM" and len(found) == len(wanted):
             order = np.argsort(found)
             grid = grid_points(wanted)
@@ -88,6 +89,9 @@ def _from_array(X: Any, layout: Layout) -> xr.DataArray:
         X = [X]
     if isinstance(X, pd.Series) and layout.width > 1:
         X = X.to_frame().T.reset_index(drop=True)
+    if is_fdata(X) and layout.labelled and not layout.all_named:
+        X = from_fdatagrid(X, dim="query", grid=layout.grid)
+        X = X.rename({X.dims[1]: layout.dim})
     dated = isinstance(getattr(X, "index", None), pd.DatetimeIndex | pd.PeriodIndex)
     array = as_labelled(X, "X", "time" if dated else "query", "_point")
     named = isinstance(X, xr.DataArray)

@@ -138,6 +138,9 @@ class LinearModel(CovariateModel):
         if self.semimetric is not None:
             semimetrics._check(self.semimetric)
 
+    def _takes_levels(self, layout: Layout) -> bool:
+        return True
+
     def _lags(self, layout: Layout) -> int:
         if self.lags == 0:
             return 0

@@ -1,0 +1,104 @@
+"""The days that a series really has: closed days, its own period, and a chosen span."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdes._errors import InputError
+from fdes._labels import show_label
+from fdes._reading.cells import runs
+from fdes._types import Array
+
+_DAY = np.timedelta64(1, "D")
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_PERIODS = {1: "a day", 7: "a week", 14: "two weeks", 30: "a month", 91: "a quarter", 365: "a year"}
+
+
+def has_bare_dates(times: Array) -> bool:
+    return bool((times == times.astype("M8[D]")).all())
+
+
+def weekdays(times: Array) -> Array | None:
+    """0 for Monday to 6 for Sunday; None unless the times are dates, each on its own day."""
+    if times.dtype.kind != "M":
+        return None
+    days = times.astype("M8[D]").view(np.int64)
+    return (days + 3) % 7 if (days[1:] > days[:-1]).all() else None
+
+
+def closed_days(weekday: Array, changes: Array) -> list[int]:
+    """The days of the week on which a series never moves, though it does on the others."""
+    rows = np.bincount(weekday[~np.isnan(changes)], minlength=7)
+    still = np.bincount(weekday[changes == 0], minlength=7)
+    closed = (rows > 0) & (still >= 0.95 * rows)
+    otherwise = (still[~closed].sum() + 1) / (rows[~closed].sum() + 2)
+    no_accident = otherwise < 0.9 and otherwise ** still[closed].sum() < 1e-4
+    return np.flatnonzero(closed).tolist() if no_accident and not closed[rows > 0].all() else []
+
+
+def name_days(days: list[int]) -> str:
+    return "weekends" if days == [5, 6] else " and ".join(f"{_WEEKDAYS[day]}s" for day in days)
+
+
+def _period(days: float) -> str:
+    nearest = min(_PERIODS, key=lambda length: abs(np.log(length / days)))
+    return _PERIODS[nearest] if abs(np.log(nearest / days)) < 0.15 else f"{days:.3g} days"
+
+
+def spacing(times: Array) -> float:
+    """The usual number of days between dates."""
+    return float(np.median(np.diff(times) / _DAY))
+
+
+def longer_period(times: Array, usual: float) -> str | None:
+    """Where a series with these dates has a longer period than the `usual` days between rows."""
+    gaps = np.diff(times) / _DAY
+    long = gaps > max(2.9 * usual, 4.5 if usual >= 0.9 else 0.9)
+    if len(gaps) >= 3 and long.mean() > 0.8:
+        return f"has a period of {_period(np.median(gaps))}"
+    edges = runs(long)
+    for start, stop in edges[edges[:, 1] - edges[:, 0] >= 10][:1]:
+        span = f"from {show_label(times[start])} to {show_label(times[stop])}"
+        return f"has a period of {_period(np.median(gaps[start:stop]))} {span}"
+    return None
+
+
+def _bound(flag: str, text: str) -> pd.Period:
+    """A year, month, day or moment, as the stretch of time that it names."""
+    try:
+        if re.match(r"\d{4}(-\d\d|-?Q\d|\d{4}$|$)", text):
+            return pd.Period(text)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{flag} {text!r} must be a date such as 2020-03-31, 2020-03 or 2020")
+
+
+def within(times: Any, start: str | None, end: str | None) -> Array:
+    """Which times lie from `start` to `end`, both included."""
+    times, keep = np.asarray(times), np.ones(len(times), bool)
+    if start is None and end is None:
+        return keep
+    if times.dtype.kind != "M":
+        raise InputError("--start and --end need dates, and these data have none")
+    times = times.astype("M8[us]")
+    if start is not None:
+        keep &= times >= _bound("--start", start).start_time.as_unit("us").to_datetime64()
+    if end is not None:
+        keep &= times < (_bound("--end", end) + 1).start_time.as_unit("us").to_datetime64()
+    if not keep.any():
+        raise InputError(
+            f"no date lies from {start or 'the start'} to {end or 'the end'}: the data run from "
+            f"{show_label(times.min())} to {show_label(times.max())}; check --start and --end"
+        )
+    return keep
+
+
+def between(data: Any, start: str | None, end: str | None, dim: str = "time") -> Any:
+    """A pandas or xarray object from `start` to `end`."""
+    if start is None and end is None:
+        return data
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data[within(data.index, start, end)]
+    return data.isel({dim: within(data[dim].values, start, end)})

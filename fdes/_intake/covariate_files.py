@@ -1,0 +1,129 @@
+"""A command's file of covariates."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes._errors import InputError, note
+from fdes._intake.calendars import has_bare_dates
+from fdes._intake.covariates import Covariates, as_columns, from_long
+from fdes._intake.days import holds_days, to_days
+from fdes._intake.kinds import guess_holds, read_kinds
+from fdes._intake.quality import is_intraday
+from fdes._intake.tables import announce, overrides, split_names
+from fdes._reading.load import labelled, load_panel, read_table
+from fdes._reading.panel import Panel, places_of
+from fdes._reading.request import Request, listing
+
+_SPELLING = ("date_format", "day_first", "decimal", "missing", "encoding", "duplicates")
+_OPTIONS = (
+    "covariate_columns",
+    "covariate_rows",
+    "covariate_dates",
+    "covariates_as",
+    "interpolate",
+)
+
+
+def _long(path: Path, assets: list[str], reading: dict[str, Any]) -> xr.DataArray:
+    """A table with several columns of numbers, and labels that tell a date's rows apart."""
+    rows, columns = (split_names(reading.get(f"covariate_{part}")) for part in ("rows", "columns"))
+    table = read_table(path)
+    notes, texts = table.attrs["reading"], list(table.select_dtypes(exclude="number"))
+    if columns:
+        table = table[[*texts, *table.columns[places_of(columns, list(table.columns))]]]
+    array = from_long(table, assets, rows or ())
+    names = array[array.dims[-1]].values.tolist()
+    announce([path], f"covariates {listing(names, 5)}", array["time"].to_numpy(), notes)
+    return array
+
+
+def _is_long(path: Path) -> bool:
+    try:
+        table = read_table(path)
+    except InputError:
+        return False
+    return not (table.select_dtypes(exclude="number").empty or table.index.is_unique)
+
+
+def _wide(path: Path, reading: dict[str, Any]) -> tuple[Panel, Request]:
+    columns = split_names(reading.get("covariate_columns"))
+    spelling = {name: value for name, value in overrides(reading).items() if name in _SPELLING}
+    try:
+        return load_panel([path], request := Request(columns=columns)), request
+    except InputError:
+        # The options describe the main file; they apply here only where a guess fails.
+        return load_panel([path], request := Request(columns=columns, **spelling)), request
+
+
+def _are_intraday_prices(panel: Panel) -> bool:
+    """Unlike a curve of loads or yields, a day's prices zigzag in small steps."""
+    if not holds_days(panel) or guess_holds(read_kinds(panel)) != "prices":
+        return False
+    if is_intraday(panel.times, panel.values):
+        return True
+    with np.errstate(all="ignore"):
+        steps = np.diff(np.log(panel.values[-250:]), axis=1)
+    turns = np.sign(steps[:, 1:] * steps[:, :-1])
+    return bool(np.nanmedian(np.abs(steps)) < 0.01 and (turns < 0).sum() > 0.5 * (turns > 0).sum())
+
+
+def _read(
+    path: Path, assets: list[str], daily: bool, reading: dict[str, Any]
+) -> tuple[xr.DataArray, bool]:
+    """Scalars or curves by time, and whether they were made from intraday prices."""
+    kind, interpolate = reading.get("covariates_as"), bool(reading.get("interpolate"))
+    try:
+        wide = None if reading.get("covariate_rows") else _wide(path, reading)
+    except InputError:
+        if not _is_long(path):
+            raise
+        wide = None
+    if wide is None:
+        array = _long(path, assets, reading)
+        return as_columns(array, array.dims[-1], kind, interpolate), False
+    panel, request = wide
+    notes = "; ".join(request.notes)
+    announce([path], f"covariates {listing(panel.labels, 5)}", panel.times, notes)
+    array = labelled(panel, request)
+    as_they_stand = kind == "scalars" or (kind and not is_intraday(panel.times, panel.values))
+    if as_they_stand or not (daily and _are_intraday_prices(panel)):
+        return as_columns(array.drop_attrs(), "asset", kind, interpolate), False
+    days = to_days(array, {**reading, "split": None})
+    if days.sizes.get("asset", 1) > 1:
+        raise InputError(f"{path} has several intraday series; choose one with --covariate-columns")
+    return days["curve"].isel(asset=0, drop=True, missing_dims="ignore").dropna("time"), True
+
+
+def load_covariates(
+    reading: dict[str, Any], assets: list[str], times: Any, closes_early: bool
+) -> Covariates | None:
+    """The file of `--covariates`, if any, for these series at these times.
+
+    A series that `closes_early` has returns that begin before the end of the day before.
+    """
+    if not reading.get("covariates"):
+        if given := next((name for name in _OPTIONS if reading.get(name)), None):
+            raise InputError(f"--{given.replace('_', '-')} needs --covariates")
+        return None
+    dated = times.dtype.kind == "M"
+    daily = dated and not is_intraday(times, np.zeros((len(times), 1)))
+    array, own_days = _read(Path(reading["covariates"]), assets, daily, reading)
+    table = Covariates(array, reading.get("covariate_dates") or "known")
+    if table.dated == "for":
+        note("  Each period gets the row of its own date, which must have been known before it.")
+    elif dated and array["time"].dtype.kind == "M":
+        bare, early = has_bare_dates(array["time"].to_numpy()), closes_early and not own_days
+        if bare and early:
+            later = array["time"] + np.timedelta64(1, "D")
+            table = replace(table, values=array.assign_coords(time=later))
+        if bare != (has_bare_dates(times) and not early):
+            note("  Only one file has times of day, so a covariate counts from the next day on.")
+    # Refuses dates that do not meet before any work is done.
+    table.beside(xr.DataArray(np.ones(len(times), bool), {"time": times}))
+    if table.dated == "known":
+        note("  Each period gets the last covariates known when it began, so nothing looks ahead.")
+    return table

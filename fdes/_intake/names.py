@@ -1,0 +1,81 @@
+"""What a column's name suggests. It only chooses among readings that the values allow."""
+
+import re
+from collections.abc import Sequence
+
+from fdes._reading.words import plain
+
+_GAIN = (
+    r"returns?|ret|rendite|rendement|p (and )?l|pnl|pl|profits?|gains?|gewinne?|income|wins?|"
+    r"earnings|surplus|result"
+)
+_LOSS = r"(?<!stop )loss(es)?|claims?|severity|damages?|verlust\w*|schaden\w*|pertes?|sinistres?"
+_RUNNING = r"cum|cumul\w*|kumul\w*|running|[ymql]td|to date|accumulated|drawdown"
+_MEANINGS = {
+    "price": r"total return|clos(e|ing)|prices?|last|adj\w*|nav|index|fund|etf|\w*kurs|cours|"
+    r"cierre|chiusura",
+    "rate": r"yields?|yld|ytm|spreads?|oas|bps?|zins\w*|taux|(l|eur|t|h)ibor|sofr|sonia|estr|"
+    r"(interest|swap|policy|funds|bill|deposit|repo|mortgage|inflation) rates?|fedfunds|"
+    r"dgs\d+\w*|\d+ ?(y|yr|years?)|y\d\d",
+    "cash": r"rf|risk ?free( rate)?|cash|t ?bills?",
+    "gain": _GAIN,
+    "loss": _LOSS,
+}
+_ANY = re.compile(r"\b(?:" + "|".join(f"(?P<{k}>{v})" for k, v in _MEANINGS.items()) + r")\b")
+_MONEY = r"p (and )?l|pnl|profits?|income|loss(es)?(?! ratio| rate)|claims?|severity|amount"
+_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
+_CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|sek|nok|dkk|pln|brl|mxn|zar"
+
+
+def _has(words: str, name: str) -> bool:
+    return bool(re.search(rf"\b({words})\b", plain(name).replace("pn l", "pnl")))
+
+
+def meaning(name: str) -> str | None:
+    """One of price, rate, cash, gain, loss, either (gain or loss), gross and running; or None.
+
+    The last telling word counts, so a "High Yield Fund" has a price and an "Index yield" a rate.
+    """
+    words = plain(name).replace("pn l", "pnl")
+    found = [match.lastgroup for match in _ANY.finditer(words)]
+    if _has(_RUNNING, name):
+        return "running"
+    if "loss" in found:
+        return _side_of_loss(name)
+    if _has("gross", name) and found[-1:] == ["gain"]:
+        return "gross"
+    return found[-1] if found else None
+
+
+def _side_of_loss(name: str) -> str:
+    """Accounts put the negative side in brackets, or second: "Income (Loss)", "Win/Loss"."""
+    outside = re.sub(r"\(.*?\)", " ", name)
+    if not _has(_GAIN, name):
+        return "either" if re.search(rf"(?i)[a-z] ?[/&(] ?({_LOSS})", name) else "loss"
+    if not _has(_GAIN, outside):
+        return "loss" if _has(_LOSS, outside) else "gain"
+    words = plain(outside).replace("pn l", "pnl")
+    return "either" if re.search(rf"\b({_LOSS})\b.*\b({_GAIN})\b", words) else "gain"
+
+
+def is_ticker(name: str) -> bool:
+    """Whether a name such as GAIN or PNL may be a security's, and mean nothing."""
+    return bool(re.fullmatch(r"[A-Z0-9]{1,5}([. ][A-Z]{1,2})?", name))
+
+
+def units_of(names: Sequence[str]) -> str | None:
+    """The units that all the names state, such as "EUR"; "currency" for money that names none."""
+    found = {_units(name) for name in names}
+    return found.pop() if len(found) == 1 else None
+
+
+def _units(name: str) -> str | None:
+    if "%" in name or _has("percent|pct", name):
+        return "percent"
+    if _has(r"\d{3}s?|k|m|mn|mm|mio|bn|thousands?|millions?", name):
+        return "currency" if _has(_MONEY, name) else None
+    codes = [code.upper() for code in re.findall(rf"\b({_CURRENCIES})\b", plain(name))]
+    codes = codes or [code for sign, code in _SIGNS.items() if re.search(rf"(?<!\w)[{sign}]", name)]
+    if not _has(_MONEY, name):
+        return None
+    return codes[0] if len(codes) == 1 else "currency"

@@ -1,0 +1,105 @@
+"""The last check of a series before a model sees it: is it a return or a loss at all?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from fdes._errors import DataWarning, InputError, warn
+from fdes._intake.labels import over_series
+from fdes._intake.quality import Findings, some
+from fdes._intake.shapes import Shape
+from fdes._reading.request import quoted
+from fdes._types import Array
+
+_INSIST = "If they are returns or losses, say so: fdes.returns(y, holds='returns') or 'losses'"
+_LOWEST_PRICE = 0.5  # A cash rate wanders too, but for one period it seldom pays this much.
+
+
+def _explained(series: Array, columns: Array) -> bool:
+    """Whether covariates account for the wandering of a regression's response."""
+    rows = np.isfinite(series) & np.isfinite(columns).all(axis=1)
+    if rows.sum() <= columns.shape[1] + 10:
+        return False
+    design = np.column_stack([np.ones(rows.sum()), columns[rows]])
+    rest = Shape.of(series[rows] - design @ np.linalg.lstsq(design, series[rows])[0])
+    return not (rest.wanders and rest.like_random_walk)
+
+
+@dataclass(frozen=True, eq=False)
+class _Review:
+    tail: str
+    strict: bool
+    covariates: Array | None
+
+    def _fault(self, series: Array, dated: bool) -> tuple[bool, str] | None:
+        """Whether the series surely holds prices, and the evidence against it."""
+        shape = Shape.of(series)
+        lower, positive = self.tail == "lower", shape.negative < 0.01
+        if len(shape) < 10 or (shape.is_sorted and not (dated and lower and positive)):
+            return None
+        if lower and shape.like_gross_returns:
+            return False, "scatters around 1 like gross returns (give holds='gross')"
+        priced = lower and positive and shape.is_gentle
+        # A price that is drawn to a mean, or too short to show that it wanders, moves by little.
+        creeps = priced and dated and shape.roughness < 1 and shape.relative_step < 0.03
+        if not (shape.wanders and shape.like_random_walk):
+            short = len(shape) < 40 and creeps
+            level = priced and shape.wanders and shape.roughness < 0.35
+            if not (short or level) or not self.strict:
+                return None
+        elif self.covariates is not None and _explained(series, self.covariates):
+            return None
+        elif priced and self.strict and shape.center > _LOWEST_PRICE and not shape.is_sorted:
+            step = f"{shape.relative_step:.2%}"
+            return True, f"wanders {shape.span} in steps of about {step}, like a price"
+        return False, f"wanders {shape.span} like a price, a rate or a running total"
+
+    def __call__(self, names: list[str], times: Array, values: Array) -> Array:
+        below, count = values < 0, np.count_nonzero(~np.isnan(values), axis=0)
+        # Returns change sign every other day, which spares nearly all series a closer look.
+        steady = np.flatnonzero(np.count_nonzero(below[1:] != below[:-1], axis=0) < 0.2 * count)
+        faults = {names[i]: self._fault(values[:, i], times.dtype.kind == "M") for i in steady}
+        cases = [
+            (found[0], f"{quoted(name)} {found[1]}") for name, found in faults.items() if found
+        ]
+        if prices := [text for sure, text in cases if sure]:
+            raise InputError(
+                f"y must hold returns or losses, but {some(prices, 3)}. Pass fdes.returns(prices), "
+                f"with holds='differences' for a yield or a running total. {_INSIST}"
+            )
+        if cases:
+            warn(
+                f"y is taken as returns or losses, but {some([text for _, text in cases], 3)}. "
+                f"fdes.returns takes their changes. {_INSIST}.",
+                DataWarning,
+            )
+        findings = Findings()
+        if self.tail == "lower":
+            values = findings.without_closed_days(names, times, values)
+        findings.look_at_periods(names, times, values)
+        findings.report()
+        return values
+
+
+def _shared_columns(X: xr.DataArray | None, y: xr.DataArray, dim: str) -> Array | None:
+    if X is None or X.chunks or y.chunks or X.ndim != 2:
+        return None
+    return (X.reindex({dim: y[dim]}) if dim in y.indexes else X).transpose(dim, ...).to_numpy()
+
+
+def review(
+    y: xr.DataArray, X: xr.DataArray | None, tail: str, dim: str, *, strict: bool
+) -> xr.DataArray:
+    """`y` without closed days, or a refusal of prices; a lazy `y` is checked when it is computed.
+
+    A regression may have a persistent response, so it is not `strict`, and only warns.
+    A series whose attribute "holds" is set has been checked, or its user insists.
+    """
+    if y.attrs.get("holds") == "losses" and tail == "lower":
+        warn(
+            "y holds losses, but tail='lower' takes it as returns; give tail='upper'.", DataWarning
+        )
+    if "holds" in y.attrs:
+        return y
+    return over_series(_Review(tail, strict, _shared_columns(X, y, dim)), y, dim)
