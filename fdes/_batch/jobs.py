@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._forecasting.forecast import next_period, run
-from fdes._forecasting.update import extend
+from fdes._forecasting.update import Update
 from fdes._forecasting.walk import Schedule
 from fdes._panel.bootstrap import Bootstrap
 from fdes._panel.fit import Fit
@@ -24,6 +24,11 @@ class Chunk:
     y: xr.DataArray
     X: xr.DataArray | None = None
     previous: xr.Dataset | None = None  # Forecasts to extend.
+    since: xr.DataArray | None = None  # For each series, how many of their rows are to stand.
+
+    def update(self, model: Model) -> Update:
+        assert self.previous is not None
+        return Update.of(self.previous, self.y, self.X, model)
 
 
 class Job(Protocol):
@@ -102,8 +107,8 @@ class Forecast(_ModelJob):
     needs_next: bool  # Whether a missing forecast for the period after the data is a failure.
 
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
-        if chunk.previous is not None:
-            return extend(chunk.previous, chunk.y, chunk.X, self.model)
+        if chunk.since is not None:
+            return chunk.update(self.model).extend(chunk.since)
         return run(
             *bind(self.model, chunk.y, chunk.X, self.alpha, self.tail, "time"), self.schedule
         )

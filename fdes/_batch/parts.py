@@ -2,19 +2,23 @@
 
 import hashlib
 import shutil
+import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
+import dask.threaded
 import numpy as np
 import xarray as xr
 
 from fdes._batch.jobs import Chunk
 from fdes._errors import InputError
+from fdes._panel.workers import build
 from fdes._reading.saved import open_lazily, open_netcdf
-from fdes._version import __version__
-from fdes._writing.atomic import atomic_write
-from fdes._writing.netcdf import Piece, write_netcdf, write_pieces
+from fdes._writing.atomic import atomic_write, flush, naming
+from fdes._writing.interrupts import uninterrupted
+from fdes._writing.netcdf import Piece, write_pieces, write_scratch
 from fdes._writing.tidy import write_tidy
 
 _SUFFIX = ".fdes-part"
@@ -23,9 +27,9 @@ _SERIES_PER_EXPORT = 64
 
 def chunk_key(chunk: Chunk, fingerprint: str) -> str:
     """A name that changes with the settings, the fdes version, and any label or value."""
-    key = hashlib.sha256(f"{__version__} {fingerprint}".encode())
-    previous = None if chunk.previous is None else chunk.previous["data_digest"]
-    for array in (chunk.y, chunk.X, previous):
+    key = hashlib.sha256(f"{build()} {fingerprint}".encode())
+    previous = [] if chunk.previous is None else [chunk.previous[n] for n in ("data_digest", "ES")]
+    for array in (chunk.y, chunk.X, chunk.since, *previous):
         if array is not None:
             key.update(repr((array.sizes, array.attrs.get("units"))).encode())
             for values in (array.values, *(array[dim].values for dim in array.dims)):
@@ -40,8 +44,20 @@ def _checksum(path: Path) -> str:
 
 
 def _read(path: Path) -> xr.Dataset:
-    with open_netcdf(path) as stored:
+    with uninterrupted(), open_netcdf(path) as stored:
         return stored.load()
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[xr.Dataset]:
+    """A file that stays open for a long time, through which Ctrl-C must work."""
+    with uninterrupted():
+        stored = open_lazily(path)
+    try:
+        yield stored
+    finally:
+        with uninterrupted():
+            stored.close()
 
 
 class Parts:
@@ -71,40 +87,46 @@ class Parts:
         return _read(path)
 
     def keep(self, start: int, key: str, result: xr.Dataset) -> None:
+        """The part is not flushed to the disk: its checksum tells if a crash has damaged it."""
         self.folder.mkdir(exist_ok=True)
-        written = self.folder / f"unchecked{_SUFFIX}"
-        write_netcdf(result, written)
-        self._used[start] = written.replace(self.folder / f"{key}-{_checksum(written)}{_SUFFIX}")
+        with uninterrupted(), naming(self.output, written := self._scratch()):
+            write_scratch(result, written)
+            name = f"{key}-{_checksum(written)}{_SUFFIX}"
+            self._used[start] = written.replace(self.folder / name)
+
+    def _scratch(self) -> Path:
+        return self.folder / f"{uuid.uuid4().hex}{_SUFFIX}.tmp"
 
     def _pieces(self) -> Iterator[Piece]:
         for start in sorted(self._used):
             yield {"asset": start}, _read(self._used[start])
 
-    def join(self, assets: Sequence[str]) -> None:
+    def join(self, assets: Sequence[Any]) -> None:
         """Write the output, one part in memory at a time."""
         first = _read(self._used[0])
         names = [n for n, v in first.variables.items() if "asset" in v.dims and n != "asset"]
         whole = first.drop_dims("asset")
-        whole = whole.assign_coords(asset=("asset", np.array(assets, object), first["asset"].attrs))
+        labels = np.array(assets, object if isinstance(assets[0], str) else None)
+        whole = whole.assign_coords(asset=("asset", labels, first["asset"].attrs))
         for name in names:
             variable = first.variables[name]
             shape = tuple({**variable.sizes, "asset": len(assets)}.values())
             nothing = np.broadcast_to(np.zeros((), variable.dtype), shape)
             whole[name] = (variable.dims, nothing, variable.attrs)
         whole = whole.set_coords([name for name in names if name in first.coords])
-        joined = self.folder / f"joined{_SUFFIX}"
-        write_pieces(whole, names, self._pieces(), joined)
+        with naming(self.output, joined := self._scratch()):
+            write_pieces(whole, names, self._pieces(), joined)
         if self.output.suffix.lower() == ".csv":
-            exported = self.folder / f"exported{_SUFFIX}"
-            with open_lazily(joined) as stored:
-                write_tidy(stored.chunk(asset=_SERIES_PER_EXPORT), exported)
-            joined = exported
-        with atomic_write(self.output) as scratch:
+            with opened(joined) as stored, dask.config.set(scheduler=dask.threaded.get):
+                joined = self._scratch()
+                write_tidy(stored.chunk(asset=_SERIES_PER_EXPORT), joined)
+        flush(joined)  # Here, so that a kill meanwhile leaves nothing beside the output.
+        with uninterrupted(), atomic_write(self.output) as scratch:
             shutil.move(joined, scratch)
 
-    def clear(self) -> None:
-        """Remove the parts, and what a killed run left half-written, but nothing else."""
-        for path in self.folder.glob(f"*{_SUFFIX}*"):
+    def clear(self, keep_finished: bool = False) -> None:
+        """Remove the parts, and what this or a killed run left half-written, but nothing else."""
+        for path in self.folder.glob(f"*{_SUFFIX}.*" if keep_finished else f"*{_SUFFIX}*"):
             path.unlink(missing_ok=True)
         with suppress(OSError):
             self.folder.rmdir()

@@ -1,57 +1,65 @@
 """Feeding chunks to workers a few at a time, so that memory does not grow with the panel."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from typing import Any
 
 import xarray as xr
 
 from fdes._batch.jobs import Chunk, Job
 from fdes._batch.parts import Parts, chunk_key
-from fdes._batch.workers import Pool
+from fdes._batch.threads import Threads
+
+Span = tuple[int, int]  # A chunk's first series, and the one after its last.
 
 _VALUES_PER_CHUNK = 2**19
 _FEWEST_CHUNKS = 8
+_FEWEST_VALUES = 2**14  # A smaller chunk costs more to handle than it saves in waiting.
 
 
-def chunk_size(n_series: int, length: int) -> int:
-    """From the panel's shape alone, so that a run can resume with other workers."""
-    return max(1, min(-(-n_series // _FEWEST_CHUNKS), _VALUES_PER_CHUNK // max(length, 1)))
+def spans(n_series: int, length: int, size: int | None = None) -> list[Span]:
+    """Chunks of `size` series, or from the panel's shape alone, so that a run can resume with
+    other workers. The last ones then shrink, for the workers to finish together."""
+    length = max(length, 1)
+    most = size or max(1, min(-(-n_series // _FEWEST_CHUNKS), _VALUES_PER_CHUNK // length))
+    least = size or min(most, -(-_FEWEST_VALUES // length))
+    found, start = [], 0
+    while left := n_series - start:
+        count = min(max(left // 3, least), most, left)
+        found.append((start, start := start + count))
+    return found
 
 
 def stream(
     job: Job,
     take: Callable[[int, int], Chunk],
-    starts: range,
-    pool: Pool,
+    chunks: Sequence[Span],
+    pool: Threads,
     parts: Parts | None,
     resume: bool,
 ) -> Iterator[tuple[int, xr.Dataset, bool]]:
     """Each chunk's start and result as it becomes ready, and whether an earlier run made it.
 
-    All reading and writing happens in the calling thread.
+    All reading and writing happens in the calling thread, while one more chunk waits its turn.
     """
-    running: dict[Future[xr.Dataset], tuple[int, str]] = {}
-
-    def finish(start: int, key: str, result: xr.Dataset) -> tuple[int, xr.Dataset, bool]:
-        if parts is not None:
-            parts.keep(start, key, result)
-        return start, result, False
+    running: dict[Future[Any], tuple[int, str]] = {}
 
     def collect(most: int) -> Iterator[tuple[int, xr.Dataset, bool]]:
         while len(running) > most:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield finish(*running.pop(future), future.result())
+            for future in pool.wait(running):
+                (start, key), result = running.pop(future), pool.result(future)
+                if parts is not None:
+                    parts.keep(start, key, result)
+                yield start, result, False
 
-    for start in starts:
-        chunk = take(start, min(start + starts.step, starts.stop))
+    for start, stop in chunks:
+        chunk = take(start, stop)
         if start == 0:
             job.prepare(chunk)
         key = "" if parts is None else chunk_key(chunk, job.fingerprint())
         if resume and parts is not None and (kept := parts.recall(start, key)) is not None:
             yield start, kept, True
-        elif len(starts) == 1:
-            yield finish(start, key, job(chunk, True))
         else:
-            running[pool.executor.submit(job, chunk, False)] = start, key
+            running[pool.submit(job, chunk, len(chunks) == 1)] = start, key
             yield from collect(pool.width())
     yield from collect(0)

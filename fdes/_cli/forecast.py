@@ -1,6 +1,5 @@
 """`fdes forecast`: walk-forward forecasts, from the start or as a daily update."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -10,39 +9,19 @@ from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import MODEL_OPTIONS, choose_model, model_options
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, series_options
-from fdes._cli.terminal import say
 from fdes._errors import InputError
 
 _SCHEDULE = ("min_train", "window", "refit", "horizon")
 
 
 def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> None:
-    from fdes._batch.jobs import Forecast
-    from fdes._forecasting.update import check_forecasts, stored_schedule
-    from fdes._intake.source import load_source
-    from fdes._reading.saved import open_lazily
-    from fdes._settings import decode
+    from fdes._batch.update import open_earlier
 
     if given := typed("alpha", *MODEL_OPTIONS, *_SCHEDULE):
         raise InputError(f"--update takes its settings from {path}; leave out {given}")
-    with open_lazily(path) as previous:
-        check_forecasts(previous)
-        if previous["loss"].dims != ("time", "asset") or "asset" not in previous.indexes:
-            raise InputError(f"{path} is not a (time, asset) panel; update it with fdes.update")
-        source = load_source(files, options)
-        if source.tail != (tail := previous.attrs["tail"]):
-            raise InputError(f"{path} is for the {tail} tail; check --holds")
-        lost = sorted(set(previous.indexes["asset"]) - set(source.assets))
-        if lost and options["output"].resolve() == path.resolve():
-            raise InputError(
-                f"the data lack {lost[0]!r}, whose forecasts would be lost; "
-                "write to another file with --output"
-            )
-        model = decode(json.loads(previous.attrs["settings"]))
-        say(f"Model: {model}")
-        alpha = tuple(previous["alpha"].values.tolist())
-        job = Forecast(model, alpha, source.tail, stored_schedule(previous), not options["split"])
-        run_batch(job, source, options, previous)
+    with open_earlier(path, options["recompute"]) as earlier:
+        source = earlier.read_source(files, options, options["add_series"], options["output"])
+        run_batch(earlier.job(needs_next=not options["split"]), source, options, earlier)
 
 
 @click.command("forecast")
@@ -63,6 +42,8 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
 @click.option(
     "--update", type=FILE, help="Extend these saved forecasts, in place unless -o is given."
 )
+@click.option("--recompute", is_flag=True, help="In an update, redo what revised data touch.")
+@click.option("--add-series", is_flag=True, help="In an update, take in series that are new.")
 @batch_options
 @series_options
 @covariate_options
@@ -80,6 +61,8 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     if options["update"] is not None:
         _update(files, options["update"], options)
         return
+    if given := typed("recompute", "add_series"):
+        raise InputError(f"{given} needs --update FILE")
     source = load_source(files, options)
     model = choose_model(options, source.has_curves)
     run_batch(Forecast(model, alpha, source.tail, schedule, not options["split"]), source, options)

@@ -1,5 +1,6 @@
 """The `fdes` program: finds the command, and turns errors into messages and exit codes."""
 
+import copy
 import importlib
 import io
 import logging
@@ -17,6 +18,7 @@ from fdes._cli.options import Exit
 from fdes._cli.terminal import say
 from fdes._errors import InputError
 from fdes._version import __version__
+from fdes._writing.lock import reserved
 
 COMMANDS = ("estimate", "forecast", "backtest", "regress", "extremes", "report", "convert")
 
@@ -61,6 +63,21 @@ def _explain(error: BaseException) -> tuple[str, Exit]:
     return f"Error: {error}", Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED
 
 
+def _reserving_outputs(command: click.Command) -> click.Command:
+    """`command`, keeping other runs from its outputs from before it reads until it ends."""
+
+    def run(**options: Any) -> Any:
+        output = options.get("output") or options.get("update")
+        with ExitStack() as stack:
+            for path in filter(None, (output, options.get("table"), options.get("plot"))):
+                stack.enter_context(reserved(path))
+            return command.callback and command.callback(**options)
+
+    reserving = copy.copy(command)
+    reserving.callback = run
+    return reserving
+
+
 class _Program(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -68,7 +85,7 @@ class _Program(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f"fdes._cli.{cmd_name}").command
+        return _reserving_outputs(importlib.import_module(f"fdes._cli.{cmd_name}").command)
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):

@@ -2,23 +2,26 @@
 
 import json
 from collections.abc import Hashable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError
-from fdes._forecasting.forecast import run, time_stamps, warn_of_forecasts
-from fdes._forecasting.walk import RISK, Schedule, digest_series
-from fdes._labels import show_label
+from fdes._forecasting.digest import DIGESTS
+from fdes._forecasting.forecast import run, warn_of_forecasts
+from fdes._forecasting.revisions import Difference, find_differences, settle
+from fdes._forecasting.walk import Schedule
+from fdes._intake.labels import as_series
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
-from fdes._panel.results import compute
-from fdes._panel.schema import standard
 from fdes._panel.series import Task
 from fdes._settings import decode, encode
 from fdes._status import Status
+
+_BLANK = {"status": np.int8(Status.NOT_FORECAST), "data_digest": 0}
 
 
 def check_forecasts(forecasts: Any) -> None:
@@ -32,74 +35,123 @@ def stored_schedule(forecasts: xr.Dataset) -> Schedule:
     return Schedule(int(attrs["min_train"]), window, int(attrs["refit"]), int(attrs["horizon"]))
 
 
-def _known_series(forecasts: xr.Dataset, panel: Panel) -> tuple[xr.Dataset, dict[Hashable, Any]]:
-    """Each series' stored count and checksum, zero for a new one, and the labels to align by."""
-    stored = forecasts[["n_observations", "data_digest"]]
-    if set(stored.dims) != set(panel.batch):
-        raise InputError(f"y has the dimensions {panel.batch}, the forecasts {tuple(stored.dims)}")
-    labels = {dim: panel.y[dim].values for dim in panel.batch if dim in stored.indexes}
-    for dim in set(panel.batch) - set(labels):
-        if stored.sizes[dim] != panel.y.sizes[dim]:
+def as_spelled_in(stored: pd.Index, given: pd.Index) -> pd.Index:
+    """`stored`, with each number as `given` writes it where one has integers and the other text."""
+    if (stored.dtype.kind in "iu") == (given.dtype.kind in "iu"):
+        return stored
+
+    def number(label: Any) -> Any:
+        return int(label) if isinstance(label, str) and label.isdecimal() else label
+
+    spelled = {number(label): label for label in given}
+    found = pd.Index([spelled.get(number(label), label) for label in stored], name=stored.name)
+    return found if found.is_unique and len(spelled) == len(given) else stored
+
+
+def _for_series(forecasts: xr.Dataset, panel: Panel) -> xr.Dataset:
+    """What is stored by time for the series of the panel, blank for a new one."""
+    if set(dims := forecasts["data_digest"].dims) != set(panel.batch):
+        raise InputError(f"y has the dimensions {panel.batch}, the forecasts {dims}")
+    by_time = [name for name, array in forecasts.data_vars.items() if panel.dim in array.dims]
+    stored = forecasts[[*by_time, "data_digest"]].reset_coords(drop=True)
+    labels: dict[Hashable, Any] = {}
+    for dim in panel.batch:
+        if dim in stored.indexes:
+            labels[dim] = panel.y[dim].values
+            own = as_spelled_in(stored.indexes[dim], pd.Index(labels[dim]))
+            stored = stored.assign_coords({dim: own.to_numpy()})
+        elif stored.sizes[dim] != panel.y.sizes[dim]:
             raise InputError(f"y and the forecasts differ in their number of unlabelled {dim}s")
-    stored = stored.compute().reindex(labels, fill_value=0).transpose(*panel.batch)
-    return stored.reset_coords(drop=True), labels
+    return stored.reindex(labels, fill_value=_BLANK)
 
 
-def _refuse_revisions(stored: xr.Dataset, panel: Panel, task: Task) -> None:
-    done = stored["n_observations"]
-    inputs = {**panel.arrays, "stamps": time_stamps(panel), "done": done}
-    now = compute(partial(digest_series, task), inputs, standard("data_digest"), panel, task)
-    revised = (done.values > 0) & (stored["data_digest"].values != now["data_digest"].values)
-    if revised.any():
-        at = zip(panel.batch, np.argwhere(revised)[0], strict=True)
-        name = ", ".join(show_label(stored[dim].values[i]) for dim, i in at) or "y"
-        others = f" and {revised.sum() - 1} more series" if revised.sum() > 1 else ""
-        raise InputError(
-            f"the old data of {name}{others} are not those that the forecasts were made from: "
-            "values or covariates were revised or left out. Give the whole history with the same "
-            "covariates, or forecast again from the start"
-        )
+@dataclass(frozen=True)
+class Update:
+    """Forecasts, and the data that are to extend them."""
+
+    stored: xr.Dataset
+    schedule: Schedule
+    model: Model
+    panel: Panel
+    task: Task
+    y: xr.DataArray
+
+    @classmethod
+    def of(cls, forecasts: xr.Dataset, y: Any, X: Any, model: Model | None) -> "Update":
+        attrs, dim = forecasts.attrs, forecasts.attrs["dim"]
+        settings = json.loads(attrs["settings"])
+        model = decode(settings) if model is None else model
+        check_model("model", model)
+        model, panel, task, y = bind(model, y, X, forecasts["alpha"].values, attrs["tail"], dim)
+        if encode(model) != settings:
+            raise InputError(f"the forecasts were made by {attrs['model']}, not by {model}")
+        return cls(_for_series(forecasts, panel), stored_schedule(forecasts), model, panel, task, y)
+
+    def differences(self) -> list[Difference]:
+        return find_differences(self.stored, self.panel, self.task, self.schedule)
+
+    def extend(self, since: xr.DataArray) -> xr.Dataset:
+        """Keep each series' stored rows before its `since`, and forecast all that follows."""
+        stored, dim, min_train = self.stored, self.panel.dim, self.schedule.min_train
+        early = xr.Variable(dim, np.arange(stored.sizes[dim])) < since.variable
+        kept = early & (stored["status"].isel(alpha=0, drop=True) != Status.NOT_FORECAST)
+        done = (kept.sum(dim) + min_train).compute()
+        result = run(self.model, self.panel, self.task, self.y, self.schedule, done=done)
+
+        times = {dim: result[dim].values}
+        fresh = result["status"].isel(alpha=0).variable != Status.NOT_FORECAST
+        new = fresh | ~kept.reindex(times, fill_value=False).variable
+        old = stored.reindex(times, fill_value=_BLANK)
+        for name, array in list(result.data_vars.items()):
+            if dim in array.dims and name in old and name not in DIGESTS:
+                merged = array.variable.where(new, old[name].variable)
+                result[name] = array.copy(data=merged.transpose(*array.dims).data)
+        return result
 
 
-def extend(forecasts: xr.Dataset, y: Any, X: Any, model: Model | None) -> xr.Dataset:
-    check_forecasts(forecasts)
-    attrs, dim = forecasts.attrs, forecasts.attrs["dim"]
-    settings = json.loads(attrs["settings"])
-    model = decode(settings) if model is None else model
-    check_model("model", model)
-    model, panel, task, y = bind(model, y, X, forecasts["alpha"].values, attrs["tail"], dim)
-    if encode(model) != settings:
-        raise InputError(f"the forecasts were made by {attrs['model']}, not by {model}")
-    stored, labels = _known_series(forecasts, panel)
-    _refuse_revisions(stored, panel, task)
-    schedule = stored_schedule(forecasts)
-    result = run(model, panel, task, y, schedule, done=stored["n_observations"])
-
-    names = [*RISK, "loss", "pit"]
-    blank = {"status": np.int8(Status.NOT_FORECAST)}
-    old = forecasts[names].reindex({**labels, dim: result[dim].values}, fill_value=blank)
-    fresh = result["status"].isel(alpha=0).variable != Status.NOT_FORECAST
-    for name in names:
-        merged = result[name].variable.where(fresh, old[name].variable)
-        result[name] = result[name].copy(data=merged.transpose(*result[name].dims).data)
-    return result
+def _own_series(forecasts: xr.Dataset, y: Any) -> xr.DataArray:
+    y = as_series(y, "y", forecasts.attrs["dim"])
+    for dim in forecasts["data_digest"].dims:
+        if dim in forecasts.indexes and dim in y.indexes:
+            own = as_spelled_in(forecasts.indexes[dim], y.indexes[dim])
+            if len(lost := own[~own.isin(y.indexes[dim])]):
+                raise InputError(f"y has nothing for the {dim} {lost[0]} of the forecasts")
+            y = y.sel({dim: own.to_numpy()})
+    return y
 
 
 def update(
-    forecasts: xr.Dataset, y: Any, X: Any = None, *, model: Model | None = None
+    forecasts: xr.Dataset,
+    y: Any,
+    X: Any = None,
+    *,
+    model: Model | None = None,
+    recompute: bool = False,
+    add_series: bool = True,
 ) -> xr.Dataset:
     """Extend `forecasts` to the end of `y`, with the numbers that a full rerun would give.
 
-    `y` and `X` hold the whole history, old and new. If their old part differs from the data that
-    the forecasts were made from, InputError is raised; that check runs at once, on lazy data too.
-    New series are forecast from their start. `model` is needed only where the settings held
-    something that a file does not: a volatility series, or a semimetric of your own.
+    Parameters
+    ----------
+    y, X : the whole history, old and new. The old part may be rescaled and rounded anew; a larger
+        difference raises InputError. That check runs at once, on lazy data too.
+    model : needed only where the settings held something that a file does not: a volatility
+        series, or a semimetric of your own.
+    recompute : forecast a revised series again from its first revision, instead of refusing.
+    add_series : the result has the series of `y`, and new ones are forecast from their start.
+        With False it has the series of `forecasts`.
 
     >>> r = fdes.returns(fdes.datasets.load("oil"))
     >>> yesterday = fdes.forecast(r[:-1], fdes.Historical())
     >>> fdes.update(yesterday, r).identical(fdes.forecast(r, fdes.Historical()))
     True
     """
-    result = extend(forecasts, y, X, model)
+    check_forecasts(forecasts)
+    step = Update.of(forecasts, y if add_series else _own_series(forecasts, y), X, model)
+    shape = [step.panel.y.sizes[dim] for dim in step.panel.batch]
+    since = np.full(shape, forecasts.sizes[step.panel.dim])
+    for revision in settle(step.differences(), recompute):
+        since[revision.index] = revision.since
+    result = step.extend(xr.DataArray(since, dims=step.panel.batch))
     warn_of_forecasts(result)
     return result

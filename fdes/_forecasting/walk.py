@@ -1,6 +1,5 @@
 """Walking forward through one series. These functions run in dask workers."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fdes._errors import InputError, check_count
+from fdes._forecasting.digest import digests
 from fdes._panel.inputs import unpack
 from fdes._panel.method import Estimates, Params
 from fdes._panel.model import Model
@@ -77,25 +77,6 @@ def walk(model: Model, task: Task, schedule: Schedule, series: Series, first: in
     return flag(found, task.alpha)
 
 
-def digest(series: Series, stamps: Array) -> int:
-    """A checksum of a series' dates, values and covariates.
-
-    Values count to single precision, since logarithms differ in the last bit between machines.
-    """
-    checksum = hashlib.blake2b(stamps.tobytes(), digest_size=6)
-    for values in (series.loss, series.X[:-1], series.supplied[:-1]):
-        canonical = np.where(np.isnan(values), np.inf, values + 0.0)
-        checksum.update(canonical.astype("<f4").tobytes())
-    return int.from_bytes(checksum.digest())
-
-
-def digest_series(task: Task, arrays: Mapping[str, Array]) -> dict[str, int]:
-    """The checksum of the first "done" observations."""
-    series, positions = unpack(arrays, task)
-    done = int(arrays["done"])
-    return {"data_digest": digest(series.window(0, done, done), arrays["stamps"][positions[:done]])}
-
-
 def forecast_series(
     model: Model, task: Task, schedule: Schedule, shown: Array, arrays: Mapping[str, Array]
 ) -> dict[str, Any]:
@@ -116,6 +97,5 @@ def forecast_series(
     return {
         **{name: values[shown] for name, values in result.items()},
         **{f"{name}_next": found[name][-1] for name in RISK},
-        "n_observations": len(series.loss),
-        "data_digest": digest(series, arrays["stamps"][positions]),
+        **digests(series, arrays, positions, shown, schedule.min_train),
     }

@@ -4,11 +4,14 @@ import errno
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fdes._errors import InputError
 from fdes._types import FilePath
+from fdes._writing.lock import reserved
+
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 def _scratch(path: Path) -> Path:
@@ -44,6 +47,36 @@ def check_result_path(path: Path, *inputs: FilePath) -> None:
         raise InputError(f"cannot write {path}: its name must end in .csv or .nc")
 
 
+def flush(path: Path) -> None:
+    with path.open("rb+") as written:
+        os.fsync(written.fileno())
+
+
+def _inherit_access(scratch: Path, target: Path) -> None:
+    """Give `scratch` the owner, group and permissions of `target`, as far as this user may."""
+    old = target.stat()
+    if hasattr(os, "getxattr"):
+        with suppress(OSError):
+            os.setxattr(scratch, _ACCESS_LIST, os.getxattr(target, _ACCESS_LIST))
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(scratch, owner, group)
+    with suppress(PermissionError):  # Some network drives have no modes.
+        scratch.chmod(old.st_mode)
+
+
+@contextmanager
+def naming(path: FilePath, scratch: Path) -> Iterator[None]:
+    """Report a failure to write `scratch` as one to write `path`, which the user knows."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None or str(error.filename or scratch) != str(scratch):
+            raise
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+
+
 @contextmanager
 def atomic_write(path: FilePath) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once the block has finished."""
@@ -51,15 +84,12 @@ def atomic_write(path: FilePath) -> Iterator[Path]:
     target = Path(path).resolve()
     scratch = _scratch(target)
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.exists():
-            scratch.chmod(target.stat().st_mode)
-        scratch.replace(target)
-    except OSError as error:
-        if error.errno is None or error.filename not in (None, str(scratch)):
-            raise
-        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+        with naming(path, scratch):
+            yield scratch
+            flush(scratch)
+            with reserved(path):
+                if target.exists():
+                    _inherit_access(scratch, target)
+                scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)

@@ -1,6 +1,9 @@
 """netCDF files: written whole or not at all, from one thread, without holding a panel in memory."""
 
+import errno
+import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +13,14 @@ import xarray as xr
 from fdes._errors import InputError
 from fdes._types import FilePath
 from fdes._writing.atomic import atomic_write
+from fdes._writing.attributes import storable
+from fdes._writing.interrupts import uninterrupted
 
 # A piece of a result, and where it starts along each dimension that it covers only in part.
 Piece = tuple[Mapping[Hashable, int], xr.Dataset]
 
 _BYTES_PER_PIECE = 2**26
+_BYTES_PER_BLOCK = 2**18  # Of the blocks in which a file holds a variable that comes in pieces.
 _TIME = {
     "units": "microseconds since 1970-01-01",
     "calendar": "proleptic_gregorian",
@@ -22,7 +28,16 @@ _TIME = {
 }
 
 
-def _write_frame(frame: xr.Dataset, scratch: Path) -> None:
+@contextmanager
+def _library() -> Iterator[None]:
+    """HDF5 is not thread-safe, and another thread may be reading the next piece from a file."""
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    with uninterrupted(), NETCDF4_PYTHON_LOCK:
+        yield
+
+
+def _write_frame(file: Any, frame: xr.Dataset) -> None:
     frame = frame.drop_encoding().copy()
     for name, variable in frame.coords.variables.items():
         variable.attrs.setdefault("long_name", str(name))
@@ -30,39 +45,23 @@ def _write_frame(frame: xr.Dataset, scratch: Path) -> None:
             variable.attrs.update(standard_name="time", units_metadata="leap_seconds: none")
         if name in frame.dims:
             variable.encoding["_FillValue"] = None  # CF allows no gaps in a coordinate.
-    try:
-        frame.to_netcdf(scratch, engine="netcdf4", format="NETCDF4")
-    except (TypeError, ValueError, NotImplementedError) as error:
-        raise InputError(f"this result cannot be stored as netCDF: {error}") from None
+    # `to_netcdf` would import distributed, and ask an active cluster for a lock.
+    frame.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False))
 
 
-def _fill(scratch: Path, whole: xr.Dataset, names: list[Hashable], pieces: Iterable[Piece]) -> None:
-    import netCDF4
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
-    # HDF5 is not thread-safe, and the next piece may be read from another file meanwhile.
-    with NETCDF4_PYTHON_LOCK:
-        file: Any = netCDF4.Dataset(scratch, "a")
-    try:
-        with NETCDF4_PYTHON_LOCK:
-            _declare(file, whole, names)
-        for starts, piece in pieces:
-            for name in names:
-                variable = piece.variables[name].transpose(*whole[name].dims)
-                at = (
-                    slice(starts.get(d, 0), starts.get(d, 0) + n) for d, n in variable.sizes.items()
-                )
-                values = variable.values
-                if values.dtype.kind == "M":
-                    values = values.astype("M8[us]").view(np.int64)
-                with NETCDF4_PYTHON_LOCK:
-                    file[name][tuple(at)] = values
-    finally:
-        with NETCDF4_PYTHON_LOCK:
-            file.close()
+def _blocks(array: xr.DataArray, cut: Hashable) -> list[int] | None:
+    """The shape in which to store `array`, so that a piece along `cut` lies together on disk."""
+    if cut not in array.dims[1:] or array.nbytes <= _BYTES_PER_BLOCK:
+        return None
+    shape, size = {}, array.dtype.itemsize
+    for dim in [*(dim for dim in reversed(array.dims) if dim != cut), cut]:
+        length, most = array.sizes[dim], max(_BYTES_PER_BLOCK // size, 1)
+        shape[dim] = math.ceil(length / math.ceil(length / most))
+        size *= shape[dim]
+    return [shape[dim] for dim in array.dims]
 
 
-def _declare(file: Any, whole: xr.Dataset, names: list[Hashable]) -> None:
+def _declare(file: Any, whole: xr.Dataset, names: list[Hashable], cut: Hashable) -> None:
     file.set_fill_off()
     for dim, size in whole.sizes.items():
         if dim not in file.dimensions:
@@ -73,7 +72,12 @@ def _declare(file: Any, whole: xr.Dataset, names: list[Hashable]) -> None:
         fill = np.nan if dtype.kind == "f" else None
         if dtype.kind == "M":
             dtype, attrs, fill = np.dtype(np.int64), attrs | _TIME, np.iinfo(np.int64).min
-        file.createVariable(name, dtype, array.dims, fill_value=fill).setncatts(attrs)
+        stored = file.createVariable(
+            name, dtype, array.dims, fill_value=fill, chunksizes=(blocks := _blocks(array, cut))
+        )
+        stored.setncatts(attrs)
+        if blocks:
+            stored.set_var_chunk_cache(8 * _BYTES_PER_BLOCK)
     auxiliary = [name for name in whole.coords if name not in whole.dims]
     for name, array in whole.data_vars.items():
         if own := [str(coord) for coord in auxiliary if coord in array.coords]:
@@ -82,19 +86,55 @@ def _declare(file: Any, whole: xr.Dataset, names: list[Hashable]) -> None:
         file.delncattr("coordinates")
 
 
+def _fill(file: Any, whole: xr.Dataset, names: list[Hashable], pieces: Iterable[Piece]) -> None:
+    for count, (starts, piece) in enumerate(pieces):
+        with _library():
+            if not count:
+                with _refusing():
+                    _declare(file, whole, names, next(iter(starts), None))
+            for name in names:
+                variable = piece.variables[name].transpose(*whole.variables[name].dims)
+                at = (
+                    slice(starts.get(d, 0), starts.get(d, 0) + n) for d, n in variable.sizes.items()
+                )
+                values = variable.values
+                if values.dtype.kind == "M":
+                    values = values.astype("M8[us]").view(np.int64)
+                file[name][tuple(at)] = values
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
+        raise InputError(f"this result cannot be stored as netCDF: {error}") from None
+
+
 def write_pieces(
-    whole: xr.Dataset, names: list[Hashable], pieces: Iterable[Piece], path: FilePath
+    whole: xr.Dataset, names: list[Hashable], pieces: Iterable[Piece], scratch: Path
 ) -> None:
-    """Write `whole`, taking the values of the numeric variables `names` from `pieces`."""
-    with atomic_write(path) as scratch:
+    """Write `whole` to a scratch file, taking the numeric variables `names` from `pieces`."""
+    import netCDF4
+
+    frame, file = whole.drop_vars(names), None
+    with nullcontext() if any(v.chunks for v in frame.variables.values()) else uninterrupted():
+        frame = frame.compute()  # Without dask, this thread may be reading a file.
+    try:
         try:
-            _write_frame(whole.drop_vars(names).compute(), scratch)
+            with _library(), _refusing():
+                file = netCDF4.Dataset(scratch, "w", format="NETCDF4")
+                _write_frame(file, frame)
             if names:
-                _fill(scratch, whole, names, pieces)
-        except RuntimeError as error:
-            if not str(error).startswith("NetCDF"):
-                raise
-            raise OSError(f"cannot write {path} ({error}); is the disk full?") from None
+                _fill(file, whole, names, pieces)
+        finally:
+            if file is not None:
+                with _library():
+                    file.close()
+    except RuntimeError as error:
+        if not str(error).startswith("NetCDF"):
+            raise
+        raise OSError(errno.EIO, f"{error}; is the disk full?", str(scratch)) from None
 
 
 def _computed_pieces(lazy: xr.Dataset) -> Iterator[Piece]:
@@ -114,6 +154,12 @@ def _computed_pieces(lazy: xr.Dataset) -> Iterator[Piece]:
             start = stop
 
 
-def write_netcdf(result: xr.Dataset, path: FilePath) -> None:
+def write_scratch(result: xr.Dataset, scratch: Path) -> None:
+    result = storable(result)
     lazy = {n: v for n, v in result.variables.items() if v.chunks and v.dtype.kind in "fiuM"}
-    write_pieces(result, list(lazy), _computed_pieces(xr.Dataset(lazy)), path)
+    write_pieces(result, list(lazy), _computed_pieces(xr.Dataset(lazy)), scratch)
+
+
+def write_netcdf(result: xr.Dataset, path: FilePath) -> None:
+    with atomic_write(path) as scratch:
+        write_scratch(result, scratch)

@@ -38,7 +38,8 @@ def write_tidy(result: xr.Dataset, path: FilePath) -> None:
     other contains get rows of their own, with the columns that do not apply left empty.
     """
     if "fdes_kind" in result.attrs:  # The columns of an export are fixed; `table` has the date.
-        result = result.drop_vars("as_of", errors="ignore")
+        digests = [n for n in result if str(n).endswith("_digest") and n != "data_digest"]
+        result = result.drop_vars(["as_of", *digests], errors="ignore")
     if not result.data_vars:
         raise InputError("the result has no variables to write")
     if result.chunks and result.nbytes <= _COMPUTED_AT_ONCE:

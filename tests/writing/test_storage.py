@@ -73,7 +73,7 @@ def test_a_failed_save_leaves_the_earlier_file_alone(tmp_path):
     with pytest.raises(fdes.InputError, match="infinite"):
         fdes.save(fdes.Historical().fit(y.where(y < 1, np.inf).chunk()).predict(), path)
     with pytest.raises(fdes.InputError, match="cannot be stored"):
-        fdes.save(xr.Dataset(attrs={"nested": {}}), path)
+        fdes.save(xr.Dataset({"things": ("x", [{}, 1])}), path)
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("risk.nc", "earlier")]
 
 

@@ -1,0 +1,114 @@
+"""The stored forecasts that a run extends."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from fdes._batch.jobs import Chunk, Forecast
+from fdes._batch.parts import opened
+from fdes._errors import InputError, note
+from fdes._forecasting.revisions import settle
+from fdes._forecasting.update import as_spelled_in, check_forecasts, stored_schedule
+from fdes._intake.source import Source, load_source
+from fdes._settings import decode
+from fdes._writing.interrupts import uninterrupted
+
+
+def _load_only(names: Sequence[Any], files: Sequence[Path], reading: dict[str, Any]) -> Source:
+    quoted = ['"' + str(name).replace('"', '""') + '"' for name in names]
+    return load_source(files, {**reading, "columns": quoted})
+
+
+class Earlier:
+    """A file of forecasts, read a chunk of series at a time."""
+
+    def __init__(self, path: Path, stored: xr.Dataset, recompute: bool) -> None:
+        check_forecasts(stored)
+        if stored["loss"].dims != ("time", "asset") or "asset" not in stored.indexes:
+            raise InputError(f"{path} is not a (time, asset) panel; update it with fdes.update")
+        self._path, self._stored, self._recompute = path, stored, recompute
+        self._model = decode(json.loads(stored.attrs["settings"]))
+        self._names = stored.indexes["asset"]  # As the data spell them, once those are read.
+        self._since: dict[str, int] = {}  # Of each revised series, the first row to make again.
+
+    def _spelled(self, source: Source) -> pd.Index:
+        return as_spelled_in(self._stored.indexes["asset"], pd.Index(source.assets))
+
+    def _own_series(self, files: Sequence[Path], reading: dict[str, Any]) -> Source:
+        with suppress(InputError):  # A series may be named after its file, or be absent.
+            source = _load_only(self._names.tolist(), files, reading)
+            if source.assets == self._spelled(source).tolist():
+                return source
+        source = load_source(files, reading)
+        own = self._spelled(source).intersection(pd.Index(source.assets), sort=False)
+        if own.empty:
+            raise InputError(f"the data have none of the series of {self._path}")
+        return source if len(own) == len(source.assets) else _load_only(own, files, reading)
+
+    def read_source(
+        self, files: Sequence[Path], reading: dict[str, Any], add_series: bool, output: Path
+    ) -> Source:
+        """The data of the file's own series, unless others are added or named."""
+        if add_series or reading.get("columns"):
+            source = load_source(files, reading)
+        else:
+            source = self._own_series(files, reading)
+            note(f"  These are the series of {self._path}; --add-series takes in any others.")
+        if source.tail != (tail := self._stored.attrs["tail"]):
+            raise InputError(f"{self._path} is for the {tail} tail; check --holds")
+        self._names = self._spelled(source)
+        lost = self._names[~self._names.isin(source.assets)].tolist()
+        if lost and output.resolve() == self._path.resolve():
+            raise InputError(
+                f"the data lack {lost[0]!r}, whose forecasts would be lost; "
+                "write to another file with --output"
+            )
+        return source
+
+    def job(self, needs_next: bool) -> Forecast:
+        note(f"Model: {self._model}")
+        stored = self._stored
+        alpha = tuple(stored["alpha"].values.tolist())
+        return Forecast(
+            self._model, alpha, stored.attrs["tail"], stored_schedule(stored), needs_next
+        )
+
+    def attach(self, chunk: Chunk) -> Chunk:
+        """The chunk with its series' forecasts, and how many of their rows are to stand."""
+        names = chunk.y["asset"].values.tolist()
+        known = self._names.get_indexer(names)
+        with uninterrupted():
+            previous = self._stored.isel(asset=known[known >= 0]).load()
+        previous = previous.assign_coords(asset=self._names[known[known >= 0]].to_numpy(object))
+        since = [self._since.get(name, previous.sizes["time"]) for name in names]
+        return replace(chunk, previous=previous, since=xr.DataArray(since, dims="asset"))
+
+    def check(self, chunks: Iterator[Chunk]) -> None:
+        """Refuse revised data, or note where to forecast again from, before any work is done."""
+        differences = [
+            difference
+            for chunk in chunks
+            for difference in self.attach(chunk).update(self._model).differences()
+        ]
+        self._since = {one.name: one.since for one in settle(differences, self._recompute)}
+
+    def labels(self, assets: Sequence[str]) -> Sequence[Any]:
+        """The names for the output: integers, if they were."""
+        numbered = self._stored["asset"].dtype.kind in "iu" and all(map(str.isdecimal, assets))
+        return [int(name) for name in assets] if numbered else assets
+
+    def close(self) -> None:
+        with uninterrupted():
+            self._stored.close()
+
+
+@contextmanager
+def open_earlier(path: Path, recompute: bool) -> Iterator[Earlier]:
+    with opened(path) as stored:
+        yield Earlier(path, stored, recompute)

@@ -1,0 +1,98 @@
+"""How far a series may move when a vendor rescales its prices and rounds them anew.
+
+Rounding a price twice moves it by up to one tick, and a return by two. A difference passes if it
+is within that, where the tick can be read off the returns. It also passes if its neighbours in
+time differ about as much, unless it is too large to be rounding at all.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fdes._types import Array
+
+_NEIGHBOURS = 51
+_FEW, _FEWEST = 20, 5  # Differences that give a quantile, and a median.
+_SINGLE_PRECISION = 2.0**-22
+
+
+def _around(values: Array) -> "pd.api.typing.Rolling":
+    return pd.Series(values).rolling(_NEIGHBOURS, center=True, min_periods=1)
+
+
+def _spread(values: Array) -> float:
+    return float(np.abs(values - np.median(values)).mean())
+
+
+def _paths(change: Array) -> Iterator[tuple[Array, Array]]:
+    """The prices that the changes may be of, with the change that one unit of price makes."""
+    yield np.cumsum(change), np.ones(len(change))
+    for unit in (0.01, 1.0):
+        for path in (np.exp(np.cumsum(unit * change)), np.cumprod(1 + unit * change)):
+            if np.isfinite(path).all() and path.min() > 0:
+                yield path, 1 / (unit * np.minimum(path, np.append(1, path[:-1])))
+
+
+def tick(loss: Array) -> Array:
+    """What the last digit of the price is worth in each loss; zero where no such digit shows."""
+    with np.errstate(all="ignore"):
+        for path, worth in _paths(-loss):
+            gaps = np.diff(np.sort(path))
+            step = gaps[gaps > 1e-10 * np.abs(path).max()].min(initial=np.inf)
+            moves = np.abs(np.diff(path)) / step
+            moves = moves[moves > 0.5]
+            if len(moves) >= max(_FEW, len(path) // 50) and _are_whole(moves):
+                return step * worth
+    return np.zeros(len(loss))
+
+
+def _are_whole(values: Array) -> bool:
+    return bool((np.abs(values - values.round()) < 0.05).mean() > 0.95)
+
+
+def _four_least_moves(loss: Array) -> Array:
+    """No price moves by less than a tick, so nearby moves bound it from above."""
+    size = np.abs(loss)
+    moved = np.where(size > _SINGLE_PRECISION * size.mean(), size, np.nan)
+    return 4 * _around(moved).min().fillna(0).to_numpy()
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """For each value, the difference that always passes and the one that never does."""
+
+    least: Array
+    most: Array
+
+    @classmethod
+    def of_losses(cls, loss: Array) -> "Allowance":
+        least = 2.1 * tick(loss) + _SINGLE_PRECISION * (np.abs(loss) + np.abs(loss).mean())
+        return cls(least, np.maximum(_four_least_moves(loss), 0.02 * _spread(loss)))
+
+    def for_covariates(self, summary: Array, loss: Array) -> "Allowance":
+        """Covariates are standardised, and may be made of the same prices as the losses."""
+        least = 0.02 + 4 * self.least / (_spread(loss) or np.inf)
+        return Allowance(least, np.full(len(summary), 0.5 * _spread(summary)))
+
+    def over(self, starts: Array, stops: Array) -> "Allowance":
+        """For sums from `starts` to `stops`, in which errors add up or, if many, partly cancel."""
+
+        def total(values: Array) -> Array:
+            running = np.append(0, np.cumsum(values))
+            return running[stops] - running[starts]
+
+        least, most = (np.minimum(total(v), 2 * total(v**2) ** 0.5) for v in vars(self).values())
+        return Allowance(least, most)
+
+    def exceeded(self, old: Array, new: Array, are_losses: bool) -> Array:
+        """Which differences are more than rounding."""
+        size = np.abs(new - old)
+        if not (beyond := size > self.least).any():
+            return beyond
+        most, usual = self.most, np.inf if len(size) < _FEWEST else 50 * np.median(size)
+        if len(size) >= _FEW:
+            usual = 6 * _around(size).quantile(0.8).to_numpy()
+            most = np.maximum(most, _four_least_moves(old)) if are_losses else most
+        return beyond & (size > np.minimum(usual, most))
