@@ -1,153 +1,95 @@
-"""Backtests and comparisons in plain words."""
+"""Printing backtests and comparisons: the verdict first, and then the evidence."""
 
-from collections import Counter
-from collections.abc import Iterator
+from __future__ import annotations
 
-import numpy as np
-import xarray as xr
+import math
+from typing import TYPE_CHECKING, Any
 
-from fdes._cli.terminal import say, show_table
-from fdes._labels import show_label
-from fdes._report.claims import CLAIMS, verdict
+from fdes._cli.terminal import number, say, show_table
+from fdes._report import standings
+from fdes._report.claims import TESTS, basel, headline, show_p, whole_record
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fdes._report.selection import Roster
 
 MOST_IN_FULL = 4
 MOST_LISTED = 10
 
 
-def _by_level(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
-    """The results at each level, along one dimension `series` with a printable `label`."""
-    batch = [dim for dim in result["n_forecasts"].dims if dim != "alpha"]
-    labels = [
-        ", ".join(show_label(result[dim].values[i]) for dim, i in zip(batch, index, strict=True))
-        for index in np.ndindex(*(result.sizes[dim] for dim in batch))
-    ]
-    flat = (
-        result.stack(_series=batch, create_index=False) if batch else result.expand_dims("_series")
-    )
-    for level in result["alpha"].values:
-        one = flat.sel(alpha=level).assign_coords(_label=("_series", labels))
-        yield f"alpha = {level:g}", one.transpose("_series", ...)
+def _title(name: str, alpha: float, series: str = "") -> str:
+    return ", ".join(filter(None, [name, series, f"alpha = {alpha:g}"]))
 
 
-def _each(level: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
-    for i, label in enumerate(level["_label"].values):
-        yield str(label), level.isel(_series=i)
+def _show_verdict(title: str, row: Any) -> None:
+    say(f"\n{title}: {headline(row)}")
+    if not math.isnan(row.hit_rate):
+        fz0 = "" if math.isnan(row.fz0) else f", FZ0 {row.fz0:.4f}"
+        say(f"  {basel(row)}\n  {whole_record(row)}")
+        say(f"  Mean scores: pinball {number(row.pinball)}{fz0}.")
 
 
-def _p(value: float) -> str:
-    return "-" if np.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def _verdict(test: xr.Dataset, significance: float) -> str:
-    p, one_sided, reason = (test[n].item() for n in ("p_value", "p_value_one_sided", "reason"))
-    return verdict(p, one_sided, reason, significance)
-
-
-def _show_series(title: str, one: xr.Dataset, significance: float) -> None:
-    if np.isnan(one["hit_rate"]):
-        say(f"\n{title}: {one['note'].item()}")
-        return
+def _show_tests(title: str, one: xr.Dataset) -> None:
     rows = (
-        [
-            name,
-            CLAIMS[name],
-            _p(test["p_value"].item()),
-            _verdict(test, significance),
-        ]
-        for name, test in ((name, one.sel(test=name)) for name in one["test"].values)
+        [TESTS[t.Index][0], t.Index, show_p(t.p_value), show_p(t.p_finite_sample), verdict]
+        for t, verdict in standings.single_tests(one)
     )
-    show_table(title, ["test", "claim", "p", "verdict"], rows)
-    say(
-        "{n_forecasts:,} forecasts, {hits:,} hits where {expected_hits:.1f} were expected "
-        "({hit_rate:.2%}). Mean FZ0 {fz0:.4f}, pinball {pinball:.4g}.\n"
-        "Basel traffic light: {traffic_light}; on the last 250: {traffic_light_recent}.".format(
-            **{str(name): array.item() for name, array in one.data_vars.items() if not array.ndim}
-        )
-    )
+    header = ["test", "--test", "published p", "p at this length", "verdict"]
+    show_table(f"Single tests of {title}", header, rows)
 
 
-def _show_panel(title: str, level: xr.Dataset, significance: float, everything: bool) -> None:
-    p = level["p_value"].to_pandas()
-    counts = zip(
-        p, (p >= significance).sum(), (p < significance).sum(), p.isna().sum(), strict=True
-    )
-    header = ["test", "claim", "passed", "failed", "not run"]
-    show_table(f"{title}: {len(p):,} series", header, ([t, CLAIMS[t], *n] for t, *n in counts))
-    zones = Counter(level["traffic_light"].values.tolist())
-    say(
-        f"Right forecasts would fail each test on about {significance * len(p):.2g} series by "
-        f"chance.\nMean hit rate {level['hit_rate'].mean():.2%}, mean FZ0 "
-        f"{level['fz0'].mean():.4f}. Basel traffic light: {zones['green']} green, "
-        f"{zones['yellow']} yellow, {zones['red']} red."
-    )
-    for reason, count in Counter(level["reason"].values[p.isna()].tolist()).most_common(3):
-        say(f"Not run {count:,} times: {reason}.")
-    failed = (p < significance).sum(axis=1).to_numpy()
-    shown = np.argsort(-failed, kind="stable")[: None if everything else MOST_LISTED]
-    names = ["_label", "n_forecasts", "hits", "expected_hits", "fz0", "traffic_light"]
-    columns = [level[name].values[shown].tolist() for name in names]
-    tally = (f"{failed[i]} of {p.iloc[i].count()}" for i in shown)
+def _show_panel(title: str, roster: Roster, rows: Any, everything: bool) -> None:
+    shown = standings.worst_first(rows)[: None if everything else MOST_LISTED]
+    records = list(rows.itertuples())
     show_table(
-        "By series, worst first" + ("" if len(shown) == len(p) else " (--all lists every one)"),
-        ["series", "forecasts", "hits", "expected", "FZ0", "light", "tests failed"],
-        zip(*columns, tally, strict=True),
+        f"{title}, worst first" + ("" if len(shown) == len(rows) else " (--all lists every one)"),
+        ["series", "p", "verdict", "last 250", "forecasts", "hits", "expected", "FZ0"],
+        (
+            [
+                *(roster.name(i), show_p(row.p_overall), row.verdict, row.traffic_light_recent),
+                *(row.n_forecasts, row.hits, row.expected_hits, row.fz0),
+            ]
+            for i, row in ((i, records[i]) for i in shown)
+        ),
     )
+    counts = ([TESTS[test][0], test, *series] for test, *series in standings.tally(roster))
+    header = ["test", "--test", "passed", "failed", "no verdict"]
+    show_table(f"Single tests of {title}", header, counts)
+    for reason, count in standings.why_no_verdict(roster):
+        say(f"No verdict {count:,} times: {reason}.")
 
 
-def show_backtest(name: str, result: xr.Dataset, significance: float, everything: bool) -> None:
-    """Each test's verdict for a few series, or counts and the worst cases for many."""
-    for alpha, level in _by_level(result):
-        if level.sizes["_series"] > MOST_IN_FULL:
-            _show_panel(f"{name}, {alpha}", level, significance, everything)
+def show_backtest(name: str, result: xr.Dataset, everything: bool) -> None:
+    """Every verdict; then each test for a few series, or counts and the worst cases for many."""
+    few, many = [], []
+    for alpha, roster in standings.by_level(result):
+        rows = standings.backtest_rows(roster.result)
+        if len(roster) > MOST_IN_FULL:
+            verdict = standings.panel_verdict(rows, standings.significance_of(result))
+            say(f"\n{_title(name, alpha)}: {verdict}")
+            many.append((_title(name, alpha), roster, rows))
             continue
-        for label, one in _each(level):
-            _show_series(", ".join(filter(None, [name, label, alpha])), one, significance)
-    if missing := int(result["n_missing"].sum()):
-        say(f"{missing:,} losses had no forecast and were skipped.")
-    if (horizon := result.attrs["horizon"]) > 1:
-        say(f"The periods overlap, so the tests and the light use one forecast in {horizon}.")
-    expected = result["n_tested"] * result["alpha"]
-    if ((expected > 0) & (expected < 25)).any():
-        say("With under 25 expected hits the tests are weak, and some fail too readily.")
+        for i, row in enumerate(rows.itertuples()):
+            title = _title(name, alpha, roster.name(i) if roster.dims else "")
+            _show_verdict(title, row)
+            few += [] if math.isnan(row.hit_rate) else [(title, roster.one(i))]
+    for title, one in few:
+        _show_tests(title, one)
+    for title, roster, rows in many:
+        _show_panel(title, roster, rows, everything)
+    if few:
+        say("Among so many tests one may fail by chance; the overall p allows for that.")
+    for caution in standings.cautions(result):
+        say(caution)
 
 
-def _standing(one: xr.Dataset, model: str, best: str, significance: float) -> str:
-    p = one["dm_p_value"].sel(model=model, rival=best).item()
-    if one["mcs_p_value"].isnull().all():
-        return "not tested"
-    if model == best:
-        return "best"
-    if np.isnan(p):
-        return f"the same as {best}"
-    return f"{'worse' if p < significance else 'not clearly worse'} than {best} (p {_p(p)})"
-
-
-def show_comparison(result: xr.Dataset, significance: float) -> None:
+def show_comparison(result: xr.Dataset) -> None:
     """The models in order of their mean score."""
-    score, kept = result.attrs["score"], f"in the {result.attrs['confidence']:.0%} confidence set"
-    for alpha, level in _by_level(result):
-        level = level.isel(_series=level[score].notnull().all("model").values)
-        mean, count = level[score].mean("_series").to_series(), level.sizes["_series"]
-        ranked, rows = mean.sort_values(kind="stable").index, []
-        if count == 0:
-            say(f"\nComparison, {alpha}: nothing could be compared by {score}.")
-        elif count == 1:
-            label, one = next(_each(level))
-            for model in ranked:
-                inside = "yes" if one["in_mcs"].sel(model=model) else "no"
-                inside = "-" if one["mcs_p_value"].isnull().all() else inside
-                rows.append(
-                    [model, mean[model], inside, _standing(one, model, ranked[0], significance)]
-                )
-            title = f"Comparison, {', '.join(filter(None, [label, alpha]))}"
-            header = ["model", f"mean {score}", kept, "verdict"]
-            show_table(f"{title}: {one['n_forecasts'].item():,} common dates", header, rows)
+    for alpha, roster in standings.by_level(result):
+        what, header, rows = standings.ranking(roster)
+        title = f"{_title('Comparison', alpha)}: {what}"
+        if rows:
+            show_table(title, header, rows)
         else:
-            best = level[score] == level[score].min("model")
-            beaten = ((level["dm_statistic"] > 0) & (level["dm_p_value"] < significance)).any(
-                "rival"
-            )
-            tallies = [flag.sum("_series").to_series() for flag in (best, beaten, level["in_mcs"])]
-            rows = [[model, mean[model], *(int(t[model]) for t in tallies)] for model in ranked]
-            header = ["model", f"mean {score}", "best on", "clearly beaten on", kept]
-            show_table(f"Comparison on common dates, {alpha}: {count:,} series", header, rows)
+            say(f"\n{title}.")

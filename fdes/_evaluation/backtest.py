@@ -1,7 +1,6 @@
 """Tests, counts and scores of a track record of forecasts."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +21,7 @@ from fdes._evaluation.forecasts import (
 )
 from fdes._evaluation.overall import overall
 from fdes._evaluation.record import MIXED_UNITS, Outcome, Record, Untestable
+from fdes._panel.provenance import as_of, origin
 from fdes._panel.schema import Variable
 from fdes._status import FEW_TAIL_OBSERVATIONS, Failure
 from fdes._types import Array
@@ -32,7 +32,7 @@ Test = Callable[[Record], Outcome]
 ESR_LEAST_EXPECTED = 50  # With fewer expected hits, they reject too many right forecasts.
 _MOST_KEPT = 5_000_000  # Forecasts that `keep_record` copies from a large panel.
 NO_ES = "ES is missing on every date, so VaR alone is judged"
-WITHHELD = f"its p-value is too small where under {ESR_LEAST_EXPECTED} exceedances are expected"
+WITHHELD = "it needs a longer record"
 FEW_EXPECTED = "fewer than five exceedances are expected, so the p-value is rough"
 
 VARIABLES = {
@@ -137,8 +137,6 @@ def _backtest_series(
         "expected_hits": len(record) * record.alpha,
         "note": defect or record.doubt() or ("" if var_alone or record.has_es else NO_ES),
     }
-    if "date" in arrays:
-        result["as_of"] = arrays["date"][complete][-1] if len(record) else np.datetime64("NaT", "s")
     if defect:
         words = ("suspicion", "traffic_light", "traffic_light_recent", "desk_limit")
         return result | dict.fromkeys(words, "") | dict.fromkeys([*SCORES, "p_overall"], np.nan)
@@ -152,13 +150,10 @@ def _backtest_series(
     }
 
 
-def _with_dates(checked: Forecasts) -> tuple[Forecasts, dict[str, Variable]]:
-    """The inputs and outputs of a backtest, with each series' last date if there are dates."""
-    dates = checked.arrays["loss"][checked.dim]
-    if dates.dtype.kind != "M":
-        return checked, VARIABLES
-    as_of = Variable((), "date of the last forecast judged", None, dates.dtype)  # type: ignore[arg-type]
-    return replace(checked, arrays={**checked.arrays, "date": dates}), VARIABLES | {"as_of": as_of}
+def _last_judged(checked: Forecasts) -> dict[str, xr.Variable]:
+    """`as_of`, the date of each record's last loss with a forecast, if there are dates."""
+    loss, var = checked.arrays["loss"], checked.arrays["VaR"]
+    return as_of(loss.where(var.notnull()).transpose(checked.dim, ...), checked.dim)
 
 
 def _refuse_mixed_units(note: xr.DataArray) -> None:
@@ -226,8 +221,8 @@ def backtest(
     chosen = _choose(tests, _available(seed, covariance))
     checked = read_forecasts(forecasts, "forecasts")
     function = partial(_backtest_series, chosen, checked.horizon, checked.var_alone, same_units)
-    dated, variables = _with_dates(checked)
-    result = dated.judge(function, variables, {"test": list(chosen)})
+    result = checked.judge(function, VARIABLES, {"test": list(chosen)})
+    result = result.assign(_last_judged(checked))
     _refuse_mixed_units(result["note"])
     if keep_record:
         result = result.assign(_kept_record(checked))
@@ -240,4 +235,5 @@ def backtest(
         horizon=checked.horizon,
         covariance=covariance,
         seed=seed,
+        **origin(forecasts),
     )

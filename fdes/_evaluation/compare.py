@@ -28,6 +28,10 @@ from fdes._writing.metadata import stamp
 LEAST_PERIODS = 20
 DIFFERENT_LOSSES = "the realised losses differ: not the same series, units or tail"
 
+_VERDICTS = (
+    *("statistic", "p_value", "p_value_one_sided", "reason", "traffic_light", "p_finite_sample"),
+    *("p_overall", "suspicion", "traffic_light_recent"),
+)
 PAIRS = ("model", "rival")
 VARIABLES = {
     **{name: replace(variable, dims=("model",)) for name, variable in SCORES.items()},
@@ -129,6 +133,14 @@ def stack_models(models: Mapping[str, Forecasts]) -> Forecasts:
     both = xr.concat(list(data.values()), "model", data_vars="all", join="override")
     arrays = {key: both[key].transpose("model", first.dim, ...) for key in REQUIRED}
     return replace(first, arrays=arrays)
+
+
+def with_backtests(comparison: xr.Dataset, backtests: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """The comparison, with the verdicts on each model's own whole record along `model`."""
+    shared = {d: index for d, index in comparison.indexes.items() if d not in PAIRS}
+    dated = ["as_of"] * all("as_of" in result for result in backtests.values())
+    verdicts = [result[[*_VERDICTS, *dated]].sel(shared) for result in backtests.values()]
+    return comparison.assign(xr.concat(verdicts, "model", data_vars="all").data_vars)
 
 
 def compare(

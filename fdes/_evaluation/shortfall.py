@@ -8,6 +8,7 @@ from scipy.special import chdtrc, gammainc, gammaincc, ndtr
 from fdes._evaluation import chance
 from fdes._evaluation.coverage import binomial, explained_squares
 from fdes._evaluation.record import NONPOSITIVE_ES, Outcome, Record, Untestable
+from fdes._status import FEW_TAIL_OBSERVATIONS
 from fdes._types import Array
 
 BOOTSTRAP_DRAWS = 10_000
@@ -64,16 +65,16 @@ def exceedance_residual(record: Record, seed: int) -> Outcome:
 
 
 def _calibration_by_chance(hits: chance.Hits) -> Array:
-    """The statistic for a heavy tail and a varying scale, under which it is at its wildest."""
+    """The statistic where it is wildest: for a heavy tail, and a scale that varies only at hits."""
     n, alpha, count, shape = hits.n, hits.alpha, hits.count, hits.days.shape
-    scales, variance = chance.volatilities(shape, stream=1)
+    scales = chance.volatilities(shape, stream=1)[0]
     # In units of ES − VaR, the second moment is minus the scale on a day without a hit.
     at_hits = scales * (chance.heavy_excesses(shape, stream=2) / alpha - 1) * hits.real
     calm, total = n - count, at_hits.sum(axis=1)
     first, second = n * alpha - count, total - calm
     a = calm * alpha**2 + count * (1 - alpha) ** 2
     b = (alpha - 1) * total - alpha * calm
-    c = (at_hits**2).sum(axis=1) + calm * (1 + variance)
+    c = (at_hits**2).sum(axis=1) + calm
     statistic = (c * first**2 - 2 * b * first * second + a * second**2) / (a * c - b**2)
     return statistic[(count > 0) & (calm > 0)]
 
@@ -87,6 +88,8 @@ def calibration(record: Record) -> Outcome:
     moments = [record.alpha - record.hit, record.var - record.es + excess / record.alpha]
     # n m' Ω⁻¹ m with an uncentred Ω is the fit of a column of ones on the moments.
     statistic, rank = explained_squares(np.column_stack(moments), np.ones(len(record)))
+    if len(record) * record.alpha < FEW_TAIL_OBSERVATIONS:  # Its law then hangs on the tail's shape.
+        return Outcome(statistic, chdtrc(rank, statistic))
     by_chance = chance.law(_calibration_by_chance, len(record), record.alpha)
     simulated = chance.above(by_chance, statistic)
     return Outcome(statistic, chdtrc(rank, statistic), p_finite_sample=simulated)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdes._errors import InputError
+from fdes._errors import InputError, note
 from fdes._intake.tables import load_table
 from fdes._reading.files import is_netcdf
 from fdes._reading.request import listing, quoted
@@ -44,12 +44,14 @@ def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
             raise InputError(f"any of {listing(found)} could be {role}; say --use {role}=NAME")
         if found:
             roles[role] = found[0]
-    for role in ("VaR", "ES", "return" if "return" in roles else "loss"):
+    for role in ("VaR", "return" if "return" in roles else "loss"):
         if role not in roles:
             other = " or --use return=NAME" if role == "loss" else ""
             raise InputError(
                 f"none of {listing(columns)} is {role}; name it with --use {role}=NAME{other}"
             )
+    if "ES" not in roles:
+        note("  No column is named ES, so VaR alone is tested; --use ES=NAME names one.")
     return roles
 
 
@@ -85,6 +87,9 @@ def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
         data = data.sel(asset=rows["asset"].unique().tolist())
         names = [_name(label) for label in data["asset"].values]
         data = data.assign_coords(asset=np.array(names, object))
+    for name in data.data_vars.keys() & {"loss", "VaR", "ES"}:
+        if roles["VaR"] in table.attrs.get("percent", ()):
+            data[name].attrs["units"] = "percent"
     if "horizon" in rows:
         if (horizons := rows["horizon"].dropna()).nunique() != 1 or horizons.iloc[0] % 1:
             raise InputError("its horizon must be one whole number of periods")
@@ -117,9 +122,9 @@ def load_forecasts(
         named = {"asset_column": rename["asset"]} if "asset" in rename else {}
         data = load_table([path], reading | named)
     try:
-        return _at_levels(
-            data if isinstance(data, xr.Dataset) else _from_table(data, rename), alpha
-        )
+        if isinstance(data, pd.DataFrame):
+            data = _from_table(data, rename)
+        return _at_levels(data, alpha).assign_attrs(input=data.attrs.get("input", path.name))
     except InputError as error:
         raise InputError(f"cannot backtest {path}: {error}") from None
 

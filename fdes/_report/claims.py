@@ -1,29 +1,69 @@
 """What each backtest claims, and its outcome, in plain words."""
 
 import math
+from typing import Any
 
-CLAIMS = {
-    "kupiec": "VaR is exceeded as often as promised",
-    "independence": "one hit does not foretell the next",
-    "conditional_coverage": "hits are as frequent as promised and independent",
-    "dynamic_quantile": "past hits and VaR do not predict hits",
-    "duration": "the wait for a hit has no memory",
-    "exceedance_residual": "losses beyond VaR average the ES",
-    "calibration": "VaR and ES are jointly right on average",
-    "acerbi_szekely": "tail losses add up to what ES promised",
-    "du_escanciano": "the tail is entered as deeply as forecast",
-    "du_escanciano_conditional": "deep losses do not cluster",
-    "esr_strict": "tail losses move one for one with ES",
-    "esr_auxiliary": "the same, given VaR too",
-    "esr_intercept": "ES has no constant bias",
+from fdes._evaluation.coverage import BASEL_DAYS, most_hits_allowed
+
+# The plain name and the claim of each test, in the order in which they are shown.
+TESTS = {
+    "kupiec": ("Number of hits", "VaR is exceeded as often as promised"),
+    "independence": ("Hits in a row", "one hit does not foretell the next"),
+    "conditional_coverage": ("Number and order", "hits are independent and as many as promised"),
+    "dynamic_quantile": ("Predictable hits", "past hits and VaR do not predict hits"),
+    "duration": ("Time between hits", "the wait for a hit has no memory"),
+    "exceedance_residual": ("Size of hits", "losses beyond VaR average the ES"),
+    "calibration": ("VaR and ES together", "VaR and ES are jointly right on average"),
+    "acerbi_szekely": ("Sum of tail losses", "tail losses add up to what ES promised"),
+    "du_escanciano": ("Depth in the tail", "the tail is entered as deeply as forecast"),
+    "du_escanciano_conditional": ("Deep losses in runs", "deep losses do not cluster"),
+    "esr_strict": ("ES follows risk", "tail losses move one for one with ES"),
+    "esr_auxiliary": ("ES follows risk, given VaR", "that holds given VaR too"),
+    "esr_intercept": ("Bias of ES", "ES has no constant bias"),
 }
 
 
-def verdict(p: float, one_sided: float, reason: str, significance: float) -> str:
-    if math.isnan(p):
-        return f"not run: {reason}"
-    if p >= significance:
+def show_p(p: float) -> str:
+    return "-" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def verdict(test: Any, significance: float) -> str:
+    """Of one test, from its `p_value`, `p_finite_sample`, `p_value_one_sided` and `reason`."""
+    if math.isnan(test.p_finite_sample):
+        return f"{'not run' if math.isnan(test.p_value) else 'no verdict'}: {test.reason}"
+    if test.p_finite_sample >= significance:
         return "passed"
-    if math.isnan(one_sided):
+    if math.isnan(test.p_value_one_sided):
         return "FAILED"
-    return f"FAILED: risk is {'understated' if one_sided < 0.5 else 'overstated'}"
+    return f"FAILED: risk is {'understated' if test.p_value_one_sided < 0.5 else 'overstated'}"
+
+
+def overall_verdict(p: float, suspicion: str, note: str, significance: float) -> str:
+    if math.isnan(p):
+        return f"no verdict: {note}"
+    return "passed" if p >= significance else f"FAILED: {suspicion}"
+
+
+def headline(row: Any) -> str:
+    """The verdict of one of `standings.backtest_rows`, with its p-value."""
+    if math.isnan(row.p_overall):
+        return row.verdict
+    return f"{row.verdict} (overall p {'' if row.p_overall < 0.001 else '= '}{show_p(row.p_overall)})"
+
+
+def basel(row: Any) -> str:
+    """The traffic light and the desk limit of such a row, on its latest forecasts."""
+    n = min(row.n_tested, BASEL_DAYS)
+    counted = "" if math.isnan(row.hits_recent) else f", with {row.hits_recent:.0f} above VaR"
+    text = f"On the last {n} tested, the Basel traffic light is {row.traffic_light_recent}{counted}"
+    if row.desk_limit:
+        text += f"; the desk limit of {most_hits_allowed(row.alpha)} is {row.desk_limit}"
+    return f"{text}."
+
+
+def whole_record(row: Any) -> str:
+    light = f" (traffic light {row.traffic_light})" if row.n_tested > BASEL_DAYS else ""
+    return (
+        f"In all, {row.hits:,} of {row.n_forecasts:,} losses exceeded VaR, where "
+        f"{row.expected_hits:,.1f} were expected{light}."
+    )

@@ -19,37 +19,29 @@ from fdes._types import Array
 _SCORES = {"fz0": "FZ0", "pinball": "pinball"}
 
 
-def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset) -> None:
-    loss, var, es = (data[name].values for name in REQUIRED)
-    ax.plot(x, loss, ".", color=style.GREY, ms=2.8, mew=0, label="realised loss", rasterized=True)
+def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset, sign: int) -> None:
+    loss, var = data["loss"].values, data["VaR"].values
+    dots = {"label": "realised loss" if sign > 0 else "profit or loss", "rasterized": True}
+    ax.plot(x, sign * loss, ".", color=style.GREY, ms=2.8 if len(x) > 600 else 5, mew=0, **dots)
     # On a shared calendar, the dates that a series lacks are no gap in its forecasts.
     own = ~(np.isnan(loss) & np.isnan(var))
-    for name, values, width in (("ES", es, 1.1), ("VaR", var, 0.6)):
-        ax.plot(x[own], values[own], label=name, **style.MEASURES[name])[0].set_linewidth(width)
+    for name, width in (("ES", 1.1), ("VaR", 0.6 if len(x) > 600 else 1.1)):
+        if name in data and data[name].count():
+            look = style.MEASURES[name] | {"lw": width, "label": name if sign > 0 else f"−{name}"}
+            ax.plot(x[own], sign * data[name].values[own], **look)
     hit, tested = loss > var, np.count_nonzero(~np.isnan(loss + var))
     expected = f", {tested * data['alpha'].item():,.1f} expected" if "alpha" in data.coords else ""
     label = f"loss above VaR: {hit.sum():,}{expected}"
-    ax.plot(x[hit], loss[hit], "x", color=style.RED, ms=4.5, mew=1.1, label=label)
+    ax.plot(x[hit], sign * loss[hit], "x", color=style.RED, ms=4.5, mew=1.1, label=label)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.1 * (high - low))
     ax.margins(x=0.01)
+    style.in_full(ax.yaxis)
     style.legend(ax, 4, "upper left")
 
 
-def forecasts(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
-    """Draw forecasts of VaR and ES against the realised losses, with the exceedances marked.
-
-    Parameters
-    ----------
-    result : from `fdes.forecast`, or any Dataset with `loss`, `VaR` and `ES`.
-    ax : where to draw; a new figure by default.
-    selection : labels such as ``asset="SP500", alpha=0.01, time=slice("2008", "2009")``.
-
-    >>> r = fdes.returns(fdes.datasets.load("indices"))
-    >>> fdes.plot.forecasts(fdes.forecast(r, fdes.Historical()), asset="SP500").get_title()
-    'SP500, α = 2.5%'
-    """
-    result = require(result, REQUIRED, "forecasts draws the result of fdes.forecast")
+def _record(result: Any, ax: Axes | None, selection: Mapping[str, Any], sign: int) -> Axes:
+    result = require(result, ("loss", "VaR"), "forecasts draws the result of fdes.forecast")
     dim = time_dim(result)
     data = settle(narrow(result, REQUIRED, selection), [dim])
     ax = style.prepare(ax)
@@ -57,12 +49,32 @@ def forecasts(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
     if data["VaR"].isnull().all():
         style.say_empty(ax, "No forecast could be made")
     else:
-        _draw_forecasts(ax, x, data)
-    horizon = result.attrs.get("horizon", 1)
-    y_label = style.loss_label(
-        data["ES"], f"Loss over {horizon} periods" if horizon > 1 else "Loss"
-    )
+        _draw_forecasts(ax, x, data, sign)
+    what, horizon = "Loss" if sign > 0 else "Profit and loss", result.attrs.get("horizon", 1)
+    over = f" over {horizon} periods" if horizon > 1 else ""
+    y_label = style.loss_label(data["VaR"], what + over)
     return style.finish(ax, chosen_labels(data), style.coordinate_label(data[dim]), y_label)
+
+
+def profit_and_loss(result: xr.Dataset, ax: Axes) -> Axes:
+    """One record as a desk draws it, with gains up and VaR below zero."""
+    return _record(result, ax, {}, sign=-1)
+
+
+def forecasts(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
+    """Draw forecasts of VaR and ES against the realised losses, with the exceedances marked.
+
+    Parameters
+    ----------
+    result : from `fdes.forecast`, or any Dataset with `loss`, `VaR` and perhaps `ES`.
+    ax : where to draw; a new figure by default.
+    selection : labels such as ``asset="SP500", alpha=0.01, time=slice("2008", "2009")``.
+
+    >>> r = fdes.returns(fdes.datasets.load("indices"))
+    >>> fdes.plot.forecasts(fdes.forecast(r, fdes.Historical()), asset="SP500").get_title()
+    'SP500, α = 2.5%'
+    """
+    return _record(result, ax, selection, sign=1)
 
 
 def _on_common_dates(results: Mapping[str, Any], selection: Mapping[str, Any]) -> xr.Dataset:
@@ -73,7 +85,8 @@ def _on_common_dates(results: Mapping[str, Any], selection: Mapping[str, Any]) -
         )
     stacked = stack_models({str(k): read_forecasts(data, repr(k)) for k, data in results.items()})
     data = settle(narrow(xr.Dataset(stacked.arrays), REQUIRED, selection), ["model", stacked.dim])
-    data = data.dropna(stacked.dim)
+    needed = [name for name in REQUIRED if data[name].count(stacked.dim).all() or name != "ES"]
+    data = data.dropna(stacked.dim, subset=needed)
     if not data.sizes[stacked.dim]:
         raise InputError("there is no date on which every model has a forecast")
     if losses_differ(data["loss"].values):
@@ -103,12 +116,13 @@ def score_differences(
     loss, var, es = (data[name].values for name in REQUIRED)
     scores = Record(loss[:1], var, es, loss[:1], alpha).scores()[score]
     if np.isnan(scores).any():
-        raise InputError('some ES forecasts are not positive; use score="pinball"')
+        raise InputError('some ES is missing or not positive; use score="pinball"')
     ax = style.prepare(ax)
     x = style.place_along(ax, data[dim])
     lines = [ax.axhline(0, color=style.GREY, lw=1)]
     for i, excess in enumerate(np.cumsum(scores[1:] - scores[0], axis=1)):
         lines += ax.plot(x, excess, lw=1.5, **style.line_style(i))
+    style.in_full(ax.yaxis)
     labels = [style.literal(name, 40) for name in names]
     labels[0] += " (benchmark)"
     ax.legend(lines, labels, title="lower is better", fontsize="small", title_fontsize="small")

@@ -4,27 +4,21 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from scipy.stats import binom
 
-from fdes._report import style
-from fdes._report.claims import CLAIMS, verdict
+from fdes._report import standings, style
+from fdes._report.claims import TESTS, basel, headline, whole_record
+from fdes._report.history import profit_and_loss
 from fdes._report.page.layout import Cell, Page, Section, p_value, panels
-from fdes._report.page.panel import MOST_DRAWN, MOST_LISTED, highest_first, levels_of, some_of
+from fdes._report.page.panel import MOST_DRAWN, MOST_LISTED, highest_first, some_of
 from fdes._report.selection import Roster
 from fdes._report.words import figures, level_words, name_of
 from fdes._types import Array
 
-_SIGNIFICANCE = 0.05
-_FEW_EXPECTED = 25
-_LIGHTS = {"green": "good", "yellow": "doubt", "red": "bad"}
-
-
-def _by_level(result: xr.Dataset) -> Iterator[tuple[str, Roster]]:
-    for a, alpha in enumerate(levels_of(result)):
-        level = result.isel(alpha=a, missing_dims="ignore")
-        yield level_words(alpha), Roster.of(level, "n_forecasts")
+_LIGHTS = {"green": "good", "yellow": "doubt", "red": "bad", "met": "good", "breached": "bad"}
 
 
 def _light(zone: str) -> Cell:
@@ -42,64 +36,56 @@ def _tell_notes(page: Page, roster: Roster, level: str) -> None:
         page.find(f"For {who} at {level}: {text}.", alarming=True)
 
 
-def _test_rows(one: xr.Dataset) -> Iterator[list[str | Cell]]:
-    columns = (one[name].values for name in ("test", "p_value", "p_value_one_sided", "reason"))
-    for test, p, one_sided, reason in zip(*columns, strict=True):
-        look = "bad" if p < _SIGNIFICANCE else "doubt" if np.isnan(p) else "good"
-        outcome = Cell(verdict(p, one_sided, reason, _SIGNIFICANCE), look)
-        yield [test, CLAIMS.get(test, ""), p_value(p), outcome, "" if np.isnan(p) else reason]
+def _verdict(words: str) -> Cell:
+    return Cell(words, "good" if words == "passed" else "bad" if "FAILED" in words else "doubt")
 
 
-def _find_of_one(page: Page, one: xr.Dataset, title: str) -> None:
-    p, light = one["p_value"].values, one["traffic_light"].item()
-    failed, run = np.count_nonzero(p < _SIGNIFICANCE), np.count_nonzero(~np.isnan(p))
-    page.find(
-        f"{title}: {one['hits'].item():,} of {one['n_forecasts'].item():,} losses exceeded VaR, "
-        f"where {one['expected_hits'].item():,.1f} were expected. "
-        + (f"{failed} of {run} tests fail at the 5% level" if run else "No test could be run")
-        + f", and the Basel traffic light is {light}.",
-        alarming=bool(light == "red" or failed > run / 2),
-    )
-
-
-def _tell_in_full(page: Page, section: Section, roster: Roster, level: str) -> None:
-    for i in np.flatnonzero(~np.isnan(roster.flat("hit_rate"))).tolist():
-        one = roster.one(i).compute()
+def _tell_in_full(
+    page: Page, section: Section, roster: Roster, rows: pd.DataFrame, level: str
+) -> None:
+    for i, row in enumerate(rows.itertuples()):
+        if np.isnan(row.hit_rate):
+            continue
         title = f"{roster.name(i)} at {level}" if roster.dims else f"At {level}"
-        _find_of_one(page, one, title)
-        section.table(["Test", "Claim", "p-value", "Verdict", "Caution"], _test_rows(one), title)
-
-
-def _tell_counts(page: Page, section: Section, roster: Roster, level: str) -> None:
-    p, rates = roster.flat("p_value", "test"), roster.flat("hit_rate")
-    if np.isnan(rates).all():
-        return
-    tests, zones = roster.result["test"].values, Counter(roster.flat("traffic_light").tolist())
-    failed, run = (p < _SIGNIFICANCE).sum(axis=0), (~np.isnan(p)).sum(axis=0)
-    page.find(
-        f"At {level}, VaR was exceeded by {np.nanmean(rates):.2%} of the losses on average. The "
-        f"Basel traffic light is green for {zones['green']:,} series, yellow for "
-        f"{zones['yellow']:,} and red for {zones['red']:,}."
-    )
-    if failed.any():
-        worst = failed.argmax()
-        page.find(
-            f"At {level}, the claim rejected most often is that {CLAIMS[tests[worst]]} "
-            f"({tests[worst]}): for {failed[worst]:,} of {run[worst]:,} series, where chance "
-            f"would give {_SIGNIFICANCE * run[worst]:,.1f}.",
-            alarming=failed[worst] > binom.isf(0.01 / len(tests), run[worst], _SIGNIFICANCE),
+        until = f", up to {name_of(row.date.to_datetime64())}" if "date" in rows else ""
+        alarming = "FAILED" in row.verdict or row.traffic_light_recent == "red"
+        page.find(f"{title}{until}: {headline(row)}. {basel(row)} {whole_record(row)}", alarming)
+        tests = (
+            [*TESTS[t.Index], p_value(t.p_value), p_value(t.p_finite_sample), _verdict(verdict)]
+            for t, verdict in standings.single_tests(roster.one(i))
         )
-    claims = (CLAIMS[test] for test in tests)
-    rows = zip(tests, claims, run - failed, failed, len(roster) - run, strict=True)
-    header = ["Test", "Claim", "Passed", "Failed", "Not run"]
-    section.table(header, rows, f"Series by verdict at {level}")
+        section.table(["Test", "Claim", "Published p", "p at this length", "Verdict"], tests, title)
 
 
-def _draw_hits(ax: Axes, roster: Roster, shown: Array, level: str) -> None:
+def _tell_counts(
+    page: Page, section: Section, roster: Roster, rows: pd.DataFrame, level: str
+) -> None:
+    if not rows["hit_rate"].count():
+        return
+    significance, p = standings.significance_of(roster.result), rows["p_overall"]
+    beyond_chance = (p < significance).sum() > binom.isf(0.01, p.count(), significance)
+    page.find(f"At {level}, {standings.panel_verdict(rows, significance)}", bool(beyond_chance))
+    counts = ([*TESTS[test], *series] for test, *series in standings.tally(roster))
+    header = ["Test", "Claim", "Passed", "Failed", "No verdict"]
+    section.table(header, counts, f"Series by verdict at {level}")
+    for reason, count in standings.why_no_verdict(roster):
+        section.say(f"No verdict {count:,} times: {reason}.")
+
+
+def _draw_records(section: Section, roster: Roster, shown: list[int]) -> None:
+    figure, axes = panels(len(shown), columns=1, height=3.3)
+    figure.set_figwidth(11)
+    for ax, i in zip(axes, shown, strict=True):
+        profit_and_loss(roster.one(i), ax)
+    which = f" The worst {len(shown)} of {len(roster):,}." if len(shown) < len(roster) else ""
+    section.picture(figure, f"Crosses mark the losses that exceeded VaR.{which}")
+
+
+def _draw_hits(ax: Axes, roster: Roster, shown: list[int], level: str) -> None:
     """Each series' share of exceedances, over the range that chance allows a right forecast."""
     rates, alpha = roster.flat("hit_rate")[shown], roster.result["alpha"].item()
     n, rows = np.maximum(roster.flat("n_tested")[shown], 1), np.arange(len(shown))
-    low, high = (100 * end / n for end in binom.interval(1 - _SIGNIFICANCE, n, alpha))
+    low, high = (100 * end / n for end in binom.interval(0.95, n, alpha))
     style.prepare(ax)
     ax.hlines(rows, low, high, color=style.BLUE, alpha=0.22, lw=9, label="95% range by chance")
     ax.axvline(100 * alpha, label="promised", **style.MEASURES["VaR"])
@@ -110,56 +96,52 @@ def _draw_hits(ax: Axes, roster: Roster, shown: Array, level: str) -> None:
     ax.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
 
 
-def _list_records(section: Section, roster: Roster, level: str) -> None:
-    p = roster.flat("p_value", "test")
-    failed, run = (p < _SIGNIFICANCE).sum(axis=1), (~np.isnan(p)).sum(axis=1)
-    n, hits, expected, fz0, light, recent, notes = map(
-        roster.flat,
-        (
-            "n_forecasts",
-            "hits",
-            "expected_hits",
-            "fz0",
-            "traffic_light",
-            "traffic_light_recent",
-            "note",
-        ),
-    )
-    shown = np.lexsort((-hits / np.maximum(expected, 1e-9), -failed))[:MOST_LISTED]
-    header = ["Series", "Forecasts", "Above VaR", "Expected", "Mean FZ0", "Traffic light"]
-    rows = (
+def _list_records(
+    section: Section, roster: Roster, rows: pd.DataFrame, order: list[int], level: str
+) -> None:
+    shown = order[:MOST_LISTED]
+    cells = (
         [
-            *(roster.name(i), n[i], hits[i], Cell(f"{expected[i]:,.1f}", "number"), fz0[i]),
-            *(_light(light[i]), _light(recent[i]), Cell(f"{failed[i]} of {run[i]}", "number")),
-            notes[i],
+            roster.name(i) if roster.dims else "",
+            *(_verdict(row.verdict), p_value(row.p_overall), _light(row.traffic_light_recent)),
+            *(_light(row.desk_limit), row.n_forecasts, row.hits),
+            Cell(f"{row.expected_hits:,.1f}", "number"),
+            row.fz0 if rows["fz0"].count() else "",
+            "" if row.note in row.verdict else row.note,
         ]
-        for i in shown
+        for i, row in zip(shown, rows.iloc[shown].itertuples(), strict=True)
     )
+    header = ["Series", "Verdict", "Overall p", "Light, last 250", "Desk limit", "Forecasts"]
     cut = f": the worst {len(shown)} of {len(roster):,}" if len(shown) < len(roster) else ""
-    section.table([*header, "Last 250", "Tests failed", "Note"], rows, f"At {level}{cut}")
-    figure, [ax] = panels(1, height=1.7 + 0.24 * len(shown))
-    _draw_hits(ax, roster, shown, level)
-    section.picture(figure, "A dot to the right of its bar means that VaR was too low.")
+    section.table([*header, "Above VaR", "Expected", "Mean FZ0", "Note"], cells, f"At {level}{cut}")
+    if len(shown) > 1:
+        figure, [ax] = panels(1, height=1.7 + 0.24 * len(shown))
+        _draw_hits(ax, roster, shown, level)
+        section.picture(figure, "A dot to the right of its bar means that VaR was too low.")
 
 
 def tell_backtest(page: Page, result: xr.Dataset) -> None:
-    records, tests = page.section("Track record"), page.section("Backtests")
-    tests.say(
-        "A claim fails where its p-value is below 0.05. Right forecasts fail one test in twenty "
-        "by chance, and passing does not prove them right."
+    result = standings.with_verdicts(result)
+    pictures, records, tests = map(
+        page.section, ("Profit and loss against VaR", "Track record", "Single tests")
     )
-    for level, roster in _by_level(result):
+    significance = standings.significance_of(result)
+    tests.say(
+        f"A claim fails where its p-value at this length is below {significance:g}. Right "
+        f"forecasts fail each test up to {100 * significance:g}% of the time, and so often fail "
+        "one of them; the overall verdict allows for that. Passing does not prove them right."
+    )
+    for alpha, roster in standings.by_level(result):
+        level, rows = level_words(alpha), standings.backtest_rows(roster.result)
+        order = standings.worst_first(rows)
         tell = _tell_in_full if len(roster) <= MOST_DRAWN else _tell_counts
-        tell(page, tests, roster, level)
-        _list_records(records, roster, level)
+        tell(page, tests, roster, rows, level)
+        if "loss" in result:
+            _draw_records(pictures, roster, order[:MOST_DRAWN])
+        _list_records(records, roster, rows, order, level)
         _tell_notes(page, roster, level)
-    if (horizon := result.attrs.get("horizon", 1)) > 1:
-        tests.say(f"The periods overlap, so the tests and the light use one forecast in {horizon}.")
-    expected = result["n_tested"] * result["alpha"]
-    if ((expected > 0) & (expected < _FEW_EXPECTED)).any():
-        page.find(f"Where under {_FEW_EXPECTED} exceedances are expected, the tests are weak.")
-    if missing := int(result["n_missing"].sum()):
-        tests.say(f"Losses that had no forecast and were skipped: {missing:,}.")
+    for caution in standings.cautions(result):
+        page.find(caution)
 
 
 def _draw_ranking(section: Section, names: list[str], excess: Array, label: str) -> None:
@@ -171,12 +153,15 @@ def _draw_ranking(section: Section, names: list[str], excess: Array, label: str)
         ax.plot(some.ravel(), np.tile(rows, len(some)), "|", color=style.INK, clip_on=False)
     style.name_ticks(ax.yaxis, names)
     ax.invert_yaxis()
+    style.in_full(ax.xaxis)
     style.finish(ax, "", label, "")
     strokes = " Bars are means, and strokes single series." if len(excess) > 1 else ""
     section.picture(figure, f"How far each model is behind the best.{strokes}")
 
 
 def _list_standings(section: Section, roster: Roster, shown: Array, score: str, level: str) -> None:
+    light = "traffic_light_recent"
+
     def rows(i: int) -> Iterator[list]:
         one = roster.one(i).compute()
         order = np.argsort(one[score].values, kind="stable")
@@ -190,13 +175,15 @@ def _list_standings(section: Section, roster: Roster, shown: Array, score: str, 
                 _percent(own["hit_rate"].item()),
                 Cell("best", "number") if m == order[0] else p_value(own["dm_p_value"].item()),
                 inside if tested else "not tested",
-                *([_light(own["traffic_light"].item())] if "traffic_light" in own else [""]),
+                p_value(own["p_overall"].item()) if "p_overall" in own else "",
+                _light(own[light].item()) if light in own else "",
             ]
 
     header = ["Series", "Model", f"Mean {score}", "Above VaR", "p-value against the best"]
     cut = f": where the models differ most, of {len(roster):,}" if len(roster) > len(shown) else ""
     body = (row for i in shown for row in rows(i))
-    section.table([*header, "In the confidence set", "Traffic light"], body, f"At {level}{cut}")
+    header += ["In the confidence set", "Overall p of its backtest", "Light, last 250"]
+    section.table(header, body, f"At {level}{cut}")
 
 
 def _tell_ranking(
@@ -212,12 +199,7 @@ def _tell_ranking(
     names = [name_of(name) for name in roster.result["model"].values[order]]
     scores = scores[usable][:, order]
     excess = scores - scores.min(axis=1, keepdims=True)
-    worse = roster.flat("dm_statistic", "model", "rival") > 0
-    clearly = (worse & (roster.flat("dm_p_value", "model", "rival") < _SIGNIFICANCE))[usable]
-    beaten, by_best = (
-        clearly.any(axis=2).sum(axis=0)[order],
-        clearly[:, order, order[0]].sum(axis=0),
-    )
+    by_best = standings.clearly_worse(roster)[usable][:, order, order[0]].sum(axis=0)
     outcomes = (
         f"{name} on {count:,} of {len(usable):,} series" if len(usable) > 1 else name
         for name, count in zip(names, by_best, strict=True)
@@ -227,11 +209,9 @@ def _tell_ranking(
         f"At {level}, {names[0]} has the best mean {score} score, {figures(scores[:, 0].mean())}. "
         f"It is clearly better than {', and than '.join(outcomes) or 'none of the others'}."
     )
-    kept = roster.flat("in_mcs", "model")[usable].sum(axis=0, dtype=int)[order]
-    header = ["Model", f"Mean {score}", "Best on", "Clearly beaten on", "In the confidence set on"]
-    columns = (names, scores.mean(axis=0), (excess == 0).sum(axis=0), beaten, kept)
     if len(usable) > 1:
-        ranking.table(header, zip(*columns, strict=True), f"At {level}, of {len(usable):,} series")
+        what, header, rows = standings.ranking(roster)
+        ranking.table([name.capitalize() for name in header], rows, f"At {level}, {what}")
     _draw_ranking(ranking, names, excess, f"Mean {score} score above the best, at {level}")
     shown = usable[highest_first(excess.max(axis=1))[: MOST_LISTED // 2]]
     _list_standings(details, roster, shown, score, level)
@@ -240,9 +220,10 @@ def _tell_ranking(
 def tell_comparison(page: Page, result: xr.Dataset) -> None:
     ranking, details = page.section("Ranking"), page.section("By series")
     ranking.say(
-        "Lower scores are better. “Clearly” means a Diebold-Mariano p-value below 0.05. The "
-        f"confidence set holds the best model with probability {result.attrs['confidence']:.0%}."
+        "Lower scores are better. “Clearly” means a Diebold-Mariano p-value below "
+        f"{standings.significance_of(result):g}. The confidence set holds the best model with "
+        f"probability {result.attrs['confidence']:.0%}."
     )
-    for level, roster in _by_level(result):
-        _tell_ranking(page, ranking, details, roster, level)
-        _tell_notes(page, roster, level)
+    for alpha, roster in standings.by_level(result):
+        _tell_ranking(page, ranking, details, roster, level_words(alpha))
+        _tell_notes(page, roster, level_words(alpha))
