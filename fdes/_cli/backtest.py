@@ -15,7 +15,10 @@ from fdes._errors import InputError, check_choice, check_number
 if TYPE_CHECKING:
     import xarray as xr
 
-_IN_FLAGS = {"same_units=True": "--same-units", "negate VaR and ES": "negate VaR and ES (--negative)"}
+_IN_FLAGS = {
+    "same_units=True": "--same-units",
+    "negate VaR and ES": "negate VaR and ES (--negative)",
+}
 
 
 def _names(files: tuple[Path, ...]) -> list[str]:
@@ -57,7 +60,9 @@ def _backtest(file: Path, forecasts: xr.Dataset, **options: Any) -> xr.Dataset:
 @table_option
 @alpha_option(None)
 @click.option("--test", "tests", multiple=True, help="Run only this test; repeat for several.")
-@click.option("--significance", default=0.05, show_default=True, help="A verdict fails below this p.")
+@click.option(
+    "--significance", default=0.05, show_default=True, help="A verdict fails below this p."
+)
 @click.option(
     "--covariance",
     type=click.Choice(["default", "simple"]),

@@ -48,7 +48,9 @@ def headline(row: Any) -> str:
     """The verdict of one of `standings.backtest_rows`, with its p-value."""
     if math.isnan(row.p_overall):
         return row.verdict
-    return f"{row.verdict} (overall p {'' if row.p_overall < 0.001 else '= '}{show_p(row.p_overall)})"
+    return (
+        f"{row.verdict} (overall p {'' if row.p_overall < 0.001 else '= '}{show_p(row.p_overall)})"
+    )
 
 
 def basel(row: Any) -> str:

@@ -21,14 +21,17 @@ _SCORES = {"fz0": "FZ0", "pinball": "pinball"}
 
 def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset, sign: int) -> None:
     loss, var = data["loss"].values, data["VaR"].values
-    dots = {"label": "realised loss" if sign > 0 else "profit or loss", "rasterized": True}
+    dots: style.Look = {
+        "label": "realised loss" if sign > 0 else "profit or loss",
+        "rasterized": True,
+    }
     ax.plot(x, sign * loss, ".", color=style.GREY, ms=2.8 if len(x) > 600 else 5, mew=0, **dots)
     # On a shared calendar, the dates that a series lacks are no gap in its forecasts.
     own = ~(np.isnan(loss) & np.isnan(var))
     for name, width in (("ES", 1.1), ("VaR", 0.6 if len(x) > 600 else 1.1)):
         if name in data and data[name].count():
-            look = style.MEASURES[name] | {"lw": width, "label": name if sign > 0 else f"−{name}"}
-            ax.plot(x[own], sign * data[name].values[own], **look)
+            look: style.Look = style.MEASURES[name] | {"lw": width}
+            ax.plot(x[own], sign * data[name].values[own], label="−" * (sign < 0) + name, **look)
     hit, tested = loss > var, np.count_nonzero(~np.isnan(loss + var))
     expected = f", {tested * data['alpha'].item():,.1f} expected" if "alpha" in data.coords else ""
     label = f"loss above VaR: {hit.sum():,}{expected}"

@@ -90,6 +90,11 @@ def coordinate_label(coord: xr.DataArray) -> str:
     return str(coord.name) if units == "1" else f"{coord.name} ({units_of(coord)})"
 
 
+def in_full(axis: Any) -> None:
+    """Label ticks as 2,500,000, with no factor or offset in the corner."""
+    axis.set_major_formatter(lambda value, _: f"{round(value, 12) + 0:,.12g}".replace("-", "−"))
+
+
 def name_ticks(axis: Any, labels: Array | list[str]) -> None:
     """Put `labels` at 0, 1, 2, ..., leaving some out where they would collide."""
     at = np.arange(len(labels))[:: -(-len(labels) // _MOST_TICKS)]

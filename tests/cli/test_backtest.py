@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,8 +8,13 @@ from click.testing import CliRunner
 
 import fdes
 from fdes._cli.main import main
+from fdes._report.page.build import build_page
+from fdes._report.page.layout import Section
 from fdes._writing.metadata import stamp
 from tests.evaluation.test_backtest import normal_forecasts, panel
+from tests.report.test_report import findings
+
+CASES = Path(__file__).parents[1] / "cases"
 
 
 @pytest.fixture(autouse=True)
@@ -28,10 +35,13 @@ def row(output, start):
 def test_verdicts_and_a_comparison_in_words():
     fdes.save(normal_forecasts(), "right.nc")
     fdes.save(normal_forecasts(scale=0.6).drop_vars("pit"), "bold.nc")
-    assert "passed" in row(run("right.nc"), "kupiec")
-    output = run("bold.nc right.nc -o both.nc")
-    assert "FAILED: risk is understated" in row(output, "kupiec")
-    assert "not run: needs pit" in row(output, "du_escanciano")
+    assert run("right.nc").strip().startswith("right, alpha = 0.025: passed (overall p = ")
+    output = run("bold.nc right.nc -o both.nc --table both.csv")
+    assert output.strip().startswith("bold, alpha = 0.025: FAILED: too many hits")
+    assert "FAILED: risk is understated" in row(output, "Number of hits")
+    assert "not run: needs pit" in row(output, "Depth in the tail")
+    assert "no verdict: it needs a longer record" in row(output, "Bias of ES")
+    assert pd.read_csv("both.csv", index_col="model").verdict["right"] == "passed"
     assert "worse than right" in row(output, "bold  ")
     stored = fdes.load("both.nc").squeeze()
     assert stored.in_mcs.values.tolist() == [False, True]
@@ -44,7 +54,8 @@ def test_a_large_panel_is_summed_up():
     data = xr.concat(parts, "asset").assign_coords(asset=[f"stock{i}" for i in range(30)])
     fdes.save(data, "a.nc")
     output = run("a.nc --test kupiec --test acerbi_szekely", 3)
-    assert output.count("stock") == 10 and "2 of 2" in row(output, "stock28")
+    assert output.count("stock") == 10 and "of 29 series FAILED" in output
+    assert row(output, "stock").startswith("stock28") and "too many" in row(output, "stock")
     fdes.save(data.assign(VaR=data.VaR * 2, ES=data.ES * 2).isel(asset=[0, 1, 29]), "b.nc")
     output = run("a.nc b.nc --test kupiec --all", 3)
     assert "stock27" in output and row(output, "a  ").split()[2:] == ["2", "0", "2"]
@@ -77,12 +88,50 @@ def test_a_long_table_with_assets_and_levels():
     assert "several rows" in run("mixed.csv", 2)
 
 
+def test_var_alone_gets_the_tests_of_var_a_table_and_a_picture_with_dates(monkeypatch):
+    output = run(f"{CASES / 'var_only.csv'} -a 0.025 -o out.nc --table out.xlsx")
+    assert "2 of 60 losses" in output and "needs forecasts of ES" in row(output, "Size of hits")
+    result = fdes.load("out.nc")
+    assert result.p_value.sel(test="kupiec").item() == pytest.approx(0.6938, abs=1e-4)
+    [found] = pd.read_excel("out.xlsx").itertuples()
+    given = pd.read_csv(CASES / "var_only.csv", parse_dates=["date"])
+    assert (found.date, found.verdict, found.hits) == (given.date.max(), "passed", 2)
+
+    figures = []
+    monkeypatch.setattr(Section, "picture", lambda _, figure, caption: figures.append(figure))
+    assert findings(build_page(result, "out.nc")).startswith(
+        "At α = 2.5%, up to 2021-05-07: passed"
+    )
+    dots, limit = figures[0].axes[0].lines[:2]
+    np.testing.assert_array_equal(dots.get_xdata(), given.date)
+    np.testing.assert_array_equal([dots.get_ydata(), limit.get_ydata()], [given.pnl, -given.VaR])
+
+
+def test_a_horizon_longer_than_the_record_is_refused():
+    line = f"{CASES / 'backtest_horizon.csv'} -a 0.025 --test kupiec --horizon"
+    assert "exceeds the 60 rows" in run(f"{line} 61", 2)
+    assert "horizon" in run(f"{line} 100000", 2)
+
+
+def test_returns_and_var_in_different_units_are_refused():
+    line = f"{CASES / 'backtest_mixed_units.csv'} -a 0.025 --test kupiec"
+    assert "different units" in (output := run(line, 2)) and "--same-units" in output
+    assert "0 of 60 losses" in run(f"{line} --same-units")
+
+
+def test_a_stored_backtest_with_published_p_values_alone_has_a_page_without_verdicts():
+    later = ["p_overall", "suspicion", "p_finite_sample", "hits_recent", "desk_limit", "as_of"]
+    page = build_page(fdes.backtest(normal_forecasts(300)).drop_vars(later), "old.nc")
+    assert "run the backtest again" in findings(page) and ">passed" not in page
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("none.nc", "no such file"),
         ("f.nc f.nc", "twice"),
         ("f.nc -o f.nc", "is an input"),
+        ("f.nc --table t.txt", ".xlsx"),
         ("f.nc -a 0.01", "only at [0.025]"),
         ("f.nc --significance 5", "--significance"),
         ("f.nc --use VaR", "ROLE=COLUMN"),

@@ -102,7 +102,8 @@ def test_the_numbers_are_those_of_the_result(no_pictures):
 def test_forecasts_are_backtested(no_pictures):
     result = forecasts()
     text, hits = findings(report(result)), int((result.loss > result.VaR).sel(asset="calm").sum())
-    assert f"calm at α = 5%: {hits} of 600 losses exceeded VaR, where 30.0 were expected" in text
+    assert f"{WILD} at α = 5%, up to 2023-06-13: passed (overall p = " in text
+    assert f"{hits} of 600 losses exceeded VaR, where 30.0 were expected" in text
     assert text.startswith(f"The riskier of the two is {WILD}")
 
 
@@ -110,7 +111,9 @@ def test_understated_risk_is_called_out(no_pictures):
     result = forecasts().sel(asset="calm", alpha=0.05)
     page = report(result.assign(VaR=result.VaR / 2, ES=result.ES / 2))
     assert re.search('<li class="bad">.*traffic light is red', page)
-    assert [row[-1] for row in rows(page) if row[0] == "kupiec"] == ["FAILED: risk is understated"]
+    assert "FAILED: too many hits, so VaR is too low" in findings(page)
+    verdicts = [row[-1] for row in rows(page) if row[0] == "Number of hits"]
+    assert verdicts == ["FAILED: risk is understated"]
 
 
 def test_without_a_next_period_the_last_forecast_leads(no_pictures):
