@@ -98,7 +98,9 @@ class Garch(volatility.HasVolatility):
         likelihood, unit = self._likelihood(series)
         recursion = params["recursion"] / [unit * unit, 1, 1, 1]
         values = np.r_[-params["mean_loss"] / unit, recursion, self._shape(params)]
-        return self._params(series, unit, likelihood.climb(values), likelihood.start)
+        if (top := likelihood.climb(values)) is None:
+            raise Failure(Status.NO_CONVERGENCE)
+        return self._params(series, unit, top, likelihood.start)
 
     def _parametric(
         self, params: Params, standard: Series, task: Task, queries: Queries

@@ -16,6 +16,8 @@ from fdes._types import Array
 
 _LEAST_OMEGA = 1e-12
 _SLACK = 0.5  # In log likelihood: a rough guess that is better by this much exposes a false stop.
+_WILD = 20  # Volatility that ranges over this factor is beyond arch's step sizes.
+_QUICK = (0.2, 0.2, 0.8)  # A recursion that follows a sudden shift.
 _RESTARTS = 4
 _STEP = 1e-4
 
@@ -81,14 +83,22 @@ class Likelihood:
     def maximum(self) -> tuple[Array, float]:
         """The best values and the first variance: arch's, unless its search failed.
 
-        Where volatility shifts tenfold that search often breaks off, or stops far from the top.
+        Where volatility shifts tenfold that search at times breaks off, or stops far from the top.
         """
         found, guess = self._by_arch(), self._guess()
-        if found is not None and self.cost(found[0]) <= self.cost(guess) + _SLACK:
+        to_beat = np.inf if found is None else self.cost(found[0]) - _SLACK
+        variance = self._variance(guess)
+        if found and to_beat <= self.cost(guess) and variance.max() < _WILD**2 * variance.min():
             return found
-        return self.climb(guess), self.start
+        quick = np.r_[guess[0], 0.01 * min(variance.min(), self.start), _QUICK, guess[5:]]
+        tops = [top for top in map(self.climb, (guess, quick)) if top is not None]
+        if tops and self.cost(best := min(tops, key=self.cost)) < to_beat:
+            return best, self.start
+        if found is None:
+            raise Failure(Status.NO_CONVERGENCE)
+        return found
 
-    def climb(self, values: Array) -> Array:
+    def climb(self, values: Array) -> Array | None:
         """The maximum from `values`, searched in units that suit calm and wild stretches alike."""
         from scipy import optimize
 
@@ -128,7 +138,7 @@ class Likelihood:
             if found.success and self.cost(unpack(found.x)) <= self.cost(values) + _SLACK:
                 return np.clip(unpack(found.x), low, high)
             point = (point + found.x) / 2
-        raise Failure(Status.NO_CONVERGENCE)
+        return None
 
 
 def law_risk(law: Any, shape: Array, alpha: Array) -> Array:
