@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-import fdes
 from benchmarks.claims._processes import STUDENT, gjr, true_risk
 
 ALPHA = 0.025
@@ -30,7 +29,9 @@ def runs_of(values, *more):
 
 
 def independent(n, runs, seed, law=STUDENT):
-    return Case(runs_of(law.rvs((n, runs), random_state=seed)), np.array(true_risk(law, ALPHA))[:, None])
+    return Case(
+        runs_of(law.rvs((n, runs), random_state=seed)), np.array(true_risk(law, ALPHA))[:, None]
+    )
 
 
 def pareto(n, runs, seed):
@@ -57,7 +58,11 @@ def exponential_average(n, runs, seed):
 
 def ten_days(n, runs, seed):
     law = stats.norm(scale=10**0.5)
-    return Case(independent(n, runs, seed, stats.norm()).loss, np.array(true_risk(law, ALPHA))[:, None], horizon=10)
+    return Case(
+        independent(n, runs, seed, stats.norm()).loss,
+        np.array(true_risk(law, ALPHA))[:, None],
+        horizon=10,
+    )
 
 
 def scalar(n, runs, seed, at=0.0):

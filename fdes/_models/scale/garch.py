@@ -100,7 +100,7 @@ class Garch(volatility.HasVolatility):
         values = np.r_[-params["mean_loss"] / unit, recursion, self._shape(params)]
         if (top := likelihood.climb(values)) is None:
             raise Failure(Status.NO_CONVERGENCE)
-        return self._params(series, unit, top, likelihood.start)
+        return self._params(series, unit, top, likelihood.start(top))
 
     def _parametric(
         self, params: Params, standard: Series, task: Task, queries: Queries

@@ -22,6 +22,10 @@ _RESTARTS = 4
 _STEP = 1e-4
 
 
+def _persistence(values: Array) -> float:
+    return (values[2] + values[3]) / 2 + values[4]
+
+
 @dataclass(frozen=True, eq=False)
 class Likelihood:
     gains: Array
@@ -36,13 +40,16 @@ class Likelihood:
         return float(np.median(self.gains)) if self.has_mean else 0.0
 
     @cached_property
-    def start(self) -> float:
-        """The first variance, from the earliest observations, as arch takes it."""
+    def _early(self) -> float:
         early = (self.gains[:75] - self._center) ** 2
         return max(np.average(early, weights=0.94 ** np.arange(len(early))), _LEAST_OMEGA)
 
+    def start(self, values: Array) -> float:
+        """The first variance: one step on from that of the earliest gains, as arch takes it."""
+        return values[1] + _persistence(values) * self._early
+
     def _variance(self, values: Array) -> Array:
-        found = scales(-self.gains, -values[0], 2, values[1:5].copy(), self.start, 0.0, 1)
+        found = scales(-self.gains, -values[0], 2, values[1:5].copy(), self.start(values), 0.0, 1)
         return found[0][:-1] ** 2
 
     def cost(self, values: Array) -> float:
@@ -53,12 +60,11 @@ class Likelihood:
 
     def _guess(self) -> Array:
         """Rough values that no change of scale upsets: the Gaussian fit by Fisher scoring."""
-        theta = fit_recursion(-self.gains, -self._center, 2, self.count, 1.0, self.start)
-        shocks = theta[1:3].mean()
-        theta[1:3] = shocks if self.symmetric else theta[1:3]
-        if shocks + theta[3] > 1:
-            theta[1:] /= shocks + theta[3]
+        theta = fit_recursion(-self.gains, -self._center, 2, self.count, 1.0, self._early)
         values = np.r_[self._center, theta]
+        if self.symmetric:
+            values[2:4] = values[2:4].mean()
+        values[2:] /= max(_persistence(values), 1)
         standard = (self.gains - self._center) / np.sqrt(self._variance(values))
         return np.r_[values, self.law.starting_values(standard)]
 
@@ -90,10 +96,10 @@ class Likelihood:
         variance = self._variance(guess)
         if found and to_beat <= self.cost(guess) and variance.max() < _WILD**2 * variance.min():
             return found
-        quick = np.r_[guess[0], 0.01 * min(variance.min(), self.start), _QUICK, guess[5:]]
+        quick = np.r_[guess[0], 0.01 * min(variance.min(), self._early), _QUICK, guess[5:]]
         tops = [top for top in map(self.climb, (guess, quick)) if top is not None]
         if tops and self.cost(best := min(tops, key=self.cost)) < to_beat:
-            return best, self.start
+            return best, self.start(best)
         if found is None:
             raise Failure(Status.NO_CONVERGENCE)
         return found
@@ -124,7 +130,7 @@ class Likelihood:
             (0, 1),
         ]
         low, high = np.transpose(ends + self.law.bounds(self.gains))
-        stationary = {"type": "ineq", "fun": lambda x: 1 - unpack(x)[2:5] @ [0.5, 0.5, 1]}
+        stationary = {"type": "ineq", "fun": lambda x: 1 - _persistence(unpack(x))}
         point = pack(np.clip(values, low, high))
         for _ in range(_RESTARTS):  # A fresh start forgets a spoilt curvature.
             found = optimize.minimize(
