@@ -231,6 +231,10 @@ def _days(
         times, logs = dates[:1], np.array([np.nan])
     first, last, traded = _extent(times, session, dates)
     paths = np.where(traded[:, None], session.sample(times, logs, dates, grid), np.nan)
+    # A weekend on which the price stands still was only filled in; day 0 is a Thursday.
+    flat = np.fmax.reduce(paths, axis=1) == np.fmin.reduce(paths, axis=1)
+    traded &= ~(flat & np.isin(dates // DAY % 7, (2, 3)))
+    paths[~traded] = np.nan
     curve, close = _curves(paths, len(grid), keep_stale), np.where(traded, logs[last], np.nan)
     opening = np.where(np.isnan(paths[:, 0]) & traded, logs[first], paths[:, 0])
     previous, gaps = _latest_before(close, traded), np.isnan(paths)

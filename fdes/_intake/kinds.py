@@ -1,5 +1,6 @@
 """What kind of number a series holds. Values decide, and a name only breaks a tie."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdes._errors import DataWarning, InputError, warn
-from fdes._intake.names import is_ticker, meaning
+from fdes._intake.names import may_be_a_security, meaning
 from fdes._intake.quality import some
 from fdes._intake.shapes import Shape
 from fdes._reading.panel import Panel
@@ -65,7 +66,7 @@ def _read(shape: Shape, label: str, name: str, percent: bool, dated: bool) -> Re
         return Reading(label, kind, evidence, shape.size)
     # A pegged currency, a penny stock or a ticker such as GAIN is a price if its neighbours are.
     pegged = shape.relative_step < 0.003 or not shape.like_gross_returns
-    unnamed = word in (None, "price", "cash") or (is_ticker(name) and word != "rate")
+    unnamed = word in (None, "price", "cash") or may_be_a_security(name)
     positive = shape.negative < 0.1 and not percent and not shape.like_counts
     price = positive and unnamed and pegged and (shape.is_gentle or not shape.scatters)
     # So is a cash rate, or a series too short to have had a loss, a return.
@@ -105,7 +106,7 @@ def _positive(
         return "gross" if word == "gross" else None, _GROSS
     if shape.like_counts:
         return None, f"jumps between whole numbers {shape.span}, like a volume; leave it out"
-    in_points = "bp" in name.lower() or "spread" in name.lower()
+    in_points = re.search(r"(?i)bp|spread|oas", name)
     rate = word == "rate" and (shape.center < _HIGHEST_RATE or in_points)
     if level and (percent or rate or word in ("running", "gain", "loss", "either", "gross")):
         what = "a rate" if percent or rate else "a running total"

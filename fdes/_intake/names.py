@@ -5,20 +5,19 @@ from collections.abc import Sequence
 
 from fdes._reading.words import plain
 
-_GAIN = (
-    r"returns?|ret|rendite|rendement|p (and )?l|pnl|pl|profits?|gains?|gewinne?|income|wins?|"
-    r"earnings|surplus|result"
-)
+_RESULT = r"returns?|ret|rendite|rendement|p (and )?l|pnl|profits?|gains?|gewinne?"
+_GAIN = rf"{_RESULT}|income|wins?|earnings|surplus|result"  # Telling only beside a loss.
 _LOSS = r"(?<!stop )loss(es)?|claims?|severity|damages?|verlust\w*|schaden\w*|pertes?|sinistres?"
 _RUNNING = r"cum|cumul\w*|kumul\w*|running|[ymql]td|to date|accumulated|drawdown"
 _MEANINGS = {
     "price": r"total return|clos(e|ing)|prices?|last|adj\w*|nav|index|fund|etf|\w*kurs|cours|"
     r"cierre|chiusura",
-    "rate": r"yields?|yld|ytm|spreads?|oas|bps?|zins\w*|taux|(l|eur|t|h)ibor|sofr|sonia|estr|"
+    "rate": r"(?<!high )yields?|yld|ytm|spreads?|oas|bps|in bp|zins\w*|taux|"
+    r"(l|eur|t|h)ibor|sofr|sonia|estr|"
     r"(interest|swap|policy|funds|bill|deposit|repo|mortgage|inflation) rates?|fedfunds|"
     r"dgs\d+\w*|\d+ ?(y|yr|years?)|y\d\d",
     "cash": r"rf|risk ?free( rate)?|cash|t ?bills?",
-    "gain": _GAIN,
+    "gain": _RESULT,
     "loss": _LOSS,
 }
 _ANY = re.compile(r"\b(?:" + "|".join(f"(?P<{k}>{v})" for k, v in _MEANINGS.items()) + r")\b")
@@ -27,8 +26,12 @@ _SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
 _CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|sek|nok|dkk|pln|brl|mxn|zar"
 
 
+def _words(name: str) -> str:
+    return plain(re.sub(r"(?i)pnl", " pnl ", name).replace("(bp)", "bps"))
+
+
 def _has(words: str, name: str) -> bool:
-    return bool(re.search(rf"\b({words})\b", plain(name).replace("pn l", "pnl")))
+    return bool(re.search(rf"\b({words})\b", _words(name)))
 
 
 def meaning(name: str) -> str | None:
@@ -36,8 +39,7 @@ def meaning(name: str) -> str | None:
 
     The last telling word counts, so a "High Yield Fund" has a price and an "Index yield" a rate.
     """
-    words = plain(name).replace("pn l", "pnl")
-    found = [match.lastgroup for match in _ANY.finditer(words)]
+    found = [match.lastgroup for match in _ANY.finditer(_words(name))]
     if _has(_RUNNING, name):
         return "running"
     if "loss" in found:
@@ -54,13 +56,13 @@ def _side_of_loss(name: str) -> str:
         return "either" if re.search(rf"(?i)[a-z] ?[/&(] ?({_LOSS})", name) else "loss"
     if not _has(_GAIN, outside):
         return "loss" if _has(_LOSS, outside) else "gain"
-    words = plain(outside).replace("pn l", "pnl")
-    return "either" if re.search(rf"\b({_LOSS})\b.*\b({_GAIN})\b", words) else "gain"
+    return "either" if _has(rf"({_LOSS})\b.*\b({_GAIN})", outside) else "gain"
 
 
-def is_ticker(name: str) -> bool:
-    """Whether a name such as GAIN or PNL may be a security's, and mean nothing."""
-    return bool(re.fullmatch(r"[A-Z0-9]{1,5}([. ][A-Z]{1,2})?", name))
+def may_be_a_security(name: str) -> bool:
+    """Whether a telling name, such as GAIN, OAS or Real Return, may be a ticker or a fund's."""
+    ticker = re.fullmatch(r"(?!SOFR|ESTR)[A-Z]{1,4}([. ][A-Z]{1,2})?", name)
+    return bool(ticker) or (meaning(name) == "gain" and not _has(_MONEY, name))
 
 
 def units_of(names: Sequence[str]) -> str | None:

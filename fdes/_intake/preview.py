@@ -29,6 +29,7 @@ def preview(paths: Sequence[Path], reading: dict[str, Any]) -> xr.DataArray:
         note(f"  The numbers look like {HOLDS[holds]}{', in percent' if panel.percent else ''}.")
     if holds == "prices":
         findings = Findings()
+        panel = findings.without_filled_prices(panel)
         findings.look_at_prices(panel.labels, panel.times, panel.values)
         findings.report()
     attrs = {name: text for name, text in origin(paths, panel).items() if name != "field"}

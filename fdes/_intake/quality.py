@@ -1,7 +1,7 @@
 """What in a series distorts its tail."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from fdes._errors import DataWarning, warn
 from fdes._intake.calendars import closed_days, longer_period, name_days, spacing, weekdays
 from fdes._labels import show_label
 from fdes._reading.cells import runs
+from fdes._reading.panel import Panel
 from fdes._reading.request import quoted
 from fdes._types import Array
 
@@ -79,6 +80,14 @@ class Findings:
                 self.filled[names[i]] = [(filled.sum(), case)]
         return result
 
+    def without_filled_prices(self, panel: Panel) -> Panel:
+        """A panel of prices without the closed days, and without rows that had only those."""
+        moved = np.diff(panel.values, axis=0, prepend=np.nan)
+        if (kept := self.without_closed_days(panel.labels, panel.times, moved)) is moved:
+            return panel
+        filled = np.isnan(kept) & (moved == 0)
+        return replace(panel, values=np.where(filled, np.nan, panel.values)).observed()
+
     def look_at_periods(self, names: Sequence[str], times: Array, values: Array) -> None:
         if times.dtype.kind != "M" or len(times) < 4:
             return
@@ -130,7 +139,7 @@ class Findings:
             "stale prices": (self.stale, "Runs of zero returns understate risk."),
             "closed days filled with the last close": (
                 self.filled,
-                "They are no periods, and returns leave them out.",
+                "They are no periods, and were left out.",
             ),
             "periods longer than the rows'": (
                 self.periods,

@@ -115,6 +115,7 @@ def read_panel(path: FilePath | Sequence[FilePath], request: Request, chunks: in
         panel = load_panel(paths, request)
         if guess_holds(read_kinds(panel.part(0, SAMPLED_SERIES))) == "prices":
             findings = Findings()
+            panel = findings.without_filled_prices(panel)
             findings.look_at_prices(panel.labels, panel.times, panel.values)
             findings.report()
         return panel

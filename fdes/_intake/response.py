@@ -40,17 +40,16 @@ class _Review:
             return None
         if lower and shape.like_gross_returns:
             return False, "scatters around 1 like gross returns (give holds='gross')"
-        priced = lower and positive and shape.is_gentle
+        walks, priced = shape.wanders and shape.like_random_walk, lower and positive and self.strict
         # A price that is drawn to a mean, or too short to show that it wanders, moves by little.
-        creeps = priced and dated and shape.roughness < 1 and shape.relative_step < 0.03
-        if not (shape.wanders and shape.like_random_walk):
-            short = len(shape) < 40 and creeps
-            level = priced and shape.wanders and shape.roughness < 0.35
-            if not (short or level) or not self.strict:
-                return None
-        elif self.covariates is not None and _explained(series, self.covariates):
+        rough = 1.0 if dated and len(shape) < 100 else 0.35
+        creeps = priced and shape.roughness < rough and shape.relative_step < 0.05
+        if not (walks or creeps):
             return None
-        elif priced and self.strict and shape.center > _LOWEST_PRICE and not shape.is_sorted:
+        if not self.strict and self.covariates is not None and _explained(series, self.covariates):
+            return None
+        sure = walks and shape.pull < 20 and shape.roughness < 0.5 and not shape.is_sorted
+        if sure and priced and shape.is_gentle and shape.center > _LOWEST_PRICE:
             step = f"{shape.relative_step:.2%}"
             return True, f"wanders {shape.span} in steps of about {step}, like a price"
         return False, f"wanders {shape.span} like a price, a rate or a running total"

@@ -67,9 +67,13 @@ class Shape:
         return len(self) > 8 and self.roughness < min(0.8, 1.25 - 2.6 / len(self) ** 0.5)
 
     @property
+    def pull(self) -> float:
+        """n (1 - rho), which a random walk keeps under 20 in 99 cases of 100."""
+        return len(self) * self.roughness**2 / 2
+
+    @property
     def like_random_walk(self) -> bool:
-        """Whether n (1 - rho), the statistic of Dickey and Fuller (1979), allows a unit root."""
-        return len(self) * self.roughness**2 / 2 < 30
+        return self.pull < 30
 
     @property
     def scatters(self) -> bool:
@@ -84,26 +88,29 @@ class Shape:
         return rises in (0, len(self) - 1)
 
     @property
+    def falls_back(self) -> bool:
+        """Whether nine steps lead hardly further than one; a price's lead three times as far."""
+        far = np.abs(self.moves[9:] - self.moves[:-9])
+        return len(self) >= 40 and _usual(far) < 1.8 * _usual(self.steps)
+
+    @property
     def is_gentle(self) -> bool:
         return self.relative_step < 0.25
 
     @property
     def like_gross_returns(self) -> bool:
         """Scattered on both sides of 1."""
-        if self.negative or not 0.8 < self.center < 1.25 or len(self) < 4 or self.wanders:
+        near = 0.8 < self.center < 1.25 and not self.negative and self.relative_step < 0.2
+        if not near or len(self) < 4 or self.wanders:
             return False
-        return (
-            0.1 < float(np.mean(self.moves > 1)) < 0.9 and self.roughness > 0.7 and self.is_gentle
-        )
+        return 0.1 < float(np.mean(self.moves > 1)) < 0.9 and self.roughness > 0.7
 
     @property
     def like_counts(self) -> bool:
         """Whole numbers that jump and fall back, as volume does, where a price would drift."""
         if self.relative_step < 0.05 or self.center < 50 or (self.moves % 1).any():
             return False
-        if len(self) < 40:
-            return self.relative_step > 0.15
-        return _usual(np.abs(self.moves[9:] - self.moves[:-9])) < 1.8 * _usual(self.steps)
+        return self.falls_back if len(self) >= 40 else self.relative_step > 0.12
 
     @property
     def span(self) -> str:
