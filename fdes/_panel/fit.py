@@ -84,6 +84,15 @@ class Fit:
         return {**self._panel.arrays, **with_prefix(params, PARAM)}
 
     @property
+    def _core_params(self) -> xr.Dataset:
+        """The parameters of the model behind any filters, under the names that it gave them."""
+        if not (prefix := self._model._core()[0]):
+            return self.params
+        own = self.params[[name for name in map(str, self.params) if name.startswith(prefix)]]
+        names = [name for name in map(str, own.variables) if name.startswith(prefix)]
+        return own.rename({name: name.removeprefix(prefix) for name in names})
+
+    @property
     def _lazy(self) -> bool:
         return self.params.status.chunks is not None
 

@@ -1,6 +1,7 @@
 """What a model implements for one series, and all that the shared layer asks of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from fdes._types import Array
 
 Params: TypeAlias = dict[str, Any]
 Estimates: TypeAlias = dict[str, Array]
+Work: TypeAlias = Callable[[Params, Series, Task, Queries], Estimates]
 
 
 class Method(Settings, ABC):
@@ -56,6 +58,22 @@ class Method(Settings, ABC):
     def _confidence(self) -> float:
         """The coverage of the limits, unless `predict` is given another."""
         return CONFIDENCE
+
+    def _core(self) -> tuple[str, "Method"]:
+        """The model behind any filters, and the prefix of its parameters."""
+        return "", self
+
+    def _within(
+        self,
+        work: Work,
+        schema: Schema,
+        params: Params,
+        series: Series,
+        task: Task,
+        queries: Queries,
+    ) -> Estimates:
+        """Let `_core` do some work, and bring the variables of `schema` back to the units of y."""
+        return work(params, series, task, queries)
 
     def _prepare(self, task: Task, n_rows: int) -> None:
         """Before any work, in the user's process: raise InputError for settings that can suit no

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from fdes._errors import InputError, check_choice, check_count
+from fdes._errors import EstimationWarning, InputError, check_choice, check_count, warn
 from fdes._models.linear.base import (
     LinearModel,
     as_labels,
@@ -58,7 +58,7 @@ class InterquantileFit(Fit):
 
     def _review(self) -> Self:
         super()._review()
-        warn_of(self.params.interval_status, "intervals")
+        warn_of(self._core_params.interval_status, "intervals")
         return self
 
     def wald(
@@ -70,6 +70,9 @@ class InterquantileFit(Fit):
         value: Any = 0.0,
     ) -> xr.Dataset:
         """A Wald test of ``R b = value``: `statistic`, `degrees_of_freedom` and `p_value`.
+
+        Where volatility clusters, it warns and sets `clustered`: fit ``Filtered(model, "gjr")``
+        instead, whose `wald` tests the coefficients of the standardised series.
 
         Parameters
         ----------
@@ -89,8 +92,17 @@ class InterquantileFit(Fit):
         if intervals is not None:
             pairs = np.array([intervals] if _is_interval(intervals) else intervals, object, ndmin=1)
             labels = [interval_label(pair) for pair in pairs.tolist()]
-        test = restrictions(self.params, hypothesis, labels, terms, value)
-        result = self._map(partial(wald_series, *test), WALD, "parameters").drop_vars("alpha")
+        test = restrictions(self._core_params, hypothesis, labels, terms, value)
+        function = partial(wald_series, self._model, self._task, *test)
+        result = self._map(function, WALD, "parameters").drop_vars("alpha")
+        if not self._lazy and (count := int(result.clustered.sum())):
+            where = f" in {count} of {result.clustered.size} series" * (result.clustered.size > 1)
+            warn(
+                f"volatility clusters{where}, so this test rejects far too often if the "
+                "covariates are persistent. Test behind a filter: "
+                'fdes.Filtered(model, "gjr").fit(y, X).wald(...)',
+                EstimationWarning,
+            )
         return result.assign_attrs(title="Wald test on interquantile regression coefficients")
 
 

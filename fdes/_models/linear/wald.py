@@ -8,15 +8,25 @@ import xarray as xr
 from scipy.special import chdtrc
 
 from fdes._errors import InputError, check_choice
+from fdes._models.linear.base import LinearModel
+from fdes._numerics.density import relative_scale
+from fdes._panel.inputs import unpack
+from fdes._panel.method import Method, Params
 from fdes._panel.per_series import PARAM
-from fdes._panel.schema import Schema, Variable
+from fdes._panel.schema import Schema, Variable, without_prefix
+from fdes._panel.series import Task
+from fdes._status import Status
 from fdes._types import Array
+
+_RECENT = 20
+_EVIDENCE = 2.5  # In standard errors.
 
 WALD = Schema(
     {
         "statistic": Variable((), "Wald statistic"),
         "degrees_of_freedom": Variable((), "number of independent restrictions"),
         "p_value": Variable((), "chi-squared p-value"),
+        "clustered": Variable((), "whether unfiltered volatility spoils the test", dtype=np.bool_),
     }
 )
 
@@ -68,10 +78,38 @@ def restrictions(
     return matrix, target
 
 
-def wald_series(matrix: Array, target: Array, arrays: Mapping[str, Array]) -> dict[str, Any]:
-    coefficient = arrays[PARAM + "coefficient"]
+def is_clustered(x: Array, loss: Array) -> bool:
+    """Whether large errors follow large errors, beyond what the covariates `x` explain.
+
+    The rank of each error's size is set against the mean rank of those just before it.
+    """
+    if len(loss) < 3 * _RECENT:
+        return False
+    design = np.column_stack([np.ones(len(x)), (x - x.mean(axis=0)) / (x.std(axis=0) + 1e-300)])
+    size = np.abs(loss - design @ np.linalg.lstsq(design, loss)[0])
+    size /= relative_scale(design @ np.linalg.lstsq(design, size)[0], size.mean())
+    rank = np.argsort(np.argsort(size)) - (len(size) - 1) / 2
+    terms = rank[_RECENT:] * np.convolve(rank, np.ones(_RECENT), "valid")[:-1]
+    return bool(terms.sum() > _EVIDENCE * np.linalg.norm(terms))
+
+
+def wald_series(
+    model: Method, task: Task, matrix: Array, target: Array, arrays: Mapping[str, Array]
+) -> dict[str, Any]:
+    params = without_prefix(arrays, PARAM + model._core()[0])
+    result = _test(params, matrix, target) | {"clustered": False}
+    if isinstance(model, LinearModel) and params["status"] == Status.OK:
+        sample = model._sample(unpack(arrays, task)[0], task)
+        apart = slice(None, None, task.horizon)  # Outcomes that overlap cluster by construction.
+        x = model._coordinates(params, sample.x)
+        result["clustered"] = is_clustered(x[apart], sample.loss[apart])
+    return result
+
+
+def _test(params: Params, matrix: Array, target: Array) -> dict[str, Any]:
+    coefficient = params["coefficient"]
     means = slice(-len(coefficient), None)
-    covariance = arrays[PARAM + "covariance"][means, :, means].reshape(coefficient.size, -1)
+    covariance = params["covariance"][means, :, means].reshape(coefficient.size, -1)
     used = matrix.any(axis=0)
     matrix, covariance = matrix[:, used], covariance[np.ix_(used, used)]
     variance = matrix @ covariance @ matrix.T
