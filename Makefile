@@ -15,6 +15,9 @@ demo: .venv/installed
 	$(BIN)/fdes forecast datasets/indices.csv -o demo/forecasts.nc --plot demo/forecasts.png
 	$(BIN)/fdes backtest demo/forecasts.nc
 	$(BIN)/fdes report demo/forecasts.nc -o demo/report.html
+	$(BIN)/fdes portfolio datasets/stocks.csv datasets/positions.csv -o demo/book.nc \
+		--table demo/book.xlsx --plot demo/book.png
+	$(BIN)/fdes report demo/book.nc
 
 test: .venv/installed
 	$(BIN)/ruff check .

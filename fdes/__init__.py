@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from fdes._models.linear.quantile_weights import efficiency_gain as efficiency_gain
     from fdes._models.scale.filtered import Filtered as Filtered
     from fdes._models.scale.garch import Garch as Garch
+    from fdes._portfolio.portfolio import portfolio as portfolio
     from fdes._report.table import table as table
     from fdes._storage import load as load
     from fdes._storage import save as save
@@ -84,6 +85,7 @@ _HOMES = {
     "update": "_forecasting.update",
     "backtest": "_evaluation.backtest",
     "compare": "_evaluation.compare",
+    "portfolio": "_portfolio.portfolio",
     "table": "_report.table",
     "save": "_storage",
     "load": "_storage",

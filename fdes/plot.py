@@ -8,6 +8,7 @@ Each function takes a result, an optional `ax` and labels that choose what to dr
 >>> ax.figure.savefig("nasdaq.png")
 """
 
+from fdes._report.book import contributions
 from fdes._report.extremes import tail_path
 from fdes._report.fitted import coefficients, cross_validation, quantile_weights
 from fdes._report.history import forecasts, heat_map, score_differences
@@ -16,6 +17,7 @@ from fdes._report.risk import curve_shapes, distribution, risk_curve, surface
 
 __all__ = [
     "coefficients",
+    "contributions",
     "cross_validation",
     "curve_shapes",
     "distribution",

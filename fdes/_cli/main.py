@@ -20,7 +20,16 @@ from fdes._errors import InputError
 from fdes._version import __version__
 from fdes._writing.lock import reserved
 
-COMMANDS = ("estimate", "forecast", "backtest", "regress", "extremes", "report", "convert")
+COMMANDS = (
+    "estimate",
+    "forecast",
+    "portfolio",
+    "backtest",
+    "regress",
+    "extremes",
+    "report",
+    "convert",
+)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -37,12 +37,17 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:#.4g}"
 
 
-def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Print a table; columns of numbers are formatted and right-aligned."""
+def show_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: float = math.inf
+) -> None:
+    """Print a table; columns of numbers are formatted and right-aligned.
+
+    The columns from `numbers_from` on count as numbers, though they are text already.
+    """
     body = [list(row) for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for i, name in enumerate(header):
-        numeric = all(isinstance(row[i], int | float) for row in body)
+        numeric = i >= numbers_from or all(isinstance(row[i], int | float) for row in body)
         table.add_column(Text(plain(name)), justify="right" if numeric else "left", overflow="fold")
     for row in body:
         table.add_row(*(Text(number(v) if isinstance(v, float) else plain(v)) for v in row))

@@ -10,6 +10,7 @@ import xarray as xr
 
 from fdes._errors import EstimationWarning, InputError, check_count, warn
 from fdes._evaluation.record import WRONG_SIGN, looks_negated
+from fdes._intake.book_record import record_of
 from fdes._intake.labels import as_labelled, as_series
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.inputs import check_levels
@@ -105,6 +106,7 @@ def read_forecasts(data: Any, name: str) -> Forecasts:
             f"from fdes.forecast or frame.to_xarray().assign_coords(alpha=0.025); "
             f"got {type(data).__name__}"
         )
+    data = record_of(data)
     if missing := [key for key in ("loss", "VaR") if key not in data.data_vars]:
         raise InputError(
             f"{name} has no {' or '.join(missing)}; forecasts hold the realised loss and VaR, "

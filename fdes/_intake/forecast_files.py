@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError, note
+from fdes._intake.book_record import record_of
 from fdes._intake.tables import load_table
 from fdes._reading.files import is_netcdf
 from fdes._reading.request import listing, quoted
@@ -114,7 +115,7 @@ def load_forecasts(
     """The forecasts in a file, at the levels asked for."""
     if path.suffix.lower() == ".nc" or (path.is_file() and is_netcdf(path)):
         with open_netcdf(path) as stored:
-            data: Any = stored.load()
+            data: Any = record_of(stored.load())
         if data.attrs.get("fdes_kind", "forecast") != "forecast":
             kind = data.attrs["fdes_kind"]
             raise InputError(f"{path} is of the kind {kind!r}; make forecasts with fdes forecast")

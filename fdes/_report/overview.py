@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from fdes._report import style
+from fdes._report.book import book_overview
 from fdes._report.history import forecasts
 from fdes._report.risk import curve_shapes, risk_curve, surface
 from fdes._report.selection import GRID, Roster, chosen_labels, require, time_dim
@@ -95,13 +96,15 @@ def overview(result: Any) -> Figure:
 
     Parameters
     ----------
-    result : from a fit's ``predict`` or ``bootstrap``, or from `fdes.forecast`.
+    result : from a fit's ``predict`` or ``bootstrap``, `fdes.forecast` or `fdes.portfolio`.
 
     >>> fit = fdes.default_model().fit(fdes.returns(fdes.datasets.load("oil")))
     >>> len(fdes.plot.overview(fit.predict(fit.grid())).axes)
     4
     """
     data = require(result, style.MEASURES, "overview draws an estimate or forecasts")
+    if data.attrs.get("fdes_kind") == "portfolio":
+        return book_overview(data)
     if "alpha" in data.dims and data["ES"].ndim > 1:
         data = data.isel(alpha=0)
     roster, draw, (width, height), title = _plan(data)

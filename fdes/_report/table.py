@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError
+from fdes._report.book_table import book_rows
 from fdes._report.standings import backtest_rows, comparison_rows
 from fdes._status import EXPLANATIONS, Status
 from fdes._types import FilePath
@@ -57,6 +58,7 @@ def _risk_rows(result: xr.Dataset) -> pd.DataFrame:
 _BUILDERS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "estimate": _risk_rows,
     "forecast": _risk_rows,
+    "portfolio": book_rows,
     "backtest": backtest_rows,
     "comparison": comparison_rows,
 }

@@ -16,6 +16,7 @@ TITLES = {
     "backtest": "Backtests of Value-at-Risk and Expected Shortfall forecasts",
     "comparison": "Comparison of Value-at-Risk and Expected Shortfall forecasts",
     "extremes": "Extreme risk against the number of tail observations",
+    "portfolio": "Value-at-Risk and Expected Shortfall of a book of positions",
     "parameters": "What a model learned",
     "fit": "A fitted model with its training data",
 }

@@ -1,0 +1,1 @@
+"""A book of positions: its risk, and what drives it."""

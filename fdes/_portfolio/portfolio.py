@@ -1,0 +1,250 @@
+"""The risk of a book of positions, and what drives it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdes._errors import EstimationWarning, InputError, check_choice, note, warn
+from fdes._forecasting.forecast import run
+from fdes._forecasting.walk import RISK, Schedule
+from fdes._intake.book_record import PREFIX
+from fdes._intake.labels import as_labelled, check_times
+from fdes._labels import show_label
+from fdes._models.default import default_model
+from fdes._panel.fit import Fit
+from fdes._panel.inputs import bind, check_levels
+from fdes._panel.model import Model, check_model
+from fdes._panel.per_series import fitted
+from fdes._panel.running import warn_of
+from fdes._portfolio import stress
+from fdes._portfolio.book import Book, make_book
+from fdes._portfolio.contributions import CannotSplit, day_weights, with_remainder
+from fdes._portfolio.positions import Form, read_positions
+from fdes._reading.request import listing, quoted
+from fdes._status import EXPLANATIONS, Status, is_failure
+from fdes._types import Array
+from fdes._writing.metadata import stamp
+
+_POSITIONS_AT_ONCE = 200
+_MEANINGS = {
+    "value": "value of the position, negative if short",
+    "ES_contribution": "contribution to the book's Expected Shortfall",
+    "ES_standalone": "Expected Shortfall if held alone",
+    "diversification": "sum of the positions' stand-alone Expected Shortfall less the book's",
+    "stressed_ES": f"historical Expected Shortfall of the worst {stress.WINDOW} days for the book",
+    "stress_start": "first day of the stress window",
+    "stress_end": "last day of the stress window",
+}
+_RETURN_KIND = "simple returns applied to today's positions"
+
+
+@dataclass(frozen=True)
+class _Question:
+    """What is asked of the book and of each of its parts."""
+
+    model: Model
+    alpha: Array
+    horizon: int
+
+    def fit(self, book: Book, loss: Array | None = None) -> Fit:
+        return self.model._fit_class()._estimate(
+            self.model,
+            _profit(book, loss),
+            None,
+            self.alpha,
+            "lower",
+            "time",
+            *[self.horizon] * (self.horizon > 1),
+        )
+
+    def es(self, book: Book, loss: Array | None = None) -> Array:
+        """The ES of the book, or of each row of `loss` on its days; 0 where nothing moves."""
+        es = self.fit(book, loss)._predict(None)["ES"].values
+        return np.where((book.loss if loss is None else loss).any(axis=-1, keepdims=True), es, 0.0)
+
+
+def _profit(book: Book, loss: Array | None = None) -> xr.DataArray:
+    loss = book.loss if loss is None else loss
+    attrs = {"units": book.units, "holds": "returns"}
+    coords = {"time": xr.Variable("time", book.times.values, book.times.attrs)}
+    return xr.DataArray(-loss, coords, ("asset", "time")[-loss.ndim :], attrs=attrs)
+
+
+def _unit_contributions(book: Book, fit: Fit, es: Array) -> Array:
+    """(asset, alpha) contributions to `es` of one unit of value."""
+    params, series = fitted({name: a.values for name, a in fit._inputs.items()}, fit._task)
+    weights = with_remainder(day_weights(fit._model, params, series, fit._task), book.loss, es)
+    return -np.einsum("at,lt->al", book.returns, weights)
+
+
+def _standalone(book: Book, question: _Question) -> Array:
+    starts = range(0, len(book.names), _POSITIONS_AT_ONCE)
+    parts = (slice(start, start + _POSITIONS_AT_ONCE) for start in starts)
+    es = np.vstack([question.es(book, -book.values[p, None] * book.returns[p]) for p in parts])
+    if (failed := np.isnan(es).any(axis=1)).any():
+        names = listing([book.names[i] for i in np.flatnonzero(failed)])
+        warn(f"no stand-alone ES for {names}, and so no diversification.", EstimationWarning)
+    return es
+
+
+def _of_positions(book: Book, question: _Question, unit: Array, es: Array) -> xr.Dataset:
+    alone, dims = _standalone(book, question), ("asset", "alpha")
+    variables = {
+        "value": ("asset", book.values),
+        "ES_contribution": (dims, book.values[:, None] * unit + 0.0),
+        "ES_standalone": (dims, alone),
+        "diversification": ("alpha", alone.sum(axis=0) - es),
+    }
+    return xr.Dataset(variables, {"asset": np.array(book.names, object)})
+
+
+def _of_groups(book: Book, question: _Question, unit: Array) -> xr.Dataset:
+    if book.groups is None:
+        return xr.Dataset()
+    values, names = book.groups.fillna(0).to_numpy(), book.groups.index.to_numpy(object)
+    dims, alone = ("group", "alpha"), [question.es(book.part(row)) for row in values]
+    variables = {
+        "group_value": ("group", values.sum(axis=1)),
+        "group_ES_contribution": (dims, np.einsum("ga,al->gl", values, unit)),
+        "group_ES_standalone": (dims, np.array(alone)),
+    }
+    held_by = np.array(
+        [", ".join(names[held]) for held in book.groups.notna().to_numpy().T], object
+    )
+    return xr.Dataset(variables, {"group": names, "asset_group": ("asset", held_by)})
+
+
+def _of_stress(book: Book, question: _Question) -> xr.Dataset:
+    if len(book.loss) < stress.WINDOW or question.horizon > stress.WINDOW // 2:
+        note(f"No stressed ES: it needs {stress.WINDOW} days, and a horizon of half that at most.")
+        return xr.Dataset()
+    es, first = stress.worst_window(book.loss, question.alpha, question.horizon)
+    ends = book.times.values[[first, first + stress.WINDOW - 1]]
+    found = {"stressed_ES": es, "stress_start": ends[0], "stress_end": ends[1]}
+    return xr.Dataset({name: ("alpha", values) for name, values in found.items()})
+
+
+def _record(book: Book, question: _Question, schedule: Schedule) -> xr.Dataset:
+    if len(book.loss) <= schedule.min_train:
+        note(
+            f"No walk-forward record: it begins after min_train={schedule.min_train} days, and "
+            f"the book has {len(book.loss)}."
+        )
+        return xr.Dataset()
+    bound = bind(question.model, _profit(book), None, question.alpha, "lower", "time")
+    found = run(*bound, schedule)
+    warn_of(found["status"].where(is_failure(found["status"]), 0), "forecasts in the record")
+    names = {name: PREFIX + name for name in (*RISK, "loss", "pit")}
+    return found[list(names)].rename(names)
+
+
+def _described(parts: xr.Dataset, units: str) -> xr.Dataset:
+    for name, array in parts.data_vars.items():
+        meaning = _MEANINGS[str(name).removeprefix("group_")]
+        array.attrs["long_name"] = (
+            meaning.replace("position,", "group,") if "group" in array.dims else meaning
+        )
+        if name not in ("stress_start", "stress_end"):
+            array.attrs["units"] = units
+    return parts
+
+
+def assess(book: Book, question: _Question, schedule: Schedule | None) -> xr.Dataset:
+    fit = question.fit(book)._review()
+    risk = fit._predict(None)
+    if is_failure(status := risk["status"].values).all():
+        raise InputError(f"the book's risk cannot be estimated: {EXPLANATIONS[Status(status[0])]}")
+    es = risk["ES"].values
+    try:
+        unit = _unit_contributions(book, fit, es)
+    except CannotSplit as model:
+        unit = np.full((len(book.names), len(es)), np.nan)
+        risk.attrs["no_contributions"] = (
+            f"{model} cannot split its ES among the positions, as it is no weighted sample of past "
+            "days. The default model, the kernels and historical simulation, filtered or not, can"
+        )
+        warn(risk.attrs["no_contributions"], EstimationWarning)
+    parts = _of_positions(book, question, unit, es).merge(_of_groups(book, question, unit))
+    result = risk.merge(_described(parts.merge(_of_stress(book, question)), book.units))
+    record = xr.Dataset() if schedule is None else _record(book, question, schedule)
+    result = result.merge(record).assign_attrs(record.attrs | risk.attrs)
+    return result.assign_attrs(horizon=question.horizon, n_observations=len(book.loss))
+
+
+def _priced(prices: Any) -> tuple[xr.DataArray, list[str]]:
+    """The prices as (time, asset), and the names of the assets."""
+    array = as_labelled(prices, "prices", "time", "asset")
+    check_times(array, "prices", "time")
+    if array.ndim == 1 and ("asset" in array.coords or array.name is not None):
+        array = array.expand_dims("asset" if "asset" in array.coords else {"asset": [array.name]})
+    array = array.transpose("time", ...)
+    if array.ndim != 2 or array.dims[1] not in array.indexes:
+        raise InputError("prices must have a named series for each holding, as fdes.read gives")
+    labels = pd.Index([show_label(label) for label in array[array.dims[1]].values])
+    if not labels.is_unique:
+        raise InputError(f"prices has the series {quoted(labels[labels.duplicated()][0])} twice")
+    return array, labels.tolist()
+
+
+def portfolio(
+    prices: Any,
+    positions: Any,
+    model: Model | None = None,
+    *,
+    alpha: Any = 0.025,
+    horizon: int = 1,
+    sizes: str | None = None,
+    capital: float | None = None,
+    proxy: bool = False,
+    drop_splits: bool = False,
+    record: bool = True,
+    min_train: int = 500,
+    refit: int = 100,
+    size_column: str | None = None,
+    group_column: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """The VaR and ES of a book in currency, and each position's contribution to its ES.
+
+    Today's positions are applied to past simple returns, and `model` is fitted to the result.
+
+    Parameters
+    ----------
+    prices : adjusted prices by time and asset, as from `read`, or a DataFrame.
+    positions : a file, a DataFrame laid out like one, or a dict or Series of values by name.
+    model, alpha, horizon : as in `forecast`.
+    sizes : "values", "shares" or "weights", where the positions do not say.
+    capital : what weights are shares of. Without it their results are in percent.
+    proxy : fill in the returns before a holding's first price, rather than start the history there.
+    drop_splits : leave out returns that look like unadjusted splits.
+    record, min_train, refit : whether to make walk-forward forecasts for `backtest`, and how.
+    size_column, group_column : the columns to read, where the guess is wrong; "none" for no groups.
+    sheet, decimal, encoding : as in `read`, for a file of positions.
+
+    Returns `VaR` and `ES` with their limits; `value`, `ES_contribution` and `ES_standalone` along
+    `asset`, and with the prefix ``group_`` along `group`; `diversification`; `stressed_ES` from
+    `stress_start` to `stress_end`; and the forecasts, with the prefix ``record_``.
+
+    >>> prices = fdes.datasets.load("stocks")
+    >>> book = fdes.portfolio(prices, {"IBM": 6e5, "MSFT": -3e5}, fdes.Historical())
+    >>> book.ES.values.round(), book.ES_contribution.values.ravel().round()
+    (array([27718.]), array([23777.,  3940.]))
+    """
+    model = default_model() if model is None else model
+    check_model("model", model)
+    for name, value in {"proxy": proxy, "drop_splits": drop_splits, "record": record}.items():
+        check_choice(name, value, (False, True))
+    schedule = Schedule.of(min_train, None, refit, horizon)
+    question = _Question(model, check_levels(alpha), horizon)
+    array, labels = _priced(prices)
+    form = Form(sizes, size_column, group_column)
+    held = read_positions(positions, labels, form, sheet=sheet, decimal=decimal, encoding=encoding)
+    book = make_book(array, labels, held, capital, proxy, drop_splits)
+    result = assess(book, question, schedule if record else None)
+    source = ", ".join(filter(None, [array.attrs.get("input"), held.source]))
+    return stamp(result, "portfolio", input=source or None, return_kind=_RETURN_KIND)

@@ -1,0 +1,129 @@
+"""Pictures of what drives a portfolio's risk."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from fdes._errors import InputError, check_choice
+from fdes._intake.book_record import PREFIX, record_of
+from fdes._report import style
+from fdes._report.book_table import by_level, headline, money, shown_parts
+from fdes._report.history import forecasts
+from fdes._report.selection import narrow, require
+from fdes._report.words import level_words
+
+_MOST_BARS = 16
+
+
+def _in_full(axis: Any, level: xr.Dataset) -> None:
+    if abs(level["ES"].item()) >= 1000:
+        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
+def contributions(
+    result: Any, *, ax: Axes | None = None, by: str = "asset", alpha: float | None = None
+) -> Axes:
+    """Draw each position's contribution to a book's ES, beside the ES that it has alone.
+
+    Parameters
+    ----------
+    result : from `fdes.portfolio`.
+    ax : where to draw; a new figure by default.
+    by : "asset" or "group".
+    alpha : the level; the first by default.
+
+    >>> book = fdes.portfolio(fdes.datasets.load("stocks"), {"AAPL": 6e5, "IBM": -4e5})
+    >>> fdes.plot.contributions(book).get_title()
+    'ES by position, α = 2.5%'
+    """
+    result = require(result, ["ES_contribution"], "contributions draws a portfolio")
+    check_choice("by", by, ("asset", "group"))
+    if by not in result.coords:
+        raise InputError("this book has no groups")
+    level = by_level(result if alpha is None else narrow(result, list(result), {"alpha": alpha}))[0]
+    rows, ax = shown_parts(level, by, _MOST_BARS)[::-1], style.prepare(ax)
+    at, own = np.arange(len(rows)), rows["ES_contribution"].to_numpy()
+    alone = rows["ES_standalone"].to_numpy(copy=True)
+    if len(rows) < level[by].size:  # The others' sum would dwarf every bar.
+        alone[0] = np.nan
+    ax.barh(at, alone, 0.72, color="#dfe3e8", label="ES alone")
+    for chosen, color, label in (
+        (own >= 0, style.BLUE, "contribution"),
+        (own < 0, style.GREEN, "hedge"),
+    ):
+        if chosen.any():
+            ax.barh(at[chosen], own[chosen], 0.45, color=color, label=label)
+    for y, value, share in zip(at, own, rows["share_of_ES"], strict=True):
+        if not np.isnan(value):
+            text = f"{money(value, level)} ({share:z.0%})"
+            ax.annotate(
+                text,
+                (max(value, 0), y),
+                (4, 0),
+                textcoords="offset points",
+                va="center",
+                size="small",
+            )
+    ax.axvline(0, color=style.INK, lw=0.8)
+    ax.use_sticky_edges = not (own < 0).any()
+    ax.margins(x=0.05)
+    ax.set_xlim(right=max(ax.get_xlim()[1], 1.35 * np.nan_to_num(own).max()))
+    ax.set_ylim(-1.5, len(rows) - 0.4)
+    ax.grid(False, axis="y")
+    ax.locator_params(axis="x", nbins=5)
+    _in_full(ax.xaxis, level)
+    style.name_ticks(ax.yaxis, rows["name"].tolist())
+    style.legend(ax, 3, "lower right")
+    title = f"ES by {'position' if by == 'asset' else by}, {level_words(level['alpha'].item())}"
+    return style.finish(ax, title, style.loss_label(level["ES"]), "")
+
+
+def draw_drivers(figure: Any, level: xr.Dataset) -> None:
+    """The positions' contributions, and the groups' beside them."""
+    dims = [dim for dim in ("asset", "group") if dim in level.coords]
+    for ax, dim in zip(figure.subplots(1, len(dims), squeeze=False)[0], dims, strict=True):
+        contributions(level, ax=ax, by=dim)
+
+
+def drivers_height(level: xr.Dataset) -> float:
+    return 1.9 + 0.24 * min(level["asset"].size, _MOST_BARS)
+
+
+def draw_record(ax: Axes, level: xr.Dataset) -> None:
+    """The forecasts for today's book on past days, with the stress window shaded."""
+    forecasts(record_of(level), ax=ax).set_title("Today's book on past days", fontsize="medium")
+    _in_full(ax.yaxis, level)
+    if "stress_end" in level and level["stress_end"] > (first := level["time"].values[0]):
+        start, end = date2num(
+            [max(level["stress_start"].values, first), level["stress_end"].values]
+        )
+        ax.axvspan(
+            start,
+            end,
+            color="#f3e3c3",
+            lw=0,
+            zorder=0,
+            label="stress window",
+        )
+        style.legend(ax, 5, "upper left")
+
+
+def book_overview(result: xr.Dataset) -> Figure:
+    level = by_level(result)[0]
+    heights = [drivers_height(level), *([3.4] if f"{PREFIX}ES" in level else [])]
+    figure = style.blank_figure(11, sum(heights) + 0.9)
+    blocks = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+    draw_drivers(blocks[0], level)
+    if len(blocks) > 1:
+        draw_record(blocks[1].subplots(), level)
+    figure.suptitle(
+        "\n".join(style.literal(line, 170) for line in headline(level)),
+        fontsize="medium",
+        wrap=True,
+    )
+    return figure

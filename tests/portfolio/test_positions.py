@@ -1,0 +1,135 @@
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+
+import fdes
+from fdes._portfolio.positions import Form, read_positions
+
+LABELS = ["AAPL", "IBM", "BRK-B", "0700", "TOTAL", "L"]
+BOOK = {"AAPL": 1_250_000, "IBM": -40_000, "BRK-B": 500}
+
+pytestmark = pytest.mark.filterwarnings("error::fdes.DataWarning")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, labels=LABELS[:4], **form):
+        (tmp_path / "p.csv").write_text(text.replace(" / ", "\n") + "\n")
+        return read_positions(tmp_path / "p.csv", labels, Form(**form), decimal=None)
+
+    return read
+
+
+def sizes(found):
+    return dict(zip(found.names, found.sizes.round(9), strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ticker,value / AAPL,1250000 / IBM,-40000 / BRK-B,500",
+        'Name,Market Value / aapl,"1,250,000" / IBM,"(40,000)" / BRK.B,500 / Total,"1,210,500"',
+        'AAPL,"$1,250,000.00" / IBM,"-$40,000.00" / BRK/B,$500.00',
+        "Titel;Wert / AAPL;1.250.000,00 € / IBM;40.000,00- / BRK-B;500,00 € / Summe;1.210.500,00",
+        "Book of 1 March / Symbol\tLong/Short\tExposure / AAPL\tLong\t1,250,000 / "
+        "IBM\tSHORT\t40,000 / BRK-B\tlong\t500 / \t\t1,290,500",
+        "Stock,L/S,Amount / AAPL,L,1.25m / IBM,S,-40k / BRK-B,L,500",
+        "Stock,Long USD,Short USD / AAPL,1250000, / IBM,-,40000 / BRK-B,500, / Total,1250500,40000",
+        "Stock,Value / Longs / AAPL,1250000 / BRK-B,500 / Subtotal,1250500 / Shorts / IBM,40000",
+        "Stock,Value (USD 000) / AAPL,1250 / IBM,-40 / BRK-B,0.5",
+        "No,Company,Ticker,Qty,Price,Cost value,Market value,Weight / "
+        "1,Apple,AAPL,5,2,3,1250000,9% / 2,IBM,IBM,-5,2,3,40000,9% / 3,Berk,BRK-B,5,2,3,500,9%",
+        "name   value / AAPL   1,250,000 / IBM    -40,000 / BRK-B  500",
+        ",AAPL,IBM,BRK-B / value,1250000,-40000,500",
+    ],
+)
+def test_values_as_people_type_them(read, text):
+    found = read(text)
+    assert (sizes(found), found.kind) == (BOOK, "values")
+
+
+def test_kinds_and_currencies(read):
+    assert read("t,Quantity / AAPL,5").kind == "shares"
+    assert read("t,Position / AAPL,60% / IBM,40%").kind == "weights"
+    assert read("AAPL,0.6 / IBM,0.4").kind == "weights"
+    assert read("t,Position / AAPL,5", sizes="shares").kind == "shares"
+    assert sizes(read("t,Shares,Value / AAPL,5,70", sizes="shares")) == {"AAPL": 5}
+    assert sizes(read("t,a,b / AAPL,5,70", sizes="values", size_column="B")) == {"AAPL": 70}
+    assert read("t,Value EUR / AAPL,5").currency == "EUR"
+    assert read("t,Value,Ccy / AAPL,5,chf").currency == "CHF"
+
+
+def test_a_name_with_prices_is_never_a_total_or_a_side(read):
+    found = read("t,value / TOTAL,5 / 700,6 / L,7", LABELS)
+    assert sizes(found) == {"TOTAL": 5, "0700": 6, "L": 7}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,value,Desk / AAPL,1,Tech / IBM,2,tech / BRK-B,3,Value",
+        "Sector,t,value / Tech,AAPL,1 / ,IBM,2 / Tech total,,3 / Value,BRK-B,3",
+        "t,value / Tech / AAPL,1 / IBM,2 / Value / BRK-B,3",
+    ],
+)
+def test_groups(read, text):
+    assert read(text).groups == ["Tech", "Tech", "Value"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,value / APPL,1 / IBM,2", "no prices for 'APPL'.*'AAPL'"),
+        ("XYZ,$1 / IBM,$2", "no prices for 'XYZ'"),
+        ("t,value / XYZ,n/a / IBM,2", "no prices for 'XYZ'"),
+        ("t,value / XYZ,1", "'XYZ'.*the prices are of 'AAPL'"),
+        ("t,value / AAPL,1 / IBM,2 / aapl,3", "'AAPL' is on lines 2 and 4"),
+        ("t,value / AAPL, / IBM,2", "no size for 'AAPL'"),
+        ("t,value / IBM,2 / AAPL,1O0", "'AAPL' on line 3, '1O0'"),
+        ("AAPL,tbd / IBM,$2", "'AAPL' on line 1, 'tbd'"),
+        ("t,value / AAPL,1,000 / IBM,200", "line 2 .* more cells than the header"),
+        ("t,value,desk / AAPL,1,000 / IBM,200,A", "thousands"),
+        ("t,value / AAPL,100 / ,35 / IBM,200", "line 3 has the size '35' and no name"),
+        ("t,value / AAPL,100 / NET,35", "no prices for 'NET'"),
+        ("t,Position / AAPL,100", "values, shares or weights"),
+        ("t,a,b / AAPL,1,2", "which of 'a', 'b'"),
+        ("t,side,value / AAPL,long,-1", "'AAPL' is marked long"),
+        ("t,side,value / AAPL,long,1 / IBM,shrot,1", "side of 'IBM'"),
+        ("t,value,currency / AAPL,1,USD / IBM,1,EUR", "'IBM' in EUR"),
+        ("t,value / AAPL,$1 / IBM,€1", "different units"),
+        ("t;value / AAPL;1.500 / IBM;200", "line 2.*--positions-decimal"),
+    ],
+)
+def test_refusals_name_the_position(read, text, message):
+    with pytest.raises(fdes.InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,value / AAPL,1 / IBM,2 / Total,5", "add up to 3"),
+        ("t,value / AAPL,1 / XYZ, / IBM,2", "no positions: 'XYZ'"),
+    ],
+)
+def test_nothing_is_left_out_in_silence(read, text, message):
+    with pytest.warns(fdes.DataWarning, match=message):
+        assert sizes(read(text)) == {"AAPL": 1, "IBM": 2}
+
+
+def test_a_workbook_and_python_objects(tmp_path):
+    workbook = openpyxl.Workbook()
+    for row in [["Positions"], [], ["Ticker", "Value"], *BOOK.items()]:
+        workbook.active.append(row)
+    workbook.save(tmp_path / "p.xlsx")
+    series = pd.Series(BOOK)
+    frame = series.rename_axis("ticker").to_frame("value")
+    array = xr.DataArray(series, dims="asset")
+    for given in (tmp_path / "p.xlsx", BOOK, series, frame, frame.reset_index(), array):
+        assert sizes(read_positions(given, LABELS, Form())) == BOOK
+    assert read_positions(series.rename("shares"), LABELS, Form()).kind == "shares"
+    assert sizes(read_positions({"AAPL": 1.234, 700: 100}, LABELS, Form())) == {
+        "AAPL": 1.234,
+        "0700": 100,
+    }
