@@ -1,6 +1,5 @@
 """`fdes regress`: tail and interquantile regression tables from a file."""
 
-from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,10 @@ from fdes._cli.options import FILE, alpha_option, output_option
 from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say
 from fdes._errors import InputError
+from fdes._models.named import REGRESSIONS, build_regression
 from fdes._writing.atomic import check_result_path
 
-MODELS = {
-    "interquantile": "InterquantileRegression",
-    "integrated-quantile": "IntegratedQuantile",
-    "joint-regression": "JointRegression",
-}
 _SETTINGS = ("intervals", "weights", "covariance", "lags")
-
-
-def _build(name: str, given: dict[str, Any]) -> Any:
-    kind = getattr(fdes, MODELS[name])
-    settings = {key: value for key, value in given.items() if value not in (None, ())}
-    for key in settings.keys() - {field.name for field in fields(kind)}:
-        option = "--interval" if key == "intervals" else f"--{key}"
-        raise InputError(f"{option} does not apply to --model {name}; leave it out")
-    return kind(**settings)
 
 
 def _show_wald(fit: Any) -> None:
@@ -46,7 +32,7 @@ def _show_wald(fit: Any) -> None:
 @click.argument("file", type=FILE)
 @click.option("--response", "-y", required=True, help="The column to explain.")
 @click.option(
-    "--model", "-m", type=click.Choice(list(MODELS)), default="interquantile", show_default=True
+    "--model", "-m", type=click.Choice(REGRESSIONS), default="interquantile", show_default=True
 )
 @alpha_option()
 @click.option(
@@ -102,10 +88,8 @@ def command(
     if output is not None:
         check_result_path(output, file)
     settings = {name: options.pop(name) for name in _SETTINGS}
-    estimator = _build(model, settings)
-    y, X = split_table(load_table([file], options), response, shift, bool(estimator.lags))
-    if X is None:
-        estimator = replace(estimator, lags=estimator.lags or 0)
+    y, X = split_table(load_table([file], options), response, shift, bool(settings["lags"]))
+    estimator = build_regression(model, settings, X is not None)
     fit = estimator.fit(y, X, alpha=alpha, tail=tail)
     if status := Status(int(fit.params.status)):
         raise InputError(f"{y.name!r} cannot be regressed: {EXPLANATIONS[status]}")

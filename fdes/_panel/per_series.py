@@ -8,6 +8,7 @@ import numpy as np
 from fdes._panel.inputs import unpack
 from fdes._panel.limits import estimate
 from fdes._panel.method import Estimates, Method, Params
+from fdes._panel.progress import Progress
 from fdes._panel.running import flag, learn, store
 from fdes._panel.scenarios import to_queries
 from fdes._panel.schema import Schema, without_prefix
@@ -16,6 +17,7 @@ from fdes._status import Failure, Status
 from fdes._types import Array
 
 PARAM = "param:"
+_QUERIES_AT_ONCE = 50_000
 
 
 def fit_series(model: Method, task: Task, schema: Schema, arrays: Mapping[str, Array]) -> Params:
@@ -50,7 +52,16 @@ def predict_series(
     try:
         params, series = fitted(arrays, task)
         queries = queries_of(model, task, series, arrays)
-        store(estimates, estimate(model, params, series, task, queries))
+        places = np.arange(len(queries))
+        progress = Progress("scenarios", len(queries))
+        for start in range(0, len(queries), _QUERIES_AT_ONCE):
+            rows = slice(start, start + _QUERIES_AT_ONCE)
+            store(
+                estimates,
+                estimate(model, params, series, task, part := queries.take(places[rows])),
+                rows,
+            )
+            progress.advance(len(part))
     except Failure as failure:
         estimates["status"][:] = failure.status
     return flag(estimates, task.alpha)
