@@ -158,7 +158,7 @@ def test_the_command_shifts_by_date_in_a_file_that_runs_backwards(data, tmp_path
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--response", "z"], "y, x1, x2"),
+        (["--response", "z"], "'y', 'x1', 'x2'"),
         (["--model", "joint-regression", "--interval", 0, 0.1], "--interval does not apply"),
         (["--covariance", "hac"], "newey-west"),
         (["--alpha", 0.975], "did you mean 0.025"),

@@ -71,8 +71,8 @@ class InterquantileFit(Fit):
     ) -> xr.Dataset:
         """A Wald test of ``R b = value``: `statistic`, `degrees_of_freedom` and `p_value`.
 
-        Where volatility clusters, it warns and sets `clustered`: fit ``Filtered(model, "gjr")``
-        instead, whose `wald` tests the coefficients of the standardised series.
+        Where volatility clusters, it warns and sets the coordinate `clustered`. Fit
+        ``Filtered(model, "gjr")`` instead, whose `wald` tests the standardised series.
 
         Parameters
         ----------
@@ -95,6 +95,7 @@ class InterquantileFit(Fit):
         test = restrictions(self._core_params, hypothesis, labels, terms, value)
         function = partial(wald_series, self._model, self._task, *test)
         result = self._map(function, WALD, "parameters").drop_vars("alpha")
+        result = result.set_coords("clustered")
         if not self._lazy and (count := int(result.clustered.sum())):
             where = f" in {count} of {result.clustered.size} series" * (result.clustered.size > 1)
             warn(
