@@ -78,7 +78,7 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
         raise InputError(f"{name}={value}{also} is above the limit of {most:,}")
 
 
-def check_values(setting: str, count: int, most: int = 500_000_000) -> None:
+def check_values(setting: str, count: int, most: int = 200_000_000) -> None:
     """Refuse a `setting` that would hold `count` numbers in memory at once."""
     if count > most:
         raise InputError(

@@ -197,7 +197,7 @@ def history(y: Any, lags: int, *, dim: str = "time") -> xr.DataArray:
     check_count("lags", lags)
     y = as_series(y, "y", dim)
     if y.chunks is None:
-        check_values(f"lags={lags}", y.size * lags)
+        check_values(f"lags={lags}", y.size * lags, 10**9)
     curves = xr.apply_ufunc(
         _histories,
         y,

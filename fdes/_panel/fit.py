@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from fdes._errors import InputError, check_count, check_number
+from fdes._errors import InputError, check_count, check_number, check_values
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.bootstrap import DRAWS, FEWEST_BLOCKS, Bootstrap
 from fdes._panel.inputs import COLUMN, Panel, bind
 from fdes._panel.limits import outputs
 from fdes._panel.method import Method
 from fdes._panel.per_series import PARAM, fit_series, grid_series, predict_series
+from fdes._panel.progress import Progress
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
@@ -245,6 +246,9 @@ class Fit:
         check_number("span[1]", high, low, 1, "(]")
         positions = np.linspace(low, high, points).round(12)
         chosen = self._choose_axes(directions, surface)
+        scenarios = points**2 if surface else points * len(chosen)
+        series = 1 if self._lazy else self.params.status.size
+        check_values(f"points={points} (--points)", series * scenarios * (self._layout.width + 10))
         axes = map_series(
             partial(grid_series, self._model, self._task, chosen, positions),
             self._inputs,
@@ -299,9 +303,17 @@ class Fit:
         if plan.block and plan.block * FEWEST_BLOCKS > (rows := panel.y.sizes[panel.dim]):
             raise InputError(f"block={plan.block} must fit {FEWEST_BLOCKS} times into {rows} rows")
         result = self._with_confidence(plan.confidence)._predict(scenarios)
+        each = result.VaR.size // self.params.status.size
+        check_values(f"replicates={plan.replicates} (--bootstrap)", 2 * plan.replicates * each)
         numbers = xr.DataArray(np.arange(plan.replicates), dims="replicate")
+        replicate: SeriesFunction = partial(
+            plan.replicate_series, self._model, replace(task, inference=False)
+        )
+        if not self._lazy:
+            total = plan.replicates * self.params.status.size
+            replicate = partial(Progress("bootstrap replicates", total).count, replicate)
         draws = compute(
-            partial(plan.replicate_series, self._model, replace(task, inference=False)),
+            replicate,
             self._query_inputs(scenarios)
             | {"replicate": numbers.chunk(_REPLICATES_PER_CHUNK) if parallel else numbers},
             standard("VaR", "ES"),
