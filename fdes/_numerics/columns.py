@@ -5,8 +5,8 @@ Nothing here calls BLAS on a long axis, whose last digits would depend on the nu
 
 import numpy as np
 
-from fdes._numerics.jit import compiled
-from fdes._numerics.linear import dot as inner
+from fdes._numerics.jit import compiled, subroutine
+from fdes._numerics.linear import combine_columns, combine_each, sum_of_products
 from fdes._types import Array
 
 _BLOCK = 2048  # Rows at a time, so that a long design is read from memory once.
@@ -14,32 +14,20 @@ _CENTER_SAMPLE = 15
 _FEW_TERMS = 2  # NumPy is as fast for these, and spares a backtest all compiling.
 
 
-@compiled
-def _add_multiple(out: Array, factor: float, values: Array) -> None:
-    for i in range(len(out)):
-        out[i] += factor * values[i]
-
-
-@compiled
+@subroutine
 def combine_into(columns: Array, coefficients: Array, out: Array) -> None:
-    """Set `out` to ``coefficients @ columns``."""
-    for start in range(0, len(out), _BLOCK):
-        part = out[start : start + _BLOCK]
-        for i in range(len(part)):
-            part[i] = 0.0
-        for j in range(len(coefficients)):
-            _add_multiple(part, coefficients[j], columns[j][start : start + _BLOCK])
+    """Set `out` to ``coefficients @ columns``; the later rows follow the first in memory."""
+    combine_columns(columns[0], columns.shape[1], coefficients, out)
 
 
 def combine(columns: Array, coefficients: Array) -> Array:
     """``coefficients @ columns``, for one vector of coefficients or a matrix of them."""
     if len(columns) <= _FEW_TERMS:
         return np.einsum("...j,jn->...n", coefficients, columns)
-    if coefficients.ndim == 2:
-        return np.array([combine(columns, row) for row in coefficients])
-    out = np.empty(columns.shape[1])
-    combine_into(columns, np.array(coefficients, dtype=float), out)
-    return out
+    n, factors = columns.shape[1], np.array(coefficients, float, order="C", ndmin=2)
+    out = np.empty((len(factors), n))
+    combine_each(columns.ravel(), n, factors, out)
+    return out if coefficients.ndim == 2 else out[0]
 
 
 @compiled
@@ -49,7 +37,7 @@ def _cross(left: Array, right: Array, symmetric: bool) -> Array:
         stop = start + _BLOCK
         for a in range(len(left)):
             for b in range(a if symmetric else 0, len(right)):
-                out[a, b] += inner(left[a][start:stop], right[b][start:stop])
+                out[a, b] += sum_of_products(left[a][start:stop], right[b][start:stop])
                 if symmetric:
                     out[b, a] = out[a, b]
     return out

@@ -77,6 +77,16 @@ def fill(_: Any, value: Any) -> Any:
     return _LANES(types.float64), lambda *call: _broadcast(*call)[0]
 
 
+@intrinsic
+def count_from(_: Any, start: Any) -> Any:
+    """`start`, ``start + 1`` and so on."""
+
+    def build(context: Any, builder: Any, *call: Any) -> Any:
+        return builder.fadd(_broadcast(context, builder, *call)[0], _VECTOR(list(range(WIDTH))))
+
+    return _LANES(types.float64), build
+
+
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     pointer, whole, there = _locate(context, builder, signature.args[0], *arguments[:3])
     padding = _repeat(builder, arguments[3]) if len(arguments) > 3 else _VECTOR(None)
@@ -101,6 +111,19 @@ def load_padded(_: Any, array: Any, start: Any, stop: Any, padding: Any) -> Any:
     """Like `load`, with `padding` from `stop` on."""
     signature = _LANES(array, types.intp, types.intp, types.float64)
     return (signature, _load) if _is_vector(array) else None
+
+
+@intrinsic
+def load_four(_: Any, array: Any, start: Any) -> Any:
+    """Four sets of lanes from `start`, all of which must lie within the vector."""
+    four = types.UniTuple(_LANES, 4)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _locate(context, builder, array, *arguments, arguments[1])[0]
+        sets = [builder.load(builder.gep(pointer, [cgutils.intp_t(i)]), align=8) for i in range(4)]
+        return context.make_tuple(builder, four, sets)
+
+    return (four(array, types.intp), build) if _is_vector(array) else None
 
 
 @intrinsic
@@ -174,6 +197,14 @@ def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any
 
 
 @intrinsic
+def magnitude(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.fabs.v8f64", _VECTOR, arguments[0])
+
+    return _LANES(_LANES), build
+
+
+@intrinsic
 def square_root(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "llvm.sqrt.v8f64", _VECTOR, arguments[0])
@@ -208,3 +239,4 @@ _define("fadd", operator.add)
 _define("fadd", operator.iadd)
 _define("fsub", operator.sub)
 _define("fmul", operator.mul)
+_define("fdiv", operator.truediv)

@@ -4,16 +4,42 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from fdes._numerics.jit import compiled, subroutine
-from fdes._numerics.lanes import WIDTH, add_up, fill, load, store
+from fdes._numerics.lanes import WIDTH, add_up, fill, load, load_four, store
 from fdes._types import Array
+
+_BLOCK = 512  # Rows at a time, so that long columns are read from memory once.
 
 
 @subroutine
 def sum_of_products(left: Array, right: Array) -> float:
-    n, total = len(left), fill(0)
-    for i in range(0, n, WIDTH):
-        total += load(left, i, n) * load(right, i, n)
-    return add_up(total)
+    n, start = len(left), len(left) - len(left) % (4 * WIDTH)
+    a = b = c = d = fill(0)
+    for i in range(0, start, 4 * WIDTH):  # Four sums at once hide the delay of an addition.
+        x, y = load_four(left, i), load_four(right, i)
+        a, b, c, d = a + x[0] * y[0], b + x[1] * y[1], c + x[2] * y[2], d + x[3] * y[3]
+    for i in range(start, n, WIDTH):
+        a += load(left, i, n) * load(right, i, n)
+    return add_up((a + b) + (c + d))
+
+
+@subroutine
+def combine_columns(memory: Array, step: int, factors: Array, out: Array) -> None:
+    """Set `out` to the sum of the columns times `factors`; column j starts at ``j * step``."""
+    n, start = len(out), len(out) - len(out) % (4 * WIDTH)
+    for i in range(0, start, 4 * WIDTH):
+        a = b = c = d = fill(0)
+        for j in range(len(factors)):
+            x, f = load_four(memory, j * step + i), factors[j]
+            a, b, c, d = a + f * x[0], b + f * x[1], c + f * x[2], d + f * x[3]
+        store(out, i, i + WIDTH, a)
+        store(out, i + WIDTH, i + 2 * WIDTH, b)
+        store(out, i + 2 * WIDTH, i + 3 * WIDTH, c)
+        store(out, i + 3 * WIDTH, i + 4 * WIDTH, d)
+    for i in range(start, n, WIDTH):
+        a = fill(0)
+        for j in range(len(factors)):
+            a += factors[j] * load(memory, j * step + i, j * step + n)
+        store(out, i, n, a)
 
 
 @compiled
@@ -21,7 +47,7 @@ def dot(left: Array, right: Array) -> float:
     return sum_of_products(left, right)
 
 
-def by_column(rows: Array) -> tuple[Array, int]:
+def _by_column(rows: Array) -> tuple[Array, int]:
     """A vector and a step: column j of `rows` starts at ``j * step``.
 
     Windows that slide along a series give that series, uncopied.
@@ -33,23 +59,16 @@ def by_column(rows: Array) -> tuple[Array, int]:
 
 
 @compiled
-def _project(columns: Array, step: int, matrix: Array, out: Array) -> None:
-    (p, size), n = matrix.shape, out.shape[1]
-    for i in range(0, n, WIDTH):
-        for c in range(0, size, 2):  # Two sums at once hide the delay of an addition.
-            first = second = fill(0)
-            other = min(c + 1, size - 1)
-            for j in range(p):
-                values = load(columns, j * step + i, j * step + n)
-                first += values * matrix[j, c]
-                second += values * matrix[j, other]
-            store(out[c], i, n, first)
-            store(out[other], i, n, second)
+def combine_each(memory: Array, step: int, factors: Array, out: Array) -> None:
+    """`combine_columns` for each row of `factors`, into that row of `out`."""
+    for start in range(0, out.shape[1], _BLOCK):
+        for c in range(len(factors)):
+            combine_columns(memory[start:], step, factors[c], out[c][start : start + _BLOCK])
 
 
 def project_into(rows: Array, matrix: Array, out: Array) -> None:
     """Set the first rows of `out` to ``(rows @ matrix).T``, term by term in a fixed order."""
-    _project(*by_column(rows), np.array(matrix, float, order="C"), out)
+    combine_each(*_by_column(rows), np.array(matrix.T, float, order="C"), out)
 
 
 def project(rows: Array, matrix: Array) -> Array:

@@ -61,7 +61,7 @@ def _from_subsample(columns: Array, y: Array, weights: Array, levels: Array) -> 
         return simplex.solve_levels(part, y[rows], weights[rows], levels, planes, bases)
 
     if not solve(sample):  # It missed a rare dummy.
-        simplex.spanning_rows(columns, bases[0], np.empty(n))
+        simplex.spanning_rows(columns, bases[0])
         sample = np.union1d(sample, bases[0])
         if not solve(sample):
             return np.full_like(planes, np.nan)
@@ -74,10 +74,10 @@ def _from_subsample(columns: Array, y: Array, weights: Array, levels: Array) -> 
             doubtful[basis] = True
             rows = np.flatnonzero(doubtful)
             settled = cross(columns, weights * ((gap < 0) & ~doubtful))
-            found, work = plane.copy(), (np.empty((3, len(rows))), np.empty(len(rows), np.int64))
+            found = plane.copy()
             part = columns.take(rows, axis=1), y[rows], weights[rows], jitter[rows]
             places = np.searchsorted(rows, basis)
-            if simplex.descend(*part, sums, settled, level, places, found, *work):
+            if simplex.descend(*part, sums, settled, level, places, found):
                 plane[:] = found
                 break
     return planes

@@ -15,15 +15,35 @@ from typing import Any
 
 import numpy as np
 
-from fdes._numerics.columns import combine_into, inner
-from fdes._numerics.jit import compiled
-from fdes._numerics.lanes import WIDTH, add_up, fill, load, where_above
+from fdes._numerics.columns import combine_into
+from fdes._numerics.jit import compiled, subroutine
+from fdes._numerics.lanes import (
+    WIDTH,
+    add_up,
+    count_bits,
+    count_from,
+    fill,
+    load,
+    load_padded,
+    magnitude,
+    store,
+    store_chosen,
+    where_above,
+    which_above,
+)
+from fdes._numerics.linear import sum_of_products as inner
+from fdes._numerics.vertices import ROUNDING, find_edges, interpolate, nearest_rows, residuals, span
 from fdes._types import Array
 
-_INFINITESIMAL = 1e-200
-_TIED = 1e-11  # Responses this close, relatively, are equal: log returns carry such noise.
-_ROUNDING = 1e-14
+_FIRST_REACH = 24
 _LOOSEST = 1e6  # How far the tolerances may widen to end a cycle among near ties.
+
+
+@compiled
+def _work_space(k: int, n: int) -> tuple[Array, Array, Array, Array]:
+    """Long vectors, short vectors, the edges, and the room to find those in."""
+    width = 2 * k + -2 * k % WIDTH
+    return np.empty((4, n)), np.empty((2, k)), np.empty((k, k)), np.empty((k, width))
 
 
 @compiled
@@ -38,194 +58,89 @@ def fixed_jitter(n: int) -> Array:
     return out
 
 
-@compiled
-def _invert(columns: Array, basis: Array, edges: Array, tolerance: float) -> bool:
-    """Sort the basis and find its edges: edge m lifts the plane by one at basis row m alone."""
-    k = len(basis)
-    for m in range(1, k):
-        while m > 0 and basis[m - 1] > basis[m]:
-            basis[m - 1], basis[m] = basis[m], basis[m - 1]
-            m -= 1
-    work = np.zeros((k, 2 * k))
-    for m in range(k):
-        work[m, k + m] = 1.0
-        for j in range(k):
-            work[m, j] = columns[j, basis[m]]
-    for j in range(k):
-        best, size = j, 0.0
-        for m in range(k):
-            size = max(size, abs(columns[j, basis[m]]))
-            if m > j and abs(work[m, j]) > abs(work[best, j]):
-                best = m
-        pivot = work[best, j]
-        if not abs(pivot) > tolerance * size:
-            return False
-        for c in range(2 * k):
-            value = work[best, c] / pivot
-            work[best, c] = work[j, c]
-            work[j, c] = value
-        for m in range(k):
-            if m != j:
-                factor = work[m, j]
-                for c in range(2 * k):
-                    work[m, c] -= factor * work[j, c]
-    for m in range(k):
-        for j in range(k):
-            edges[m, j] = work[j, k + m]
-    return True
-
-
-@compiled
-def _interpolate(
-    columns: Array, y: Array, basis: Array, edges: Array, plane: Array, misses: Array
-) -> None:
-    """The plane through the basis rows. Later rounds remove the rounding of the first."""
-    k = len(basis)
-    for j in range(k):
-        plane[j] = 0.0
-    plane[0] = y[basis[0]]  # Equal responses then give slopes of exactly zero.
-    for _ in range(3):
-        for m in range(k):
-            miss = y[basis[m]]
-            for j in range(k):
-                miss -= columns[j, basis[m]] * plane[j]
-            misses[m] = miss
-        for j in range(k):
-            change = 0.0
-            for m in range(k):
-                change += misses[m] * edges[m, j]
-            plane[j] += change
-
-
-@compiled
-def _slack(columns: Array, y: Array, row: int, plane: Array) -> float:
-    """How far the plane may be from this row's response through noise alone."""
-    size = 0.0
-    for j in range(len(plane)):
-        size += abs(columns[j, row] * plane[j])
-    return _TIED * abs(y[row]) + _ROUNDING * size
-
-
-@compiled
-def _residuals(
-    columns: Array,
-    y: Array,
-    jitter: Array,
-    basis: Array,
-    edges: Array,
-    plane: Array,
-    looseness: float,
-    out: Array,
-) -> None:
-    """Residuals of the perturbed responses: zero on the basis, infinitesimal where tied to it."""
-    k = len(basis)
-    suspect = 0.0
-    for m in range(k):
-        suspect += 1e4 * looseness * _slack(columns, y, basis[m], plane)
-    combine_into(columns, plane, out)
-    close = 0
-    for i in range(len(y)):
-        out[i] = y[i] - out[i]
-        close += abs(out[i]) <= suspect
-    if close > k:
-        slack = np.empty(k)
-        for m in range(k):
-            slack[m] = looseness * _slack(columns, y, basis[m], plane)
-        for i in range(len(y)):
-            if abs(out[i]) <= suspect:
-                noise, perturbed = 0.0, jitter[i]
-                for m in range(k):
-                    share = 0.0
-                    for j in range(k):
-                        share += edges[m, j] * columns[j, i]
-                    noise += (abs(share) + 1e-6) * slack[m]
-                    perturbed -= share * jitter[basis[m]]
-                if abs(out[i]) <= noise:
-                    out[i] = _INFINITESIMAL * perturbed
-    for m in range(k):
-        out[basis[m]] = 0.0
-
-
-@compiled
+@subroutine
 def _absolute_inner(left: Array, right: Array) -> float:
     n, total = len(left), fill(0)
     for i in range(0, n, WIDTH):
-        term = load(left, i, n) * load(right, i, n)
-        total += where_above(term, 0, term, 0 - term)
+        total += magnitude(load(left, i, n) * load(right, i, n))
     return add_up(total)
 
 
-@compiled
-def _mass_above(keys: Array, masses: Array, count: int, threshold: float) -> float:
-    total = fill(0)
-    for c in range(0, count, WIDTH):
-        total += where_above(load(keys, c, count), threshold, load(masses, c, count), 0)
-    return add_up(total)
-
-
-@compiled
-def _weighted_select(keys: Array, masses: Array, rows: Array, count: int, need: float) -> int:
+@subroutine
+def _weighted_select(keys: Array, masses: Array, rows: Array, count: int, need: float) -> float:
     """The row at which the masses, taken by falling key, first add up to `need`; else -1."""
-    found = -1
+    found = -1.0
     while count:
         a, b, c = keys[0], keys[count // 2], keys[count - 1]
-        threshold = max(min(a, b), min(max(a, b), c))
-        above = _mass_above(keys, masses, count, threshold)
+        threshold, total = max(min(a, b), min(max(a, b), c)), fill(0)
+        for i in range(0, count, WIDTH):
+            total += where_above(load(keys, i, count), threshold, load(masses, i, count), 0)
+        above = add_up(total)
         go_up = above >= need and above > 0.0
         if not go_up:
             need -= above
         kept = 0
-        for i in range(count):
-            key, mass, row = keys[i], masses[i], rows[i]
-            if key == threshold and (go_up or need > 0.0 or above == 0.0):
-                found = row
-                if not go_up:
-                    need -= mass
-                    if need <= 0.0:
-                        return found
-            keys[kept], masses[kept], rows[kept] = key, mass, row
-            kept += key > threshold if go_up else key < threshold
+        for start in range(0, count, WIDTH):
+            some = load_padded(keys, start, count, threshold)
+            higher, lower = which_above(some, threshold), which_above(threshold, some)
+            if count_bits(higher | lower) < WIDTH:
+                for i in range(start, min(start + WIDTH, count)):
+                    if keys[i] == threshold and (go_up or need > 0.0 or above == 0.0):
+                        found = rows[i]
+                        if not go_up:
+                            need -= masses[i]
+                            if need <= 0.0:
+                                return found
+            chosen = higher if go_up else lower
+            store_chosen(keys, kept, count, some, chosen)
+            store_chosen(masses, kept, count, load(masses, start, count), chosen)
+            store_chosen(rows, kept, count, load(rows, start, count), chosen)
+            kept += count_bits(chosen)
         count = kept
-    return found if need <= 0.0 else -1
+    return found if need <= 0.0 else -1.0
 
 
-@compiled
+@subroutine
 def _entering_row(
-    columns: Array,
-    weights: Array,
-    basis: Array,
-    residual: Array,
-    direction: Array,
-    need: float,
-    scratch: Array,
-    rows: Array,
+    columns: Array, weights: Array, basis: Array, direction: Array, need: float, long: Array
 ) -> int:
     """The row at which the loss, falling at the rate `need` along `direction`, stops falling."""
-    noise = 1e-10
+    residual, keys, masses, rows = long[0], long[1], long[2], long[3]
+    noise, n, count = 1e-10, len(weights), 0
     for m in range(len(basis)):
         for j in range(len(basis)):
-            noise += _ROUNDING * abs(columns[j, basis[m]] * direction[j])
-    keys, masses = scratch[0], scratch[1]
+            noise += ROUNDING * abs(columns[j, basis[m]] * direction[j])
     combine_into(columns, direction, masses)
-    for i in range(len(residual)):
-        rise, gap = masses[i], residual[i]
-        keys[i] = rise / gap if (abs(rise) > noise) & (gap != 0.0) else 0.0
-        masses[i] = abs(rise) * weights[i]
-    count: Any = np.int64(0)  # A literal zero would compile the callee twice.
-    for i in range(len(residual)):
-        key = keys[i]
-        keys[count], masses[count], rows[count] = key, masses[i], i
-        count += key > 0.0
-    return _weighted_select(keys, masses, rows, count, need)
+    steepest = fill(0)
+    for i in range(0, n, WIDTH):
+        rise, gap = load(masses, i, n), load(residual, i, n)
+        key = where_above(magnitude(rise), noise, where_above(magnitude(gap), 0, rise / gap, 0), 0)
+        store(keys, i, n, key)
+        store(masses, i, n, magnitude(rise) * load(weights, i, n))
+        steepest = where_above(key, steepest, key, steepest)
+    # Most steps end at one of the first rows that they meet, so try those alone.
+    least, enough = add_up(steepest) / _FIRST_REACH, fill(0)
+    for i in range(0, n, WIDTH):
+        enough += where_above(load(keys, i, n), least, load(masses, i, n), 0)
+    least = least if add_up(enough) > 1.001 * need else 0.0
+    for i in range(0, n, WIDTH):
+        key = load(keys, i, n)
+        ahead = which_above(key, least)
+        if ahead:
+            store_chosen(keys, count, n, key, ahead)
+            store_chosen(masses, count, n, load(masses, i, n), ahead)
+            store_chosen(rows, count, n, count_from(i), ahead)
+            count += count_bits(ahead)
+    return int(_weighted_select(keys, masses, rows, count, need))
 
 
-@compiled
+@subroutine
 def _flat_edge_sign(
     columns: Array, jitter: Array, sums: Array, edge: Array, looseness: float
 ) -> float:
     """+1 if the tie rule for a level up to the median prefers to go up this edge, else -1."""
     lift = inner(sums[0], edge)
-    if abs(lift) <= 100 * looseness * _ROUNDING * _absolute_inner(sums[1], edge):
+    if abs(lift) <= 100 * looseness * ROUNDING * _absolute_inner(sums[1], edge):
         lift = 0.0
         for j in range(len(edge)):
             lift += edge[j] * inner(columns[j], jitter)
@@ -242,8 +157,8 @@ def column_sums(columns: Array, weights: Array) -> Array:
     return sums
 
 
-@compiled
-def descend(
+@subroutine
+def _descend(
     columns: Array,
     y: Array,
     weights: Array,
@@ -253,22 +168,20 @@ def descend(
     level: float,
     basis: Array,
     plane: Array,
-    scratch: Array,
-    rows: Array,
+    work: Any,
 ) -> bool:
     """Pivot `basis` and its `plane` in place to the optimum; False if it was not reached.
 
     Rows left out of `columns` still count: `sums` includes them, and `settled` is the weighted
-    sum of those below the plane. `scratch` (3, n) and `rows` (n,) are work space; the residuals
-    of the last plane stay in ``scratch[2]``.
+    sum of those below the plane.
     """
     k, n = columns.shape
-    edges, pull, direction = np.empty((k, k)), np.empty(k), np.empty(k)
-    below, residual = scratch[0], scratch[2]
+    long, short, edges, square = work
+    residual, below, pull, direction = long[0], long[1], short[0], short[1]
     side = 1.0 if level <= 0.5 else -1.0
     looseness, landmark = 1.0, 0.0
     for step in range(1000 + 200 * k + n):
-        if not _invert(columns, basis, edges, 1e-13 if step else 1e-9):
+        if not find_edges(columns, basis, edges, 1e-13 if step else 1e-9, square):
             return False
         # Brent's cycle check: the basis is compared with that of the last power of two.
         fingerprint = 0.0
@@ -281,10 +194,10 @@ def descend(
         if step & (step - 1) == 0:
             landmark = fingerprint
 
-        _interpolate(columns, y, basis, edges, plane, pull)
-        _residuals(columns, y, jitter, basis, edges, plane, looseness, residual)
-        for i in range(n):
-            below[i] = weights[i] * (residual[i] < 0.0)
+        interpolate(columns, y, basis, edges, plane, pull)
+        residuals(columns, y, jitter, basis, edges, plane, looseness, pull, residual)
+        for i in range(0, n, WIDTH):
+            store(below, i, n, where_above(0, load(residual, i, n), load(weights, i, n), 0))
         for j in range(k):
             pull[j] = level * sums[0, j] - settled[j] - inner(columns[j], below)
 
@@ -292,7 +205,7 @@ def descend(
         leaving, sign, need, steepest = -1, 0.0, 0.0, 0.0
         for m in range(k):
             dual = inner(pull, edges[m])
-            noise = looseness * _ROUNDING * _absolute_inner(sums[1], edges[m])
+            noise = looseness * ROUNDING * _absolute_inner(sums[1], edges[m])
             up, down = dual - weights[basis[m]], -dual
             way, rate = (1.0, up) if up > down else (-1.0, down)
             if rate > noise:
@@ -309,7 +222,7 @@ def descend(
             return True
         for j in range(k):
             direction[j] = sign * edges[leaving, j]
-        row = _entering_row(columns, weights, basis, residual, direction, need, scratch, rows)
+        row = _entering_row(columns, weights, basis, direction, need, long)
         if row < 0:
             return need == 0.0
         basis[leaving] = row
@@ -317,45 +230,25 @@ def descend(
 
 
 @compiled
-def spanning_rows(columns: Array, basis: Array, height: Array) -> None:
-    """Fill `basis` with rows that are far from dependent, by elimination with pivoting."""
-    k = len(basis)
-    free = np.zeros((k, k))
-    for j in range(k):
-        free[j, j] = 1.0
-    for m in range(k):
-        combine_into(columns, free[m], height)
-        best = 0
-        for i in range(len(height)):
-            if abs(height[i]) > abs(height[best]):
-                best = i
-        basis[m] = best
-        for later in range(m + 1, k):
-            share = 0.0
-            for j in range(k):
-                share += free[later, j] * columns[j, best] / height[best]
-            for j in range(k):
-                free[later, j] -= share * free[m, j]
+def descend(
+    columns: Array,
+    y: Array,
+    weights: Array,
+    jitter: Array,
+    sums: Array,
+    settled: Array,
+    level: float,
+    basis: Array,
+    plane: Array,
+) -> bool:
+    work = _work_space(len(columns), len(y))
+    return _descend(columns, y, weights, jitter, sums, settled, level, basis, plane, work)
 
 
 @compiled
-def nearest_rows(columns: Array, y: Array, plane: Array, basis: Array, fitted: Array) -> None:
-    """Fill `basis` with the rows nearest to `plane`."""
-    k = len(basis)
-    combine_into(columns, plane, fitted)
-    gaps = np.empty(k)
-    for m in range(k):
-        gaps[m], basis[m] = np.inf, 0
-    worst = np.inf
-    for i in range(len(y)):
-        gap = abs(y[i] - fitted[i])
-        if gap < worst:
-            m = k - 1
-            while m > 0 and gaps[m - 1] > gap:
-                gaps[m], basis[m] = gaps[m - 1], basis[m - 1]
-                m -= 1
-            gaps[m], basis[m] = gap, i
-            worst = gaps[k - 1]
+def spanning_rows(columns: Array, basis: Array) -> None:
+    k, n = columns.shape
+    span(columns, basis, np.empty((k, k)), np.empty(n))
 
 
 @compiled
@@ -368,22 +261,20 @@ def solve_levels(
     """
     k, n = columns.shape
     jitter, sums, settled = fixed_jitter(n), column_sums(columns, weights), np.zeros(k)
-    scratch, rows = np.empty((3, n)), np.empty(n, np.int64)
+    work = long, _, edges, _ = _work_space(k, n)
     for q in range(len(levels)):
         plane, basis = planes[q], bases[q]
         for attempt in range(3):
             if attempt == 0 and not np.isnan(plane[0]):
-                nearest_rows(columns, y, plane, basis, scratch[0])
+                nearest_rows(columns, y, plane, basis, long[1], long[0])
             elif attempt == 1 and q > 0:
                 for m in range(k):
                     basis[m] = bases[q - 1, m]
             elif attempt == 2:
-                spanning_rows(columns, basis, scratch[0])
+                span(columns, basis, edges, long[0])
             else:
                 continue
-            if descend(
-                columns, y, weights, jitter, sums, settled, levels[q], basis, plane, scratch, rows
-            ):
+            if _descend(columns, y, weights, jitter, sums, settled, levels[q], basis, plane, work):
                 break
         else:
             return False
