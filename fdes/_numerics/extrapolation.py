@@ -9,16 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import gammaincinv, ndtri
 
 from fdes._numerics.expectiles import ExpectileCurve
 from fdes._status import FEW_TAIL_OBSERVATIONS, Status
 from fdes._types import Array
 
 METHODS = ("quantile", "expectile-mean", "expectile-index", "expectile-ratio")
-INTERVALS = ("auto", "symmetric", "log", "delta")
+INTERVALS = ("auto", "symmetric", "log", "delta", "gamma")
 TOLERANCE = 1e-12
-_FAR = math.log(10) - TOLERANCE  # The reach from which the paper's interval is the default.
+_FAR = math.log(10) - TOLERANCE  # The reach from which the paper's interval is "auto".
+_NEAR_ONE = 0.9
 
 
 @dataclass(frozen=True)
@@ -108,12 +109,30 @@ def extrapolate(
     }
 
 
+def _gamma_limits(found: dict[str, Array], k: Array, confidence: float) -> dict[str, Array]:
+    """Limits from the law of Hill's estimate, which for a Pareto tail is γ Gamma(k) / k."""
+    gamma, k = found["tail_index"][:, None], k[:, None]
+    of_threshold = ndtri((1 + confidence) / 2) * gamma / np.sqrt(k)
+    result = {}
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        for end, sign in (("lower", -1), ("upper", 1)):
+            error = gamma * (k / gammaincinv(k, (1 - sign * confidence) / 2) - 1)
+            # The log of 1 / (1 − γ) has a pole, short of which the limit stops to stay finite.
+            of_mean = -np.log1p(-np.minimum(error / (1 - gamma), _NEAR_ONE))
+            for name, more in (("VaR", 0.0), ("ES", of_mean)):
+                half = np.hypot(of_threshold, error * found["reach"] + more)
+                result[f"{name}_{end}"] = found[name] * np.exp(sign * half)
+    return result
+
+
 def limits(found: dict[str, Array], k: Array, interval: str, confidence: float) -> dict[str, Array]:
     """Confidence limits for the VaR and ES that `extrapolate` found.
 
     The paper keeps only the error that the tail index makes over the reach, which is nothing when
     there is no reach. "delta" adds that of the threshold and, for ES, of the factor 1 / (1 − γ).
     """
+    if interval == "gamma":
+        return _gamma_limits(found, k, confidence)
     gamma, reach = found["tail_index"][:, None], found["reach"]
     step = ndtri((1 + confidence) / 2) * gamma / np.sqrt(k[:, None])
     complete = (interval == "delta") | ((interval == "auto") & (reach < _FAR))

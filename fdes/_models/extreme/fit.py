@@ -18,6 +18,7 @@ from fdes._panel.fit import Fit
 from fdes._panel.inputs import unpack
 from fdes._panel.method import Estimates, Method, Params
 from fdes._panel.per_series import PARAM, queries_of
+from fdes._panel.provenance import origin
 from fdes._panel.results import compute
 from fdes._panel.running import MIN_OBSERVATIONS, store
 from fdes._panel.scenarios import QUERY
@@ -41,6 +42,22 @@ TAIL = {
     "tail_index": Variable((), "Hill's estimate of the tail index"),
     "threshold": Variable((), "loss beyond which the tail is taken as Pareto", SAME_AS_Y),
 }
+# These describe the smallest level. With the suffix BY_LEVEL, they describe each.
+CHOICE = {
+    "k": Variable((), "number of largest losses used"),
+    **TAIL,
+    "window_start": Variable((), "least k of the stable window"),
+    "window_end": Variable((), "greatest k of the stable window"),
+}
+BY_LEVEL = "_by_level"
+_SAMPLE = {
+    "tail_loss": Variable(("rank",), "the largest losses, in order", SAME_AS_Y),
+    "tail_probability": Variable(("rank",), "share of the sample above each, with half its own"),
+}
+_OF_THE_FIT = (
+    *("window_start", "window_end", "n_observations", "n_effective", "method", "as_of"),
+    *(name + BY_LEVEL for name in ("k", "window_start", "window_end", "status")),
+)
 
 
 class Extrapolating(Method):
@@ -84,7 +101,7 @@ def _path_series(
     n = float(params["n_effective"]) if model.kernel else len(series.loss)
     # The labels suit the whole calendar; a shorter series stops where it would alone.
     own = len(_default_sizes(model, n, task.alpha)) if default else len(k)
-    along_k = {name: values[:, :own] for name, values in path.items() if values.ndim > 1}
+    along_k = {name: values[:, :own] for name, values in path.items() if "k" in schema.variables[name].dims}
     for i, sample in enumerate(model._samples(params, series, task, queries)):
         rows = slice(i, i + 1) if model.kernel else slice(None)
         if isinstance(sample, Status):
@@ -93,6 +110,10 @@ def _path_series(
         local = k[:own] * (sample.effective_size / n)
         store(along_k, model._measure(sample, local, model._method_for(series), task), rows)
         path["largest_loss"][rows] = sample.values[0]
+        if "tail_loss" in path:
+            mass = sample.mass[: min(k[:own][-1], len(schema.coords["rank"]))]
+            path["tail_loss"][rows, : len(mass)] = sample.values[: len(mass)]
+            path["tail_probability"][rows, : len(mass)] = mass - np.diff(mass, prepend=0) / 2
     return path
 
 
@@ -101,13 +122,14 @@ class ExtremeFit(Fit):
 
     _model: Extrapolating
 
-    def path(self, X: Any = None, *, k: Any = None) -> xr.Dataset:
-        """Every estimate against k, with `chosen_k`, `window_start` and `window_end`.
+    def path(self, X: Any = None, *, k: Any = None, keep_losses: bool = False) -> xr.Dataset:
+        """Every estimate against k, with the k chosen for each level in `k_by_level`.
 
         Parameters
         ----------
         X : for a model with a kernel, the scenarios, as in `predict`.
         k : which k to show; by default the candidates, or those that "auto" would try.
+        keep_losses : add the largest losses along `rank`, for `plot.fitted_tail` and the report.
 
         >>> claims = fdes.simulate.heavy_tailed(2000, law="frechet").y
         >>> fit = fdes.Extreme(k=range(10, 201)).fit(claims, alpha=1e-4, tail="upper")
@@ -131,15 +153,15 @@ class ExtremeFit(Fit):
             },
             {"k": sizes},
         )
+        if keep_losses:
+            ranks = np.arange(1, min(sizes[-1], panel.y.sizes[panel.dim]) + 1)
+            schema |= Schema(_SAMPLE, {"rank": ranks})
         scenarios = self._scenarios(X)
         function = partial(_path_series, model, task, schema, k is None)
         path = compute(function, self._query_inputs(scenarios), schema, panel, task, {QUERY: 1})
-        choice = {
-            name: self.params.variables[name.removeprefix("chosen_")]
-            for name in ("chosen_k", "window_start", "window_end")
-        }
         path = self._unflatten(path, scenarios)
-        path.update(choice)
+        learned = self.params.variables
+        path.update({"chosen_k": learned["k"], **{n: learned[n] for n in _OF_THE_FIT if n in learned}})
         path.variables["k"].attrs = {"long_name": "number of largest losses used", "units": "1"}
-        origin = {name: self.params.attrs[name] for name in ("model", "settings", "tail")}
-        return stamp(path, "extremes", confidence=model.confidence, **origin)
+        made = {name: self.params.attrs[name] for name in ("model", "settings", "tail")}
+        return stamp(path, "extremes", confidence=model.confidence, **made, **origin(self.params))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import InputError, check_choice, check_number
-from fdes._models.extreme.fit import MEASURES, TAIL, Extrapolating, ExtremeFit
+from fdes._models.extreme.fit import BY_LEVEL, CHOICE, MEASURES, TAIL, Extrapolating, ExtremeFit
 from fdes._models.extreme.tail_size import automatic_range, choose
 from fdes._models.extreme.tail_statistics import check_tail_sizes
 from fdes._models.kernel.weighted import KernelModel
@@ -17,7 +17,7 @@ from fdes._numerics.extrapolation import INTERVALS, METHODS, distribution, extra
 from fdes._panel.limits import run_length
 from fdes._panel.method import Estimates, Params
 from fdes._panel.model import Model
-from fdes._panel.schema import Schema, Variable, standard
+from fdes._panel.schema import LEVELS, VARIABLES, Schema, Variable, standard
 from fdes._panel.series import Axes, Layout, Queries, Series, Task
 from fdes._status import FEW_TAIL_OBSERVATIONS, Failure, Status, is_failure
 from fdes._types import Array
@@ -37,18 +37,21 @@ class Extreme(Extrapolating, Model):
     Parameters
     ----------
     k : a number, a list or range of candidates, or "auto". Among candidates, the median of the
-        first stable stretch of ES at the smallest alpha is chosen.
+        first stable stretch of ES is chosen, for each level on its own.
     method : "quantile", "expectile-mean", "expectile-index" or "expectile-ratio". "auto" follows
         the paper: "expectile-mean" for profit and loss, "expectile-index" for claims (where under
         a tenth of the losses are negative).
     beta : the weight of the quantile-based expectile against the least-squares one.
-    interval : "symmetric" is the paper's, and turns to "log" where it would reach below zero.
-        "delta" is wider: it adds the terms that matter when alpha is not far below k/n.
-        "auto" is the paper's where k/n is at least ten times alpha, and "delta" elsewhere.
+    interval : "gamma" allows for the skew of Hill's estimate and for the threshold's error, and
+        "delta" for the latter alone. "symmetric" is the paper's, which is too narrow, and turns to
+        "log" where it would reach below zero. "auto" is the paper's where k/n is at least ten
+        times alpha, and "delta" elsewhere.
     confidence : the nominal coverage of the limits.
     kernel : a FunctionalKernel or a ProductKernel, to extrapolate from the losses as it weights
         them given the covariates. Then n and k count effective observations in a typical
         neighbourhood, and every query uses the same share k/n.
+    shared_k : choose one k for all levels, on the smallest. Risk then never rises with alpha, but
+        each answer depends on which other levels were asked.
 
     >>> claims = np.linspace(1e-3, 1, 1000) ** -0.25  # Pareto quantiles: ES at 0.0001 is 13.3.
     >>> risk = fdes.Extreme(k=200).fit(claims, alpha=1e-4, tail="upper").predict()
@@ -59,14 +62,16 @@ class Extreme(Extrapolating, Model):
     k: int | Sequence[int] | str = "auto"
     method: str = "auto"
     beta: float = 1.0
-    interval: str = "auto"
+    interval: str = "gamma"
     confidence: float = 0.95
     kernel: KernelModel | None = None
+    shared_k: bool = False
 
     def _validate(self) -> None:
         if self.k != "auto":
             check_tail_sizes(self.k)
         check_choice("method", self.method, ("auto", *METHODS))
+        check_choice("shared_k", self.shared_k, (False, True))
         check_number("beta", self.beta, -math.inf, math.inf)
         check_choice("interval", self.interval, INTERVALS)
         check_number("confidence", self.confidence, 0, 1)
@@ -112,10 +117,9 @@ class Extreme(Extrapolating, Model):
 
     def _schema(self, task: Task) -> Schema:
         own = {
-            "k": Variable((), "number of largest losses used"),
-            **TAIL,
-            "window_start": Variable((), "least k of the stable window"),
-            "window_end": Variable((), "greatest k of the stable window"),
+            **CHOICE,
+            **{name + BY_LEVEL: replace(v, dims=LEVELS) for name, v in CHOICE.items()},
+            "status" + BY_LEVEL: VARIABLES["status"],
             "n_effective": Variable((), "size of the sample, or of a typical neighbourhood"),
             "method": Variable((), f"ES estimator, counted from 1 in: {', '.join(METHODS)}"),
         }
@@ -150,6 +154,22 @@ class Extreme(Extrapolating, Model):
             raise Failure(Status.TOO_SHORT)
         return np.arange(low, high + 1)
 
+    def _choose(self, samples: list[ExpectileCurve], n: float, method: str, alpha: Array) -> Params:
+        """The variables of CHOICE for the smallest of these levels, or Failure."""
+        k, rarest = self._candidates(n, alpha), alpha.min(keepdims=True)
+        paths = [
+            extrapolate(sample, k * (sample.effective_size / n), rarest, method, self.beta)
+            for sample in samples
+        ]
+        es, status = (np.array([path[name][:, 0] for path in paths]) for name in ("ES", "status"))
+        first, chosen, last = choose(k, es, status)
+        return {
+            **{name: np.nanmedian([path[name][chosen] for path in paths]) for name in TAIL},
+            "k": k[chosen],
+            "window_start": k[first] if len(k) > 1 else np.nan,
+            "window_end": k[last] if len(k) > 1 else np.nan,
+        }
+
     def _learn(self, series: Series, task: Task, previous: Params | None) -> Params:
         params: Params = {}
         rows = series.training_rows()
@@ -162,19 +182,23 @@ class Extreme(Extrapolating, Model):
         if not samples:
             raise Failure(Status.NO_NEIGHBORS)
         n = float(np.median([sample.effective_size for sample in samples]))
-        k, method = self._candidates(n, task.alpha), self._method_for(series)
-        rarest = task.alpha.min(keepdims=True)
-        paths = [
-            extrapolate(sample, k * (sample.effective_size / n), rarest, method, self.beta)
-            for sample in samples
-        ]
-        es, status = (np.array([path[name][:, 0] for path in paths]) for name in ("ES", "status"))
-        first, chosen, last = choose(k, es, status)
+        method = self._method_for(series)
+        choices = {name: np.full(len(task.alpha), np.nan) for name in CHOICE}
+        status = np.zeros(len(task.alpha), np.int8)
+        for a, level in enumerate(task.alpha[:, None]):
+            try:
+                choice = self._choose(samples, n, method, task.alpha if self.shared_k else level)
+            except Failure as failure:
+                status[a] = failure.status
+                continue
+            for name, values in choices.items():
+                values[a] = choice[name]
+        rarest = np.lexsort((task.alpha, status != Status.OK))[0]
+        if status[rarest]:
+            raise Failure(Status(status[rarest]))
         return params | {
-            **{name: np.nanmedian([path[name][chosen] for path in paths]) for name in TAIL},
-            "k": k[chosen],
-            "window_start": k[first] if len(k) > 1 else np.nan,
-            "window_end": k[last] if len(k) > 1 else np.nan,
+            **{name: values[rarest] for name, values in choices.items()},
+            **{name + BY_LEVEL: values for name, values in (choices | {"status": status}).items()},
             "n_effective": n,
             "method": METHODS.index(method) + 1,
         }
@@ -187,7 +211,7 @@ class Extreme(Extrapolating, Model):
         found = extrapolate(sample, k, task.alpha, method, self.beta)
         if task.inference:
             found |= limits(found, k / run_length(task), self.interval, task.confidence)
-        return found | {"tail_count": k[:, None]}
+        return found | {"tail_count": np.broadcast_to(k[:, None], found["VaR"].shape)}
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
         estimates = (self._outputs(task) | standard("status")).blank(task.alpha, len(queries))
@@ -196,18 +220,27 @@ class Extreme(Extrapolating, Model):
             estimates |= {
                 name: np.full(queries.losses.shape, np.nan) for name in ("cdf", "density")
             }
+        # A stored fit may have one k for all levels. The first k here is the smallest level's.
+        own = params.get("k" + BY_LEVEL, np.full(len(task.alpha), params["k"]))
+        sizes = np.append(params["k"], np.where(np.isnan(own), params["k"], own))
+        levels = np.arange(len(own))
         for i, sample in enumerate(self._samples(params, series, task, queries)):
             rows = slice(i, i + 1) if self.kernel else slice(None)
             if isinstance(sample, Status):
                 estimates["status"][rows] = sample
                 continue
-            k = np.array([params["k"] * (sample.effective_size / params["n_effective"])])
+            k = sizes * (sample.effective_size / params["n_effective"])
             found = self._measure(sample, k, method, task)
             for name in names:
-                estimates[name][rows] = found[name]
-            if queries.losses is not None and not is_failure(found["status"]).any():
-                for name, values in distribution(sample, k, queries.losses[rows]).items():
+                values = found[name]
+                estimates[name][rows] = values[levels + 1, levels] if values.ndim > 1 else values[0]
+            if queries.losses is not None and not is_failure(found["status"][0]).any():
+                for name, values in distribution(sample, k[:1], queries.losses[rows]).items():
                     estimates[name][rows] = values
+        if (lacking := np.isnan(own)).any():
+            for name in estimates.keys() & {*MEASURES, "tail_count"}:
+                estimates[name][:, lacking] = np.nan
+            estimates["status"][:, lacking] = params["status" + BY_LEVEL][lacking]
         return estimates
 
     def _summarize(self, params: xr.Dataset, task: Task) -> str:
