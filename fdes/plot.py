@@ -9,7 +9,7 @@ Each function takes a result, an optional `ax` and labels that choose what to dr
 """
 
 from fdes._report.book import contributions
-from fdes._report.extremes import tail_path
+from fdes._report.extremes import fitted_tail, tail_path
 from fdes._report.fitted import coefficients, cross_validation, quantile_weights
 from fdes._report.history import forecasts, heat_map, score_differences
 from fdes._report.overview import overview
@@ -21,6 +21,7 @@ __all__ = [
     "cross_validation",
     "curve_shapes",
     "distribution",
+    "fitted_tail",
     "forecasts",
     "heat_map",
     "overview",

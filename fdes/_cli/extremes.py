@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fdes._cli.options import FILE, Exit, alpha_option, check_outputs, check_table, output_option, plot_option, table_option
+from fdes._cli.options import (
+    FILE,
+    Exit,
+    alpha_option,
+    check_outputs,
+    check_table,
+    output_option,
+    plot_option,
+    table_option,
+)
 from fdes._cli.reading import series_options
 from fdes._cli.terminal import number, say, show_table
 from fdes._errors import EstimationWarning, InputError

@@ -11,7 +11,8 @@ import xarray as xr
 
 from fdes._errors import InputError, note
 from fdes._intake.book_record import record_of
-from fdes._intake.tables import load_table
+from fdes._intake.calendars import between
+from fdes._intake.tables import load_table, span
 from fdes._reading.files import is_netcdf
 from fdes._reading.request import listing, quoted
 from fdes._reading.saved import open_netcdf
@@ -116,6 +117,7 @@ def load_forecasts(
     if path.suffix.lower() == ".nc" or (path.is_file() and is_netcdf(path)):
         with open_netcdf(path) as stored:
             data: Any = record_of(stored.load())
+        data = between(data, *span(reading), str(data.attrs.get("dim", "time")))
         if data.attrs.get("fdes_kind", "forecast") != "forecast":
             kind = data.attrs["fdes_kind"]
             raise InputError(f"{path} is of the kind {kind!r}; make forecasts with fdes forecast")

@@ -114,12 +114,16 @@ def fitted_tail(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axe
     wanted = "fitted_tail draws a fitted Extreme, or its path(keep_losses=True)"
     path = require(path, ["tail_loss", "tail_probability", "n_effective"], wanted)
     path = narrow(path, map(str, path.data_vars), selection)
-    path = settle(path if "alpha" in path.dims else path.expand_dims("alpha"), ["k", "alpha", "rank"])
+    path = settle(
+        path if "alpha" in path.dims else path.expand_dims("alpha"), ["k", "alpha", "rank"]
+    )
     loss, ax = path["tail_loss"].where(path["tail_loss"] > 0).values, prepare(ax)
     claims = is_of_claims(path)
     if np.isfinite(loss).any():
         label = f"largest {'claims' if claims else 'losses'}"
-        ax.loglog(1 / path["tail_probability"].values, loss, "o", color=style.GREY, ms=4, label=label)
+        ax.loglog(
+            1 / path["tail_probability"].values, loss, "o", color=style.GREY, ms=4, label=label
+        )
         _draw_tails(ax, at_chosen_k(path), path["n_effective"].item())
         for axis in (ax.xaxis, ax.yaxis):
             _label_logarithms(axis)
@@ -134,7 +138,9 @@ def fitted_tail(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axe
 def tail_figure(path: xr.Dataset, assets: Sequence[Any]) -> Figure:
     """For each series, the fitted tail beside ES against k at the smallest level."""
     figure = style.blank_figure(13, 0.5 + 4 * len(assets))
-    for (left, right), asset in zip(figure.subplots(len(assets), 2, squeeze=False), assets, strict=True):
+    for (left, right), asset in zip(
+        figure.subplots(len(assets), 2, squeeze=False), assets, strict=True
+    ):
         fitted_tail(path, ax=left, asset=asset)
         tail_path(path, ax=right, asset=asset, alpha=path["alpha"].min().item())
     return figure

@@ -31,11 +31,10 @@ def with_verdicts(result: xr.Dataset) -> xr.Dataset:
     if "p_finite_sample" in result:
         return result
     unknown, tested = xr.full_like(result["hit_rate"], np.nan), result["p_value"].notnull()
-    return result.assign(
-        **dict.fromkeys(("p_overall", "hits_recent"), unknown),
-        **dict.fromkeys(("suspicion", "desk_limit"), xr.full_like(result["note"], "")),
-        p_finite_sample=result["p_value"] * np.nan,
-        reason=result["reason"].where(~tested, _TOO_OLD),
+    lacking = dict.fromkeys(("p_overall", "hits_recent"), unknown)
+    lacking |= dict.fromkeys(("suspicion", "desk_limit"), xr.full_like(result["note"], ""))
+    return result.assign(lacking).assign(
+        p_finite_sample=result["p_value"] * np.nan, reason=result["reason"].where(~tested, _TOO_OLD)
     )
 
 

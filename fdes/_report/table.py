@@ -10,6 +10,7 @@ import xarray as xr
 from fdes._errors import InputError
 from fdes._report.book_table import book_rows
 from fdes._report.standings import backtest_rows, comparison_rows
+from fdes._report.tails import extremes_rows
 from fdes._status import EXPLANATIONS, Status
 from fdes._types import FilePath
 from fdes._writing.table import write_table
@@ -61,6 +62,7 @@ _BUILDERS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "portfolio": book_rows,
     "backtest": backtest_rows,
     "comparison": comparison_rows,
+    "extremes": extremes_rows,
 }
 
 

@@ -34,7 +34,7 @@ def at_chosen_k(path: xr.Dataset) -> xr.Dataset:
         found[name].attrs = path[name].attrs
     failure = path.get("status_by_level", path["status"].isel(k=0, drop=True))
     status = (path["status"] * chosen).max("k").where(choice["k"].notnull(), failure)
-    return found.assign(status=status, **choice.variables).compute()
+    return found.assign({"status": status, **choice.variables}).compute()
 
 
 def extremes_rows(path: xr.Dataset) -> pd.DataFrame:

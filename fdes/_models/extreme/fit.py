@@ -101,7 +101,9 @@ def _path_series(
     n = float(params["n_effective"]) if model.kernel else len(series.loss)
     # The labels suit the whole calendar; a shorter series stops where it would alone.
     own = len(_default_sizes(model, n, task.alpha)) if default else len(k)
-    along_k = {name: values[:, :own] for name, values in path.items() if "k" in schema.variables[name].dims}
+    along_k = {
+        name: values[:, :own] for name, values in path.items() if "k" in schema.variables[name].dims
+    }
     for i, sample in enumerate(model._samples(params, series, task, queries)):
         rows = slice(i, i + 1) if model.kernel else slice(None)
         if isinstance(sample, Status):
@@ -161,7 +163,9 @@ class ExtremeFit(Fit):
         path = compute(function, self._query_inputs(scenarios), schema, panel, task, {QUERY: 1})
         path = self._unflatten(path, scenarios)
         learned = self.params.variables
-        path.update({"chosen_k": learned["k"], **{n: learned[n] for n in _OF_THE_FIT if n in learned}})
+        path.update(
+            {"chosen_k": learned["k"], **{n: learned[n] for n in _OF_THE_FIT if n in learned}}
+        )
         path.variables["k"].attrs = {"long_name": "number of largest losses used", "units": "1"}
         made = {name: self.params.attrs[name] for name in ("model", "settings", "tail")}
         return stamp(path, "extremes", confidence=model.confidence, **made, **origin(self.params))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 
 import numpy as np
 import xarray as xr
@@ -66,6 +67,8 @@ class Extreme(Extrapolating, Model):
     confidence: float = 0.95
     kernel: KernelModel | None = None
     shared_k: bool = False
+
+    _FORMER_DEFAULTS = MappingProxyType({"interval": "auto", "shared_k": True})
 
     def _validate(self) -> None:
         if self.k != "auto":

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from fdes._errors import InputError
-from fdes._report.page import book, estimates, fits, verdicts
+from fdes._report.page import book, estimates, extremes, fits, verdicts
 from fdes._report.page.layout import Cell, Page
 from fdes._report.page.panel import levels_of
 from fdes._report.selection import SURFACE
@@ -18,7 +18,7 @@ _TELLERS: dict[str, Callable[[Page, xr.Dataset], None]] = {
     "estimate": estimates.tell_estimate,
     "distribution": estimates.tell_distribution,
     "forecast": estimates.tell_forecast,
-    "extremes": estimates.tell_extremes,
+    "extremes": extremes.tell_extremes,
     "backtest": verdicts.tell_backtest,
     "comparison": verdicts.tell_comparison,
     "portfolio": book.tell_portfolio,

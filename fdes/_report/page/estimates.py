@@ -1,4 +1,4 @@
-"""The pages of estimates, distributions, forecasts and extremes."""
+"""The pages of estimates, distributions and forecasts."""
 
 import warnings
 
@@ -8,7 +8,6 @@ import xarray as xr
 from fdes._errors import EstimationWarning, InputError
 from fdes._evaluation.backtest import backtest
 from fdes._evaluation.forecasts import REQUIRED
-from fdes._report.extremes import tail_path
 from fdes._report.history import heat_map
 from fdes._report.overview import overview
 from fdes._report.page.fits import list_parameters
@@ -22,7 +21,6 @@ from fdes._report.page.panel import (
     in_blocks,
     levels_of,
     rank_risk,
-    some_of,
     tell_trouble,
 )
 from fdes._report.page.verdicts import tell_backtest
@@ -184,55 +182,3 @@ def tell_forecast(page: Page, result: xr.Dataset) -> None:
         heat_map(first_level(few), ax=ax)
         page.sections[-1].picture(figure, "ES over time." + _which(roster, _MOST_BACKTESTED))
     _tell_track_record(page, roster, few)
-
-
-def _at_chosen_k(path: xr.Dataset) -> xr.Dataset:
-    """The estimates at each series' own k; missing where the path does not pass through it."""
-    chosen = (path["k"] == path["chosen_k"]).compute()
-    names = ("VaR", "ES", "ES_lower", "ES_upper", "tail_index")
-    risk = {name: in_blocks(path[name]).where(chosen).sum("k", min_count=1) for name in names}
-    status = in_blocks(path["status"])
-    # A series that failed has no k, and the same reason at every k.
-    status = (
-        (status * chosen).max("k").where(path["chosen_k"].notnull(), status.isel(k=0, drop=True))
-    )
-    found = xr.Dataset({**risk, "status": status}, attrs=path.attrs).compute()
-    for name in names:
-        found[name].attrs = path[name].attrs
-    return found
-
-
-def tell_extremes(page: Page, result: xr.Dataset) -> None:
-    roster = Roster.of(result, "ES", "k")
-    chosen = Roster(_at_chosen_k(result), roster.dims)
-    order = rank_risk(page, chosen, "", "in one period")
-    index, top = chosen.flat("tail_index"), order[0]
-    k, start, end, largest = (
-        roster.flat(name) for name in ("chosen_k", "window_start", "window_end", "largest_loss")
-    )
-    if not np.isnan(index[top]):
-        page.find(
-            f"For {roster.name(top)} this is extrapolated from the {k[top]:,.0f} largest losses, "
-            f"whose tail index is {index[top]:.2f}. The largest loss seen is "
-            f"{amount(largest[top], result['ES'])}."
-        )
-    if len(off_path := np.flatnonzero(~np.isnan(k) & ~np.isin(k, result["k"].values))):
-        who = some_of(roster, off_path)
-        page.find(f"The path leaves out the chosen k of {who}; widen its range.", alarming=True)
-    tell_trouble(page, chosen)
-    section = page.section("The choice of k")
-    rows = (
-        [
-            roster.name(i),
-            k[i] if np.isnan(k[i]) else int(k[i]),
-            "" if np.isnan(start[i]) else f"{start[i]:.0f} to {end[i]:.0f}",
-            index[i],
-            largest[i],
-        ]
-        for i in order[:MOST_LISTED]
-    )
-    section.table(["Series", "k", "Stable window", "Tail index", "Largest loss"], rows)
-    figure, axes = panels(min(len(roster), MOST_DRAWN), height=4)
-    for ax, i in zip(axes, order, strict=False):
-        tail_path(first_level(roster.one(i)), ax=ax)
-    section.picture(figure, "ES is credible where it hardly moves with k." + _which(roster))
