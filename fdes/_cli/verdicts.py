@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 from fdes._cli.terminal import number, say, show_table
@@ -31,12 +32,20 @@ def _show_verdict(title: str, row: Any) -> None:
 
 
 def _show_tests(title: str, one: xr.Dataset) -> None:
-    rows = (
-        [TESTS[t.Index][0], t.Index, show_p(t.p_value), show_p(t.p_finite_sample), verdict]
-        for t, verdict in standings.single_tests(one)
-    )
-    header = ["test", "--test", "published p", "p at this length", "verdict"]
-    show_table(f"Single tests of {title}", header, rows)
+    rows, lacking = [], defaultdict(list)
+    for test, verdict in standings.single_tests(one):
+        name = TESTS[test.Index][0]
+        if math.isnan(test.p_finite_sample):
+            lacking[verdict].append(name)
+        if not math.isnan(test.p_value):
+            p_values = map(show_p, (test.p_finite_sample, test.p_value))
+            rows.append(
+                [f"{name} ({test.Index})", *p_values, verdict.removesuffix(f": {test.reason}")]
+            )
+    if rows:
+        show_table(f"Single tests of {title}", ["test", "p", "published p", "verdict"], rows)
+    for verdict, names in lacking.items():
+        say(f"{verdict[0].upper()}{verdict[1:]} ({'; '.join(names)}).")
 
 
 def _show_panel(title: str, roster: Roster, rows: Any, everything: bool) -> None:
@@ -53,8 +62,8 @@ def _show_panel(title: str, roster: Roster, rows: Any, everything: bool) -> None
             for i, row in ((i, records[i]) for i in shown)
         ),
     )
-    counts = ([TESTS[test][0], test, *series] for test, *series in standings.tally(roster))
-    header = ["test", "--test", "passed", "failed", "no verdict"]
+    counts = ([f"{TESTS[t][0]} ({t})", *series] for t, *series in standings.tally(roster))
+    header = ["test", "passed", "failed", "no verdict"]
     show_table(f"Single tests of {title}", header, counts)
     for reason, count in standings.why_no_verdict(roster):
         say(f"No verdict {count:,} times: {reason}.")
@@ -79,6 +88,7 @@ def show_backtest(name: str, result: xr.Dataset, everything: bool) -> None:
     for title, roster, rows in many:
         _show_panel(title, roster, rows, everything)
     if few:
+        say("Verdicts rest on p, which holds its size at this length, as the published p may not.")
         say("Among so many tests one may fail by chance; the overall p allows for that.")
     for caution in standings.cautions(result):
         say(caution)

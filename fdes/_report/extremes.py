@@ -75,13 +75,16 @@ def tail_path(path: xr.Dataset, *, ax: Axes | None = None, **selection: Any) -> 
 
 
 def _draw_tails(ax: Axes, risk: xr.Dataset, n: float) -> None:
-    """Each level's Pareto line from its threshold, ending in VaR and its interval."""
+    """Each level's Pareto line from its threshold, through VaR and its interval."""
     band = f"VaR with its {100 * risk.attrs['confidence']:g}% interval"
     for a in np.flatnonzero(risk["VaR"].notnull()):
         one = risk.isel(alpha=a)
         var, low, high = (one[name].item() for name in ("VaR", "VaR_lower", "VaR_upper"))
         once_in, first = 1 / one["alpha"].item(), not ax.containers
-        line = [n / one["k"].item(), once_in], [one["threshold"].item(), var]
+        # The rarest level's line goes on to the largest loss, as its ES does.
+        end = max(once_in, 2 * n) if one["alpha"] == risk["alpha"].min() else once_in
+        span = np.array([n / one["k"].item(), end])
+        line = span, var * (span / once_in) ** one["tail_index"].item()
         ax.plot(*line, color=BLUE, lw=1.6, label="fitted Pareto tail" if first else None)
         errors = [[var - low], [high - var]]
         ax.errorbar(once_in, var, errors, fmt="D", color=style.RED, capsize=3, label=band * first)

@@ -6,6 +6,7 @@ import xarray as xr
 
 from fdes._intake.tail_samples import CLAIMS
 from fdes._numerics.extrapolation import METHODS
+from fdes._panel.running import flag
 from fdes._status import EXPLANATIONS, Status
 
 _AT_K = (
@@ -24,6 +25,18 @@ def choice_of(path: xr.Dataset) -> dict[str, xr.DataArray]:
     return {name: path.get(f"{name}_by_level", path[shared]) for name, shared in _CHOICE.items()}
 
 
+def _flag_crossings(risk: xr.Dataset) -> xr.Dataset:
+    """As `predict` does: with a k of its own, a level can come out riskier than a rarer one."""
+    if "alpha" not in risk.dims:
+        return risk
+    risk = risk.transpose(..., "alpha")
+    status, alpha = risk["status"], risk["alpha"].values
+    found = {name: risk[name].values.reshape(-1, len(alpha)).copy() for name in ("VaR", "ES")}
+    flags = flag(found | {"status": np.zeros(found["ES"].shape, np.int8)}, alpha)["status"]
+    crossed = status.copy(data=flags.reshape(status.shape) == Status.OUT_OF_ORDER)
+    return risk.assign(status=status.where(~crossed, Status.OUT_OF_ORDER))
+
+
 def at_chosen_k(path: xr.Dataset) -> xr.Dataset:
     """The estimates at each level's own k; missing where the path does not pass through it."""
     choice = xr.Dataset({name: array.variable for name, array in choice_of(path).items()}).compute()
@@ -34,7 +47,8 @@ def at_chosen_k(path: xr.Dataset) -> xr.Dataset:
         found[name].attrs = path[name].attrs
     failure = path.get("status_by_level", path["status"].isel(k=0, drop=True))
     status = (path["status"] * chosen).max("k").where(choice["k"].notnull(), failure)
-    return found.assign({"status": status, **choice.variables}).compute()
+    status = status.transpose(*found["ES"].dims)
+    return _flag_crossings(found.assign({"status": status, **choice.variables}).compute())
 
 
 def extremes_rows(path: xr.Dataset) -> pd.DataFrame:

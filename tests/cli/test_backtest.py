@@ -39,8 +39,8 @@ def test_verdicts_and_a_comparison_in_words():
     output = run("bold.nc right.nc -o both.nc --table both.csv")
     assert output.strip().startswith("bold, alpha = 0.025: FAILED: too many hits")
     assert "FAILED: risk is understated" in row(output, "Number of hits")
-    assert "not run: needs pit" in row(output, "Depth in the tail")
-    assert "no verdict: it needs a longer record" in row(output, "Bias of ES")
+    assert "Depth in the tail" in row(output, "Not run: needs pit")
+    assert "no verdict" in row(output, "Bias of ES") and "needs a longer record" in output
     assert pd.read_csv("both.csv", index_col="model").verdict["right"] == "passed"
     assert "worse than right" in row(output, "bold  ")
     stored = fdes.load("both.nc").squeeze()
@@ -90,7 +90,9 @@ def test_a_long_table_with_assets_and_levels():
 
 def test_var_alone_gets_the_tests_of_var_a_table_and_a_picture_with_dates(monkeypatch):
     output = run(f"{CASES / 'var_only.csv'} -a 0.025 -o out.nc --table out.xlsx")
-    assert "2 of 60 losses" in output and "needs forecasts of ES" in row(output, "Size of hits")
+    assert "2 of 60 losses" in output and "Size of hits" in row(
+        output, "Not run: needs forecasts of ES"
+    )
     result = fdes.load("out.nc")
     assert result.p_value.sel(test="kupiec").item() == pytest.approx(0.6938, abs=1e-4)
     [found] = pd.read_excel("out.xlsx").itertuples()

@@ -1,5 +1,7 @@
+import warnings
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,9 @@ from click.testing import CliRunner
 
 import fdes
 from fdes._cli.main import main
+from fdes._report.page.build import build_page
+from fdes._report.page.layout import Section
+from tests.report.test_report import findings
 
 CLAIMS = (1000 * (1 + np.random.default_rng(0).pareto(3, 600))).round(2)
 DAYS = pd.bdate_range("2001-01-01", periods=600, name="date")
@@ -58,6 +63,29 @@ def test_weekly_returns_and_the_picture():
     fridays = pd.concat([PRICES[:1], PRICES[DAYS.day_of_week == 4]])
     same_path(fdes.returns(fridays), "lower", 0.001)
     assert Path("path.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_each_level_is_printed_and_tabled_as_if_alone_and_the_report_speaks_of_claims(monkeypatch):
+    output = run(pd.DataFrame({"size": CLAIMS}), "-a 0.0001 -a 0.05 --table risk.csv")
+    for row in pd.read_csv("risk.csv").itertuples():
+        alone = fdes.Extreme().fit(CLAIMS, alpha=row.alpha, tail="upper").predict().squeeze()
+        names = ["VaR", "ES", "VaR_lower", "ES_upper"]
+        np.testing.assert_allclose([getattr(row, name) for name in names], alone[names].to_array())
+        assert f"{alone.VaR_lower:,.0f} to {alone.VaR_upper:,.0f}" in output
+    monkeypatch.setattr(Section, "picture", lambda *_: None)
+    text = findings(build_page(fdes.load("path.nc"), "path.nc"))
+    assert "per claim" in text and "largest claim seen" in text and "period" not in text
+
+
+def test_a_name_that_the_font_lacks_gets_one_warning_with_the_remedy():
+    file = Path(__file__).parents[1] / "cases" / "cjk_name.csv"
+    with (
+        matplotlib.rc_context({"font.family": "DejaVu Sans"}),
+        warnings.catch_warnings(action="always"),
+    ):
+        result = CliRunner().invoke(main, ["extremes", str(file), "--plot", "x.png"])
+    [warning] = [line for line in result.output.splitlines() if line.startswith("Warning")]
+    assert result.exit_code == 0 and "日経平均" in warning and "font.family" in warning
 
 
 def test_trouble_is_explained():

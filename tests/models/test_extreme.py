@@ -57,9 +57,10 @@ def test_intervals():
     def half(found, k, alpha):
         return stats.norm.isf(0.025) * found.tail_index * np.log(k / 1000 / alpha) / np.sqrt(k)
 
-    usual, wide = risk(k=50), risk(k=8, alpha=1e-6)
+    usual, wide = risk(k=50, interval="auto"), risk(k=8, alpha=1e-6, interval="auto")
     assert usual.ES_lower == pytest.approx(usual.ES * (1 - half(usual, 50, 0.001)))
-    assert risk(k=50, alpha=0.01).ES_upper == risk(k=50, alpha=0.01, interval="delta").ES_upper
+    near = [risk(k=50, alpha=0.01, interval=interval).ES_upper for interval in ("auto", "delta")]
+    assert near[0] == near[1]
     assert half(wide, 8, 1e-6) > 1
     assert wide.VaR_lower == pytest.approx(wide.VaR * np.exp(-half(wide, 8, 1e-6)))
     assert (
@@ -74,6 +75,53 @@ def test_the_delta_interval_covers_a_pareto_tail():
     for name in ("VaR", "ES"):
         covered = (found[f"{name}_lower"] < data[name]) & (data[name] < found[f"{name}_upper"])
         assert 0.91 < covered.mean() < 0.99
+
+
+def test_the_default_limits_miss_as_often_on_the_dangerous_side_as_on_the_safe():
+    data = heavy_tailed(200_000, law="pareto", tail_index=0.3, alpha=1e-4)
+    runs = xr.DataArray(data.y.values.reshape(200, 1000), dims=("time", "run"))
+    found = fit(runs, 1e-4, k=25).predict(confidence=0.9)
+    for name in ("VaR", "ES"):
+        assert 0.03 < (data[name] > found[f"{name}_upper"]).mean() < 0.07
+        assert 0.03 < (data[name] < found[f"{name}_lower"]).mean() < 0.07
+    assert fit().predict().attrs["confidence"] == 0.95
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 1000), st.permutations([1e-4, 0.004, 0.05, 0.1]), st.sampled_from([70, 900]))
+def test_a_level_gets_the_same_answer_whichever_others_are_asked(seed, levels, n):
+    y = heavy_tailed(n, law="frechet", seed=seed).y
+    together = risk(y, levels)
+    for alpha in levels:
+        alone, own = risk(y, alpha), together.sel(alpha=alpha)
+        for name in ("VaR", "ES", "VaR_lower", "ES_upper", "XES", "tail_count"):
+            np.testing.assert_array_equal(own[name], alone[name])
+        assert own.status in (alone.status, Status.OUT_OF_ORDER)
+
+
+def test_a_stored_fit_with_one_k_for_all_levels_keeps_it(tmp_path):
+    shared = fit(alpha=[0.001, 0.05], shared_k=True, interval="auto")
+    assert shared.params.k > 50 > fit().params.k
+    fdes.save(shared, tmp_path / "fit.nc")
+    stored = xr.load_dataset(tmp_path / "fit.nc")
+    stored.attrs["settings"] = stored.attrs["settings"].replace(', "shared_k": true', "")
+    stored.drop_vars([name for name in stored if "by_level" in name]).to_netcdf(tmp_path / "old.nc")
+    old = fdes.load(tmp_path / "old.nc")
+    assert old.model == shared.model
+    expected = risk(alpha=[0.001, 0.05], k=int(shared.params.k), interval="auto")
+    xr.testing.assert_equal(old.predict(), expected)
+    np.testing.assert_allclose(fdes.table(old.path()).ES, expected.ES)
+
+
+def test_stored_forecasts_with_one_k_for_all_levels_are_updated_with_it():
+    plan = {"alpha": [0.001, 0.05], "tail": "upper", "min_train": 500, "refit": 200}
+    model = fdes.Extreme(shared_k=True, interval="auto")
+    y = xr.DataArray(LOSSES, {"time": np.arange(1000)})
+    old = fdes.forecast(y[:600], model, **plan)
+    old.attrs["settings"] = old.attrs["settings"].replace(', "shared_k": true', "")
+    for given_model in (None, fdes.Extreme()):
+        found = fdes.update(old, y, model=given_model)
+        xr.testing.assert_equal(found.ES, fdes.forecast(y, model, **plan).ES)
 
 
 def test_the_first_calm_stretch_wins_over_a_calmer_one():
@@ -235,3 +283,16 @@ def test_the_picture():
     assert f"chosen k = {path.chosen_k:.0f}" in ax.get_legend_handles_labels()[1]
     with pytest.raises(fdes.InputError, match="not among"):
         tail_path(path, alpha=0.3)
+
+
+def test_the_fitted_tail_is_drawn_through_var_against_the_sample():
+    fitted = fit(1e6 * LOSSES, 1e-4)
+    ax = fdes.plot.fitted_tail(fitted, ax=Figure().subplots())
+    (once_in, losses), (span, line) = (drawn.get_data() for drawn in ax.lines[:2])
+    np.testing.assert_allclose(losses, 1e6 * np.sort(LOSSES)[::-1][: len(losses)])
+    np.testing.assert_allclose(once_in[:2], [1000 / 0.5, 1000 / 1.5])
+    np.testing.assert_allclose(span, [1000 / fitted.params.k, 1e4])
+    np.testing.assert_allclose(line, [fitted.params.threshold, fitted.predict().VaR.item()])
+    assert "10,000,000" in [label.get_text() for label in ax.get_yticklabels()]
+    with pytest.raises(fdes.InputError, match="keep_losses"):
+        fdes.plot.fitted_tail(fitted.path())
