@@ -166,6 +166,9 @@ class ExtremeFit(Fit):
         path.update(
             {"chosen_k": learned["k"], **{n: learned[n] for n in _OF_THE_FIT if n in learned}}
         )
+        if (own := path.variables.get("status" + BY_LEVEL)) is not None:
+            either = own + learned["status"]  # A fit that failed as a whole has none by level.
+            path["status" + BY_LEVEL] = own.copy(data=either.data)
         path.variables["k"].attrs = {"long_name": "number of largest losses used", "units": "1"}
         made = {name: self.params.attrs[name] for name in ("model", "settings", "tail")}
         return stamp(path, "extremes", confidence=model.confidence, **made, **origin(self.params))
