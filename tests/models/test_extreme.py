@@ -119,7 +119,7 @@ def test_the_automatic_k_leaves_room_to_extrapolate():
     data = heavy_tailed(20_000, law="pareto", alpha=[0.025, 1e-5])
     found = risk(data.y, data.alpha.values)
     assert (found.status == Status.OK).all()
-    assert ((found.ES_lower < data.ES) & (data.ES < found.ES_upper)).all()
+    assert ((found.ES_lower < data.ES) & (found.ES_upper > data.ES)).all()
     assert found.ES[0] == pytest.approx(data.ES[0].item(), rel=0.05)
 
 
