@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdes._errors import check_choice, check_count, check_number
-from fdes._panel.limits import normal_quantile, with_limits
+from fdes._panel.limits import with_limits
 from fdes._panel.method import Estimates, Method
 from fdes._panel.per_series import fitted, queries_of
 from fdes._panel.running import store
@@ -18,6 +18,7 @@ from fdes._types import Array
 # A band from fewer than this share of the replicates would describe only the lucky ones.
 _LEAST_SUCCESS = 0.8
 DRAWS = "draws:"
+_CENTRAL_RANGE = 2.5  # The least deviations from the 5% to the 95% draw; a normal law has 3.3.
 _BLOCK_HORIZONS = 4  # Shorter blocks cut apart too many outcomes that overlap.
 FEWEST_BLOCKS = 4  # With fewer, resamples hardly differ and the band collapses.
 
@@ -68,20 +69,20 @@ class Bootstrap:
     def band_series(self, arrays: Mapping[str, Array]) -> Estimates:
         """Limits and standard errors from the estimates and their (replicate, query, alpha) draws.
 
-        The draws' percentiles give a band its width. They cannot give its place: no resample
-        holds a loss worse than the sample's worst, so they miss on the dangerous side.
+        The draws' spread gives a band its width. Their percentiles would miss on the dangerous
+        side, as no resample holds a loss worse than the sample's worst.
         """
-        edge, z = (1 - self.confidence) / 2, normal_quantile(self.confidence)
         found, errors, least = dict(arrays), {}, {}
         for name in ("VaR", "ES"):
             draws = arrays[DRAWS + name]
             finite = np.isfinite(draws)
             enough = np.where(finite.mean(axis=0) >= _LEAST_SUCCESS, 1.0, np.nan)
             draws = np.where(enough == 1, np.where(finite, draws, np.nan), 0.0)
-            lower, upper = np.nanquantile(draws, [edge, 1 - edge], axis=0)
-            found[f"{name}_se"] = enough * (upper - lower) / (2 * z)
-            errors[f"{name}_se"] = enough * np.nanstd(draws, axis=0, ddof=1)
+            errors[f"{name}_se"] = error = enough * np.nanstd(draws, axis=0, ddof=1)
+            # A few huge draws, as an extrapolation gives, must not set the width of the band.
+            lower, upper = np.nanquantile(draws, [0.05, 0.95], axis=0)
+            robust = np.where(upper > lower, (upper - lower) / _CENTRAL_RANGE, np.inf)
+            found[f"{name}_se"] = np.minimum(error, robust)
             least[f"{name}_lower"] = np.minimum(np.nanmin(draws, axis=0), arrays[name])
         found = with_limits(found, self.confidence)
-        # A few huge draws, as an extrapolation gives, must not drag a band below all of them.
         return found | errors | {name: np.maximum(found[name], v) for name, v in least.items()}

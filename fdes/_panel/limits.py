@@ -45,13 +45,9 @@ def run_length(task: Task) -> float:
     return (task.horizon + 1) / 2
 
 
-def normal_quantile(confidence: float) -> float:
-    return float(ndtri((1 + confidence) / 2))
-
-
 def reach(skew: Array | float, confidence: float) -> tuple[Array, Array]:
     """The standard errors from an estimate down and up to limits that are even on a log scale."""
-    z, skew = normal_quantile(confidence), np.maximum(skew, 1e-12)
+    z, skew = ndtri((1 + confidence) / 2), np.maximum(skew, 1e-12)
     return -np.expm1(-z * skew) / skew, np.expm1(z * skew) / skew
 
 
