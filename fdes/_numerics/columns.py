@@ -3,6 +3,8 @@
 Nothing here calls BLAS on a long axis, whose last digits would depend on the number of threads.
 """
 
+import math
+
 import numpy as np
 
 from fdes._numerics.jit import compiled, subroutine
@@ -89,11 +91,21 @@ def centered_columns(rows: Array) -> tuple[Array, Array]:
 
 
 @compiled
-def move_intercepts(planes: Array, center: Array, sign: float) -> None:
-    """Make (level, term) planes describe the centred covariates (+1), or undo that (-1)."""
+def move_intercepts(planes: Array, center: Array, response: float, sign: float) -> None:
+    """Make (level, term) planes describe centred covariates and responses (+1), or undo it (-1)."""
     for q in range(len(planes)):
+        planes[q, 0] -= sign * response
         for j in range(len(center)):
             planes[q, 0] += sign * center[j] * planes[q, j + 1]
+
+
+@compiled
+def first_constant(gram: Array, center: Array) -> int:
+    """The first covariate that varies by no more than the rounding of its `center`, or -1."""
+    for j in range(len(center)):
+        if math.sqrt(gram[j + 1, j + 1]) <= 1e-14 * abs(center[j]):
+            return j
+    return -1
 
 
 @compiled

@@ -14,7 +14,7 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _REACH = 7.0  # Bandwidths, beyond which a Gaussian kernel adds nothing.
 _BINS = 512
 _MOMENT_GRID = 32
-_LEAST_SCALE = 0.25
+LEAST_SCALE = 0.25
 
 
 def level_bandwidth(n: float, level: float) -> float:
@@ -54,7 +54,7 @@ def local_density(design: Design, y: Array, level: float) -> Array:
 
 def relative_scale(gap: Array, typical: float) -> Array:
     """A fitted gap between two planes as a multiple of its typical size, kept away from zero."""
-    return np.maximum(gap / typical, _LEAST_SCALE) if typical > 0 else np.ones_like(gap)
+    return np.maximum(gap / typical, LEAST_SCALE) if typical > 0 else np.ones_like(gap)
 
 
 def quantile_scores(residual: Array, levels: Array) -> Array:

@@ -10,6 +10,7 @@ from fdes._numerics.columns import (
     cholesky_until_dependent,
     combine,
     cross,
+    first_constant,
     move_intercepts,
 )
 from fdes._numerics.quantile_fit import fit_quantiles
@@ -36,20 +37,21 @@ class Design:
                 "give more rows or fewer covariates",
                 blames_input=True,
             )
-        self.columns, self.center = centered_columns(np.require(rows, float, ["C", "W"]))
+        rows = np.ascontiguousarray(rows, float)
+        self.columns, self.center = centered_columns(rows if rows.flags.writeable else rows.copy())
         gram = cross(self.columns, self.columns) / self.n
         self._factor, dependent = cholesky_until_dependent(gram, _UNEXPLAINED)
-        constant = np.sqrt(gram.diagonal()[1:]) <= 1e-14 * np.abs(self.center)
-        if dependent >= 0 or constant.any():
+        constant = first_constant(gram, self.center)
+        if max(dependent, constant) >= 0:
             names = names or [f"x{j}" for j in range(1, self.k)]
             message = self._diagnose(gram, constant, dependent, names)
             raise Failure(Status.COLLINEAR, message, blames_input=True)
 
-    def _diagnose(self, gram: Array, constant: Array, dependent: int, names: Sequence[str]) -> str:
-        if constant.any():
-            j = int(constant.argmax())
-            kind = "a column of ones" if self.center[j] == 1 else "constant"
-            return f"covariate {names[j]!r} is {kind}; drop it, as the intercept is added for you"
+    def _diagnose(self, gram: Array, constant: int, dependent: int, names: Sequence[str]) -> str:
+        if constant >= 0:
+            kind = "a column of ones" if self.center[constant] == 1 else "constant"
+            name = names[constant]
+            return f"covariate {name!r} is {kind}; drop it, as the intercept is added for you"
         earlier = slice(dependent)
         share = np.linalg.solve(self._factor[earlier, earlier].T, self._factor[dependent, earlier])
         spread = np.sqrt(gram.diagonal())
@@ -81,26 +83,25 @@ class Design:
         blocks = covariance.reshape(-1, self.k, len(covariance) // self.k, self.k)
         return np.einsum("ti,aibj->atbj", self.restore, blocks @ self.restore.T)
 
-    def _shifted(self, coefficients: Array, sign: float) -> Array:
+    def _centered(self, coefficients: Array) -> Array:
         moved = np.array(coefficients, dtype=float, order="C")
-        move_intercepts(moved, self.center, sign)
+        move_intercepts(moved, self.center, 0.0, 1.0)
         return moved
 
     def quantiles(
         self, y: Array, levels: Array, weights: Array | None = None, start: Array | None = None
     ) -> Array:
         """Exact (level, term) quantile-regression coefficients; `start` only saves time."""
-        guess = None if start is None else self._shifted(start, 1.0)
-        return self._shifted(fit_quantiles(self.columns, y, levels, weights, guess), -1.0)
+        return fit_quantiles(self.columns, self.center, y, levels, weights, start)
 
     def fitted(self, coefficients: Array) -> Array:
         """(level, row) values of (level, term) coefficients."""
-        return combine(self.columns, self._shifted(coefficients, 1.0))
+        return combine(self.columns, self._centered(coefficients))
 
     def residuals(self, y: Array, coefficients: Array) -> Array:
         """(level, row) residuals, exactly zero for the rows that a plane passes through."""
         gap = y - self.fitted(coefficients)
-        size = combine(np.abs(self.columns), np.abs(self._shifted(coefficients, 1.0)))
+        size = combine(np.abs(self.columns), np.abs(self._centered(coefficients)))
         offset = (np.abs(coefficients[:, 1:] * self.center)).sum(axis=1, keepdims=True)
         gap[np.abs(gap) <= 4e-15 * (size + size.mean(axis=1, keepdims=True) + offset)] = 0.0
         return gap

@@ -119,7 +119,7 @@ def load_four(_: Any, array: Any, start: Any) -> Any:
     four = types.UniTuple(_LANES, 4)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _locate(context, builder, array, *arguments, arguments[1])[0]
+        pointer = _locate(context, builder, array, arguments[0], arguments[1], arguments[1])[0]
         sets = [builder.load(builder.gep(pointer, [cgutils.intp_t(i)]), align=8) for i in range(4)]
         return context.make_tuple(builder, four, sets)
 

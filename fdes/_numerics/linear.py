@@ -80,3 +80,21 @@ def project(rows: Array, matrix: Array) -> Array:
     out = np.empty((matrix.shape[1], rows.shape[0]))
     project_into(rows, matrix, out)
     return np.ascontiguousarray(out.T)
+
+
+@compiled
+def _affine(rows: Array, planes: Array, out: Array) -> None:
+    for i in range(len(rows)):
+        for c in range(len(planes)):
+            total = 0.0
+            for j in range(rows.shape[1]):
+                total += rows[i, j] * planes[c, j + 1]
+            out[i, c] = planes[c, 0] + total
+
+
+def evaluate(rows: Array, coefficients: Array) -> Array:
+    """(row, ...) values of (..., term) coefficients, intercept first; rounded like `project`."""
+    planes = np.ascontiguousarray(coefficients, float).reshape(-1, coefficients.shape[-1])
+    out = np.empty((len(rows), len(planes)))
+    _affine(np.ascontiguousarray(rows, float), planes, out)
+    return out.reshape(len(rows), *coefficients.shape[:-1])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fdes._numerics import simplex
-from fdes._numerics.columns import combine, cross, typical
+from fdes._numerics.columns import combine, cross, move_intercepts, typical
 from fdes._status import Failure, Status
 from fdes._types import Array
 
@@ -12,6 +12,7 @@ _LONG = 20_000  # Rows from which a subsample pays.
 
 def fit_quantiles(
     columns: Array,
+    offsets: Array,
     y: Array,
     levels: Array,
     weights: Array | None = None,
@@ -19,8 +20,9 @@ def fit_quantiles(
 ) -> Array:
     """The (level, term) minimisers of the weighted pinball loss.
 
-    `columns` is a (term, row) design of full rank with the intercept first, and `weights` are
-    positive. `start` holds guesses, which change the time taken and no bit of the answer.
+    `columns` is a (term, row) design of full rank with the intercept first, from whose covariates
+    the `offsets` were taken. `weights` are positive. `start` holds guesses, which change the time
+    taken and no bit of the answer.
     """
     k, n = columns.shape
     y = np.ascontiguousarray(y, dtype=float)
@@ -28,8 +30,8 @@ def fit_quantiles(
     y, levels = y - center, np.array(levels, dtype=float)
     weights = np.ones(n) if weights is None else weights / weights.max()
     if start is not None:
-        planes = np.array(start, order="C")
-        planes[:, 0] -= center
+        planes = np.array(start, float, order="C")
+        move_intercepts(planes, offsets, center, 1.0)
     elif n >= max(_LONG, 50 * k * k):
         planes = _from_subsample(columns, y, weights, levels)
     else:
@@ -40,7 +42,7 @@ def fit_quantiles(
             Status.NO_CONVERGENCE,
             "the quantile regression did not converge; the covariates are close to collinear",
         )
-    planes[:, 0] += center
+    move_intercepts(planes, offsets, center, -1.0)
     return planes
 
 

@@ -11,6 +11,7 @@ from fdes._numerics.lanes import (
     WIDTH,
     count_bits,
     count_from,
+    fill,
     load,
     load_padded,
     magnitude,
@@ -37,8 +38,11 @@ def find_edges(columns: Array, basis: Array, edges: Array, tolerance: float, wor
             basis[m - 1], basis[m] = basis[m], basis[m - 1]
             m -= 1
     for m in range(k):
-        for j in range(width):
-            work[m, j] = columns[j, basis[m]] if j < k else 1.0 * (j == k + m)
+        for c in range(0, width, WIDTH):
+            store(work[m], c, width, fill(0))
+        work[m, k + m] = 1.0
+        for j in range(k):
+            work[m, j] = columns[j, basis[m]]
     for j in range(k):
         best, size, largest = j, 0.0, -1.0
         for m in range(k):

@@ -21,7 +21,7 @@ from fdes._models.covariates import (
 )
 from fdes._models.linear.distribution import cdf
 from fdes._numerics.design import Design
-from fdes._numerics.linear import project
+from fdes._numerics.linear import evaluate
 from fdes._panel.limits import overlap, run_length, with_limits
 from fdes._panel.method import Estimates, Params
 from fdes._panel.schema import Schema, Variable, standard
@@ -48,12 +48,6 @@ def term_names(covariates: Sequence[str]) -> pd.Index:
     if repeated := [name for name, count in Counter(covariates).items() if count > 1]:
         raise InputError(f"two covariates are called {repeated[0]!r}; rename the one in X")
     return as_labels([INTERCEPT, *covariates])
-
-
-def evaluate(x: Array, coefficients: Array) -> Array:
-    """(row, ...) values of (..., term) coefficients at the covariate rows `x`."""
-    flat = coefficients.reshape(-1, coefficients.shape[-1])
-    return (flat[:, 0] + project(x, flat[:, 1:].T)).reshape(len(x), *coefficients.shape[:-1])
 
 
 def root(variance: Array) -> Array:
@@ -226,7 +220,7 @@ class LinearModel(CovariateModel):
         estimates = {
             "VaR": risk[..., 0],
             "ES": self._shortfall(params, task, x, risk[..., 1]),
-            "tail_count": np.repeat(count[None], len(x), axis=0),
+            "tail_count": count[None].repeat(len(x), axis=0),
         }
         if task.inference:
             covariance = np.einsum("aeteu->aetu", params[f"{self._risk_prefix}covariance"])

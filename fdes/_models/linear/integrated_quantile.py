@@ -9,12 +9,13 @@ import numpy as np
 
 from fdes._errors import InputError, check_choice, check_count, check_number
 from fdes._models.kernel.weighted import KernelModel
-from fdes._models.linear.base import evaluate, risk_schema, with_overlap
+from fdes._models.linear.base import risk_schema, with_overlap
 from fdes._models.linear.kernel_quantiles import LinearOrKernel
 from fdes._models.linear.quantile_weights import FittedTail, node_schema
 from fdes._numerics.columns import combine, cross
 from fdes._numerics.density import quantile_scores, relative_scale
 from fdes._numerics.design import Design
+from fdes._numerics.linear import evaluate
 from fdes._numerics.optimal_weights import GRIDS, OPTIMISED, Rule, nodes, quantile_covariance
 from fdes._panel.method import Params
 from fdes._panel.schema import LEVELS, Schema, Variable
@@ -136,7 +137,7 @@ class IntegratedQuantile(LinearOrKernel):
     def _integrate(
         self, design: Design, gain: Array, rule: Rule, start: Array | None, inference: bool
     ) -> Params:
-        levels = np.append(rule.levels, rule.alpha)
+        levels = np.concatenate([rule.levels, [rule.alpha]])
         planes = design.quantiles(gain, levels, start=start)
         tail = _LinearTail(design, gain, levels, planes, rule.uniform)
         weights, shape = self._weights(rule, tail.at_mean())
