@@ -9,7 +9,7 @@ SIZES = ("values", "shares", "weights")
 # Of several columns, the one that matches the earliest pattern is read.
 _SIZES = (
     ("weights", r"\b(weights?|wgt|wt|alloc\w*|gewicht\w*|poids|peso|pct|percent\w*)\b"),
-    ("shares", r"\b(shares?|quantity|qty|units|stuck\w*|stueck\w*|anzahl|quantite|cantidad)\b"),
+    ("shares", r"\b(shares|quantity|qty|units|stuck\w*|stueck\w*|anzahl|quantite|cantidad)\b"),
     ("values", r"\b(mv|(market|mkt|current|net) (value|val|exposure)|marktwert|kurswert)\b"),
     (
         "values",
@@ -21,12 +21,13 @@ _NO_SIZE = (
     r"\b(cost|book|purchase|paid|price|px|per|gain|loss|pnl|p l|profit|change|chg|return|yield|"
     r"prev\w*|prior|target|benchmark|active|limit|outstanding|gross|date|kurs|einstand\w*|risk)\b"
 )
-_UNCLEAR_SIZE = r"\b(positions?|pos|holdings?|size|bestand|net|long|short)\b"
+_UNCLEAR_SIZE = r"\b(positions?|pos|share|holdings?|size|bestand|net|long|short)\b"
 _GROUP = (
     r"\b(group|desk|sector|book|strategy|industry|class|category|portfolio|account|region|country|"
     r"trader|gruppe|sektor|branche|secteur|groupe|grupo)s?\b"
 )
 _SIDE = r"\b(side|direction|long short|l s|ls|buy sell|b s|richtung|sens)\b"
+_NO_SIDE = r"\b(rating|recommend\w*|consensus|analyst|signal|term|period|duration|maturity)\b"
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|ZAR|KRW|MXN"
 _SYMBOLS = {"€": "EUR", "£": "GBP"}
 _SCALES = {
@@ -63,6 +64,18 @@ def names_group(heading: str) -> bool:
 
 def names_side(heading: str) -> bool:
     return bool(re.search(_SIDE, plain(heading)))
+
+
+def is_no_side(heading: str) -> bool:
+    """Whether the words long, short, buy and sell mean something else under this heading."""
+    return bool(re.search(_NO_SIDE, plain(heading)))
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell such as "(USD m)" only completes the heading above it."""
+    return not re.search("[1-9]", cell) and bool(
+        "%" in cell or currency_in(cell) or scale_in(cell) > 1
+    )
 
 
 def names_currency(heading: str) -> bool:

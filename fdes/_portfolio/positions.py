@@ -96,8 +96,10 @@ def _sizes(sheet: Sheet, sized: list[int], request: Request) -> Array:
 
 def _side_column(sheet: Sheet) -> int | None:
     for j, heading in enumerate(sheet.header):
-        words = [plain(cell) for cell in sheet.column(j) if cell]
-        lettered = {"l", "s"} >= set(words) and not headings.names_group(heading)
+        words = [
+            plain(cell) for cell in sheet.column(j) if cell and not headings.is_no_side(heading)
+        ]
+        lettered = set(words) == {"l", "s"}
         spelled = sum(word in headings.SIDES for word in words) > len(words) / 2
         if (
             j != sheet.name_column
@@ -179,6 +181,8 @@ def _kind(sheet: Sheet, sized: list[int], sizes: Array, form: Form) -> str:
             f"its sizes are marked as {marked}, but {option('sizes')} says {form.sizes}"
         )
     named = (headings.size_named(heading) or (0, ""))[1]
+    if plain(heading) == "amount" and any("price" in plain(other) for other in sheet.header):
+        named = ""  # Beside a price, an amount is as often a number of shares.
     fractions = np.abs(sizes).max() < 1 and abs(sizes.sum() - 1) < 1e-6
     if fractions and not marked and not form.sizes and named != "values":
         return "weights"

@@ -3,12 +3,14 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 from fdes._errors import InputError
-from fdes._portfolio.headings import is_heading
+from fdes._portfolio.headings import is_heading, is_unit
 from fdes._reading import binary, files
 from fdes._reading.cells import Table, as_text, is_number
 from fdes._reading.encoding import to_utf8
@@ -45,7 +47,8 @@ class Names:
     @staticmethod
     def _key(name: str) -> str:
         # A spreadsheet drops the zeros before a code, and vendors write BRK.B, BRK-B or BRK/B.
-        name = " ".join(from_spreadsheet_text(name).casefold().split()).removesuffix(":")
+        name = unicodedata.normalize("NFKC", from_spreadsheet_text(name))
+        name = " ".join(name.casefold().split()).removesuffix(":")
         return re.sub(r"^0+(?=\d+$)", "", re.sub("[-/]", ".", name))
 
     def find(self, name: str) -> int | None:
@@ -164,6 +167,11 @@ def locate(rows: Rows, names: Names, separator: str = "", header_line: int | Non
     body = {line: row for line, row in rows.items() if top is None or line > top}
     width = max(map(len, body.values()))
     header = [] if top is None else rows[top]
+    under = body[first := min(body)]
+    if header and not any(under[at : at + 1]) and any(map(is_unit, under)):
+        header = [
+            " ".join(pair).strip() for pair in zip_longest(header, body.pop(first), fillvalue="")
+        ]
     for line, row in body.items():
         if header and any(row[len(header) :]) and any(map(is_amount, row)):
             raise InputError(

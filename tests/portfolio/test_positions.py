@@ -40,6 +40,8 @@ def sizes(found):
         "Stock,Value (USD 000) / AAPL,1250 / IBM,-40 / BRK-B,0.5",
         "No,Company,Ticker,Qty,Price,Cost value,Market value,Weight / "
         "1,Apple,AAPL,5,2,3,1250000,9% / 2,IBM,IBM,-5,2,3,40000,9% / 3,Berk,BRK-B,5,2,3,500,9%",
+        "Stock,Value / ,(EUR 000) / AAPL,1250 / IBM,-40 / BRK-B,0.5",
+        "Stock,Value,Term,Type / AAPL,1250000,Short,S / IBM,-40000,Long,S / BRK-B,500,Long,S",
         "name   value / AAPL   1,250,000 / IBM    -40,000 / BRK-B  500",
         ",AAPL,IBM,BRK-B / value,1250000,-40000,500",
     ],
@@ -93,6 +95,7 @@ def test_groups(read, text):
         ("t,value / AAPL,100 / ,35 / IBM,200", "line 3 has the size '35' and no name"),
         ("t,value / AAPL,100 / NET,35", "no prices for 'NET'"),
         ("t,Position / AAPL,100", "values, shares or weights"),
+        ("t,Amount,Price / AAPL,100,5", "values, shares or weights"),
         ("t,a,b / AAPL,1,2", "which of 'a', 'b'"),
         ("t,side,value / AAPL,long,-1", "'AAPL' is marked long"),
         ("t,side,value / AAPL,long,1 / IBM,shrot,1", "side of 'IBM'"),
