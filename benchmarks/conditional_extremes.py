@@ -1,14 +1,13 @@
-"""Whether extrapolating a kernel's tail beats the plain kernel, and how often the bands cover."""
+"""Whether extrapolating a kernel's tail beats the plain kernel."""
 
 import warnings
 
 import numpy as np
-import xarray as xr
 
 import fdes
 from benchmarks.common import print_table
 
-ALPHA, N, QUERIES, RUNS, COVERAGE_RUNS = 0.001, 2000, 50, 50, 500
+ALPHA, N, QUERIES, RUNS = 0.001, 2000, 50, 50
 LAWS = [("frechet", 0.25), ("pareto", 0.25), ("pareto", 0.4), ("student", 0.4), ("student", 0.25)]
 
 
@@ -35,27 +34,9 @@ def conditional():
     print_table(title, ["Noise", "γ", "Plain kernel", "Extrapolated", "No estimate"], rows)
 
 
-def coverage():
-    rows = []
-    for law in ("pareto", "student"):
-        for alpha in (1e-2, 1e-3, 1e-4):
-            runs = [
-                fdes.simulate.heavy_tailed(N, law=law, alpha=alpha, seed=seed)
-                for seed in range(COVERAGE_RUNS)
-            ]
-            y, truth = xr.concat([run.y for run in runs], "run"), runs[0].ES
-            rows.append([law, alpha])
-            for interval in ("auto", "symmetric", "log", "delta"):
-                risk = fdes.Extreme(interval=interval).fit(y, alpha=alpha, tail="upper").predict()
-                rows[-1].append(f"{((risk.ES_lower < truth) & (truth < risk.ES_upper)).mean():.0%}")
-    title = f"Coverage of 95% intervals for ES, γ = 0.25, n = {N}, {COVERAGE_RUNS} runs"
-    print_table(title, ["Law", "α", "auto", "symmetric", "log", "delta"], rows)
-
-
 def main():
     warnings.simplefilter("ignore", fdes.EstimationWarning)
     conditional()
-    coverage()
 
 
 if __name__ == "__main__":
