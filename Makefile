@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
+TESTS ?=
 
-.PHONY: demo test benchmarks clean
+.PHONY: demo test test-lowest benchmarks clean
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -25,8 +26,18 @@ test: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
+# The tests again, with each dependency at the lower bound that pyproject.toml declares.
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n 's/^    "\([A-Za-z0-9-]*\).*>=\([0-9.]*\)",.*/\1==\2/p' $< > .venv-lowest/bounds.txt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/bounds.txt --editable ".[dev]"
+	touch $@
+
+test-lowest: .venv-lowest/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -q $(TESTS)
+
 benchmarks: .venv/installed
 	$(BIN)/python -m benchmarks $(DATA)
 
 clean:
-	rm -rf .venv demo dist
+	rm -rf .venv .venv-lowest demo dist

@@ -108,11 +108,11 @@ def _compare_values(
             yield judge(kind, old[: len(new)], new, starts, np.append(starts[1:], min_train))
 
     rows, horizon = min_train + np.arange(len(made)), series.horizon
-    of_losses = Allowance.of_losses(series.loss)
-    yield from training(Kind.VALUE, "training_digest", series.loss)
     whole = rows[: max(len(rows) - horizon + 1, 0)]
-    old = stored["loss"][made[: len(whole)]]
-    yield judge(Kind.VALUE, old, series.target[whole], whole, whole + horizon)
+    old, new = stored["loss"][made[: len(whole)]], series.target[whole]
+    of_losses = Allowance.of_losses(series.loss).given(series.loss, whole, new - old)
+    yield from training(Kind.VALUE, "training_digest", series.loss)
+    yield judge(Kind.VALUE, old, new, whole, whole + horizon)
     summary = covariate_summary(series)
     if "training_digest" in stored and ("covariate_digest" in stored) == (summary is None):
         yield _Finding(0, 0, Kind.OTHER_COVARIATES)

@@ -2,7 +2,7 @@
 
 Rounding a price twice moves it by up to one tick, and a return by two. A difference passes if it
 is within that, where the tick can be read off the returns. It also passes if its neighbours in
-time differ about as much, unless it is too large to be rounding at all.
+time, or several other prices, differ about as much, unless it is too large to be rounding at all.
 """
 
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from fdes._types import Array
 
 _NEIGHBOURS = 51
 _FEW, _FEWEST = 20, 5  # Differences that give a quantile, and a median.
+_SEVERAL = 10  # More differences than a few corrected prices make.
 _SINGLE_PRECISION = 2.0**-22
 
 
@@ -70,6 +71,15 @@ class Allowance:
     def of_losses(cls, loss: Array) -> "Allowance":
         least = 2.1 * tick(loss) + _SINGLE_PRECISION * (np.abs(loss) + np.abs(loss).mean())
         return cls(least, np.maximum(_four_least_moves(loss), 0.02 * _spread(loss)))
+
+    def given(self, loss: Array, rows: Array, differences: Array) -> "Allowance":
+        """With room for a step that several prices took. A small dividend moves only some."""
+        if len(rows) < _SEVERAL:
+            return self
+        unit = 0.01 if _spread(loss) > 0.1 else 1.0  # A wrong guess still stays under `most`.
+        price = np.exp(np.cumsum(-unit * loss).clip(-30, 30))
+        step = np.sort(np.abs(differences) * price[rows])[-_SEVERAL]
+        return Allowance(np.maximum(self.least, np.minimum(3 * step / price, self.most)), self.most)
 
     def for_covariates(self, summary: Array, loss: Array) -> "Allowance":
         """Covariates are standardised, and may be made of the same prices as the losses."""

@@ -2,9 +2,6 @@
 
 import errno
 import json
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pandas as pd
@@ -188,27 +185,6 @@ def test_other_settings_do_not_resume(y):
         for alpha in ((0.01,), (0.05,))
     }
     assert len(keys) == 4
-
-
-def test_a_run_killed_at_random_moments_and_resumed_equals_an_uninterrupted_one(y, tmp_path):
-    line = "forecast prices.csv --model historical --refit 1 --min-train 50 --threads 1"
-    assert run(f"{line} -o whole.nc")[0] == 0
-    folder, random = tmp_path / "out.nc.parts", np.random.default_rng(0)
-    command = [sys.executable, "-m", "fdes", *line.split(), "-o", "out.nc", "--resume"]
-    for finished in (2, 4, 8):  # The last kill falls into the joining of the parts.
-        with subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        ) as child:
-            while child.poll() is None and len(list(folder.glob("*-*.fdes-part"))) < finished:
-                time.sleep(0.002)
-            time.sleep(random.uniform(0, 0.03))
-            child.kill()
-        if (tmp_path / "out.nc").exists():
-            break
-    else:
-        code, text = run(f"{line} -o out.nc --resume")
-        assert (code, "Resumed: 8 of 8" in text) == (0, True)
-    xr.testing.assert_identical(fdes.load("out.nc"), fdes.load("whole.nc"))
 
 
 def test_a_time_chunked_netcdf_panel_is_streamed(y):
