@@ -1,10 +1,11 @@
 """The open, high, low and volume that belong to a close, on the close's own scale."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from fdes._reading.words import Field, is_adjusted, split_field
+from fdes._reading.words import Field, meanings
 from fdes._types import Array
 
 BAR_FIELDS = ("open", "high", "low", "volume")
@@ -17,28 +18,29 @@ def companions(names: Sequence[str], closes: Sequence[int]) -> list[dict[str, in
 
     Any other series has none: a day's range is not known at its open.
     """
-    splits = [split_field(name) for name in names]
-    places: dict[tuple[str, Field | None], list[int]] = {}
-    for i in sorted(range(len(names)), key=lambda i: is_adjusted(names[i])):
-        places.setdefault(splits[i], []).append(i)
+    said = meanings(names)
+    places = defaultdict(list)
+    for i, its in enumerate(said):
+        places[its.asset, its.field].append(i)
 
     def of(close: int) -> dict[str, int]:
-        asset, field = splits[close]
-        if field is None or field > Field.LAST:
-            return {}
-        own = {name: places.get((asset, Field[name.upper()]), []) for name in BAR_FIELDS}
-        found = {name: own[name][0] for name in BAR_FIELDS if own[name]}
-        if field == Field.ADJUSTED and own["volume"]:
-            found["volume"] = own["volume"][-1]
+        asset, field, _ = said[close]
+
+        def pick(variant: str, *fields: Field) -> int | None:
+            """The field in that variant, or else the plain one."""
+            own = [i for field in fields for i in places[asset, field]]
+            order = {variant: 0, "": 1} if variant else {"": 0, "raw": 1}
+            return min(own, key=lambda i: order.get(said[i].variant, 2), default=None)
+
+        picked = {name: pick(said[close].variant, Field[name.upper()]) for name in BAR_FIELDS}
+        found = {name: i for name, i in picked.items() if i is not None and field <= Field.LAST}
         if "high" not in found or "low" not in found:
             return {"volume": found["volume"]} if "volume" in found else {}
-        if is_adjusted(names[found["high"]]):
-            quoted = places.get((asset, Field.ADJUSTED), [close])
-        elif field == Field.ADJUSTED:
-            quoted = places.get((asset, Field.CLOSE)) or places.get((asset, Field.LAST), [close])
-        else:
-            quoted = [close]
-        return found if quoted[0] == close else {**found, QUOTED: quoted[0]}
+        if (variant := said[found["high"]].variant) == said[close].variant:
+            return found
+        fields = [Field.ADJUSTED] if variant == "adjusted" else [Field.CLOSE, Field.LAST]
+        quoted = pick(variant, *fields)
+        return found if quoted is None else {**found, QUOTED: quoted}
 
     return [of(close) for close in closes]
 

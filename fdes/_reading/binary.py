@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fdes._errors import InputError
 from fdes._reading.cells import Table, as_text, from_rows, is_textual, is_value
@@ -58,10 +59,12 @@ def _rows(sheet: Any, last: int | None = None) -> dict[int, list[str]]:
     sheet.reset_dimensions()  # Writers often declare a wrong size.
     rows, width = {}, 0
     for number, values in enumerate(sheet.iter_rows(max_row=last, values_only=True), 1):
-        width = max(width, len(values))
-        check_size(number, width)
         if values.count(None) < len(values):
-            rows[number] = [_text(value) for value in values]
+            row = rows[number] = [_text(value) for value in values]
+            while row and not row[-1]:  # Cells that only have a format.
+                row.pop()
+            width = max(width, len(row))
+            check_size(len(rows), width)
     return rows
 
 
@@ -79,6 +82,7 @@ def _text(value: Any) -> str:
 def read_parquet(data: bytes) -> Table:
     import pyarrow.parquet
 
+    pa.array(pd.array([], "period[D]"))  # Makes pandas tell Arrow what a period is.
     with undamaged("Parquet file"):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         check_size(file.metadata.num_rows, file.metadata.num_columns)
@@ -86,7 +90,8 @@ def read_parquet(data: bytes) -> Table:
         stored.validate(full=True)
         frame = stored.to_pandas(date_as_object=False)
         if not isinstance(frame.index, pd.RangeIndex):
-            frame = frame.reset_index(allow_duplicates=True)
+            names = ["" if name is None else name for name in frame.index.names]
+            frame = frame.reset_index(allow_duplicates=True, names=names)
         parts = (name if isinstance(name, tuple) else (name,) for name in frame.columns)
         names = [" ".join(map(str, name)).strip() for name in parts]
         columns = [_column(series) for _, series in frame.items()]
@@ -95,7 +100,27 @@ def read_parquet(data: bytes) -> Table:
     return Table(columns, np.arange(1, len(frame) + 1), names)
 
 
+def as_grid(table: Table) -> Table:
+    """A typed table as the cells of a text file, with its names as the first row."""
+
+    def texts(column: pa.Array) -> pa.Array:
+        if pa.types.is_floating(column.type):
+            return pc.replace_substring_regex(as_text(column), r"\.\d{3}$", r"\00")
+        return as_text(column).cast(pa.string())
+
+    columns = [
+        pa.concat_arrays([pa.array([name]), texts(column)])
+        for name, column in zip(table.names, table.columns, strict=True)
+    ]
+    return Table(columns, np.arange(len(table) + 1) + 1)
+
+
 def _column(series: pd.Series) -> pa.Array:
+    if isinstance(series.dtype, pd.PeriodDtype):  # As in text, a month stands for its last day.
+        last_day = series.dt.end_time.dt.normalize()
+        series = last_day.where(last_day > series.dt.start_time, series.dt.start_time)
+    elif isinstance(series.dtype, pd.CategoricalDtype) and series.cat.categories.dtype.kind == "M":
+        series = series.astype(series.cat.categories.dtype)
     cells = pa.chunked_array([pa.array(series)]).combine_chunks()
     if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
         return cells

@@ -43,7 +43,8 @@ DATE = (
     rf"(?:\d+{_WORD}{{0,2}} ?(?:de |of )?)?{_MONTH}{_WORD}*,? ?(?:de )?\d+"
     r"(?:(?:st|nd|rd|th)?(?:, ?|[-/. ])\d+)?|"
     r"\d{8}[ t_-]\d{4,9}z?"
-    r")\.?(?:,?[ t_:]+\d\d?[:.h]\d\d[-+:.\w /]*|z|[-+]\d\d:\d\d)?$|^\d{8}[ t]\d\d?:\d\d[-+:.\w ]*$"
+    r")\.?(?:,?[ t_:]+\d\d?[:.h]\d\d[-+:.\w/]*(?: +(?:[+a-z][-+:.\w/]*|-[\d:]+|\d{4}))*|z|"
+    r"[-+]\d\d:\d\d)?$|^\d{8}[ t]\d\d?:\d\d[-+:.\w ]*$"
 )
 DIGIT_DATE = (
     r"^(?:(?:18|19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d(?:\d{4}|\d{6})?)?|1\d{9}(?:\d{3}){0,3})$"
@@ -110,6 +111,13 @@ def share(cells: pa.Array, pattern: str) -> float:
 
 
 @dataclass
+class Times:
+    values: Array  # NaT where a row has no time.
+    columns: list[int]
+    local: bool = False  # Whether the file marks them as some zone's clock other than UTC.
+
+
+@dataclass
 class Table:
     """Columns of cells with the file's line numbers; `names` is empty until a header is found."""
 
@@ -117,11 +125,13 @@ class Table:
     lines: Array
     names: list[str] = field(default_factory=list)
     fields: Array | None = None  # How many fields each line had, where lines can be ragged.
+    surplus: pa.Array | None = None  # Of lines with fields beyond the header, the first filled.
     separator: str = ""
     cut: bool = False  # Whether the last row lacks its line end.
     titles: str = ""
     named: bool = True
     percent: frozenset[str] = frozenset()
+    times: Times | None = None  # Where the format keeps them apart from the columns.
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -12,18 +12,20 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from fdes._errors import InputError
-from fdes._reading.request import listing
+from fdes._reading.request import listing, option
 
 MAX_BYTES = 2 * 1024**3
 MAX_RATIO = 200  # Real tables pack 3 to 30 times.
 RATIO_FREE_BYTES = 128 * 1024**2
 MAX_COLUMNS = 100_000
 MAX_CELLS = 300_000_000
+MAX_SPARSITY = 20
+SPARSE_FREE_CELLS = 30_000_000
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -51,7 +53,15 @@ def undamaged(kind: str) -> Iterator[None]:
         ) from None
 
 
-def check_size(rows: int, columns: int) -> None:
+def check_size(rows: int, columns: int, filled: int | None = None) -> None:
+    """Refuse a table too large to hold, or a large one of which few cells are `filled`."""
+    if filled is not None and rows * columns > max(SPARSE_FREE_CELLS, MAX_SPARSITY * filled):
+        raise InputError(
+            f"its {columns:,} series share few of their {rows:,} times, so {filled:,} values would "
+            f"take {8 * rows * columns / 1024**3:,.1f} GiB; the limit is {SPARSE_FREE_CELLS:,} "
+            f"cells, or {MAX_SPARSITY} for each value. Read some series with {option('columns')}, "
+            "or round the times to a common grid"
+        )
     if columns > MAX_COLUMNS:
         raise InputError(f"{columns:,} columns are over the limit of {MAX_COLUMNS:,}; use netCDF")
     if rows * columns > MAX_CELLS:

@@ -8,9 +8,10 @@ from itertools import accumulate
 from unicodedata import normalize
 
 import numpy as np
+import pyarrow.compute as pc
 
 from fdes._errors import InputError
-from fdes._reading.cells import CLOCK, CURRENCY, DATE, NUMBER, Table, filled, share
+from fdes._reading.cells import CLOCK, CURRENCY, DATE, DIGIT_DATE, NUMBER, Table, filled, share
 from fdes._reading.request import Request, counted, listing, option
 from fdes._reading.words import FIELDS, TICKERS, names_a_date, plain
 
@@ -34,7 +35,10 @@ def name_columns(body: Table, above: Table, top: int, anchor: int, request: Requ
         request.note(f"header of {len(rows)} rows" if rows else "no header")
     names = _combine(rows, anchor, values) if rows else [""] * len(body.columns)
     width = max(used[-1], *(i for i, name in enumerate(names) if name), 0) + 1
-    _check_wide_rows(body, above, indices, names, used)
+    surplus = None
+    if (declared := _declared_width(body, above, indices, names) or width) < width:
+        beyond = [pc.if_else(filled(cells), cells, None) for cells in body.columns[declared:width]]
+        width, surplus = declared, pc.coalesce(*beyond, "")
     names = distinct([_clean(name) for name in names[:width]], request)
     units = [row for row in rows if _is_units(row, values)]
     percent = [
@@ -44,6 +48,7 @@ def name_columns(body: Table, above: Table, top: int, anchor: int, request: Requ
         body,
         columns=body.columns[:width],
         names=names,
+        surplus=surplus,
         titles="\n".join(titles),
         named=bool(rows),
         percent=frozenset(percent),
@@ -107,29 +112,16 @@ def _aligned(body: Table, above: Table, index: int, used: list[int]) -> Row:
         return row
     labels = body.columns[0]
     counts = labels[0].as_py() in ("0", "1") or not share(labels, NUMBER) > 0.5
-    return ["", *row[:-1]] if counts else row
+    return ["", *row[:-1]] if counts or share(labels, DIGIT_DATE) > 0.9 else row
 
 
-def _check_wide_rows(
-    body: Table, above: Table, indices: list[int], names: Row, used: list[int]
-) -> None:
-    """Refuse a line with more fields than the header: one of its values has been split."""
+def _declared_width(body: Table, above: Table, indices: list[int], names: Row) -> int | None:
+    """How many fields a line should have, where lines can differ."""
     if body.fields is None or above.fields is None:
-        return
-    if indices:
-        width = max(
-            above.fields[indices].max(), *(i + 1 for i, name in enumerate(names) if name), 0
-        )
-    else:
-        width = int(np.bincount(body.fields).argmax())
-    extra = [filled(body.columns[i]) for i in used if i >= width]
-    if extra:
-        row = int(np.any(extra, axis=0).argmax())
-        raise InputError(
-            f"line {body.lines[row]} has {body.fields[row]} fields where the table has {width}; "
-            f"quote values that hold the separator, or give {option('separator')} "
-            f"or {option('header_rows')}"
-        )
+        return None
+    if not indices:
+        return int(np.bincount(body.fields).argmax())
+    return max(above.fields[indices].max(), *(i + 1 for i, name in enumerate(names) if name), 0)
 
 
 def _is_units(row: Row, values: list[int]) -> bool:

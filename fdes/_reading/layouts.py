@@ -11,13 +11,17 @@ import pyarrow.compute as pc
 from fdes._errors import InputError
 from fdes._reading import cells, words
 from fdes._reading.bars import adjusted, companions
-from fdes._reading.cells import Table
-from fdes._reading.headers import find_column, is_unnamed, match_name
+from fdes._reading.cells import Table, Times
+from fdes._reading.codes import without_flags
+from fdes._reading.fields import choose, name_bars, value_of_long, without_counts
+from fdes._reading.headers import find_column, is_unnamed
 from fdes._reading.numbers import Numbers, is_numeric
-from fdes._reading.panel import Panel, from_long, from_wide
+from fdes._reading.panel import Conflict, Panel, from_long, from_wide
+from fdes._reading.probe import Probe
+from fdes._reading.ragged import check_ragged
 from fdes._reading.request import NO_COLUMN, Request, listing, option, quoted
-from fdes._reading.times import SKIPPED, Times, find_times
-from fdes._reading.words import Field, plain, split_field
+from fdes._reading.times import SKIPPED, find_times
+from fdes._reading.words import Field, meaning, plain
 from fdes._types import Array
 
 _DECIMAL = r"^-?\d+[.,]\d+$"
@@ -30,6 +34,7 @@ def to_frame(table: Table, request: Request) -> pd.DataFrame:
     numbers = Numbers(table, columns, request)
     if request.columns:
         columns = [find_column("columns", name, table.names) for name in request.columns]
+    check_ragged(table, [0, *columns], numbers)
     data = {}
     for i in columns:
         name = table.names[i]  # A ticker such as 0700 is a name, not the number 700.
@@ -41,7 +46,7 @@ def to_frame(table: Table, request: Request) -> pd.DataFrame:
     if not data:
         raise InputError("it has no column besides the dates")
     frame = pd.DataFrame(data)
-    if times is None:
+    if times is None or times.values.dtype.kind != "M":
         return frame
     _check_dated(table, times, frame.notna().any(axis=1).to_numpy())
     frame.index = pd.DatetimeIndex(times.values, name="time")
@@ -60,36 +65,58 @@ def to_panel(table: Table, request: Request) -> Panel:
     key = _asset_column(table, times, columns, request)
     columns = [i for i in columns if i != key]
     numeric = [i for i in columns if is_numeric(table.columns[i], request)]
+    texts = sorted(set(columns) - set(numeric))
     if not numeric:
         held = f"; {table.cell(0, columns[0])} is text" if columns else " besides the dates"
         raise InputError(f"it has no column of numbers{held}")
     if times is None:
-        _check_undated(table, sorted(set(columns) - set(numeric)), request)
+        _check_undated(table, texts, request)
     numbers = Numbers(table, numeric, request)
-    numeric = _without_clock(table, numeric, numbers, request)
-    table = _name_bars(table, numeric, numbers, request)
+    numeric = _without_labels(table, numeric, numbers, request)
+    probe = Probe(numbers, None if times is None else times.values, key)
+    table = name_bars(table, numeric, probe, request)
     if key is None:
-        series = _choose(table, numeric, request)
+        series = choose(table, numeric, probe, request)
     else:
-        series = _value_of_long(table, numeric, key, request)
-    fields = companions(table.names, list(series.values())) if request.bars else []
+        series = value_of_long(table, numeric, key, probe, request)
+    used = list(series.values())
+    check_ragged(table, [*used, key or 0, *(times.columns if times else [])], numbers)
+    fields = companions(table.names, used) if request.bars else []
     if not request.columns:
-        taken = {*series.values(), *(i for own in fields for i in own.values())}
-        _note_unused(table, sorted(set(columns) - taken), numeric, request)
-    values = np.stack([numbers.read(i) for i in series.values()]).T
+        taken = {*used, *(i for own in fields for i in own.values())}
+        _note_unused(table, sorted(set(columns) - taken), texts, request)
+    values = np.stack([numbers.read(i) for i in used]).T
+    names = [table.names[i] for i in used]
+    percent = numbers.percent.issuperset(names) or "in percent" in table.titles.lower()
+    rows = Panel(np.arange(len(values)), values, list(series), percent, fields=names)
+    rows.bars = _bars(fields, values, numbers)
     if times is not None:
         _check_dated(table, times, ~np.isnan(values).all(axis=1))
-    stamps = np.arange(len(values)) if times is None else times.values
-    rows = Panel(stamps, values, list(series), bars=_bars(fields, values, numbers))
-    if key is None:
-        panel = from_wide(rows, table.lines, request)
-    else:
-        labels = _labels(table, key, ~np.isnan(values[:, 0]))
-        panel = from_long(rows, labels, table.lines, request).select(request.columns)
-    used = [table.names[i] for i in series.values()]
-    panel.percent = numbers.percent.issuperset(used) or "in percent" in table.titles.lower()
-    panel.local, panel.fields = times is not None and times.local, used
-    return panel
+        rows.times, rows.local = times.values, times.local
+    try:
+        if key is None:
+            panel = without_counts(from_wide(rows, table.lines, request), request)
+        else:
+            labels = _labels(table, key, ~np.isnan(values[:, 0]))
+            if times is None:
+                rows.times = pd.Series(values[:, 0]).groupby(labels.to_pandas()).cumcount().values
+            panel = from_long(rows, labels, table.lines, request)
+    except Conflict as conflict:
+        raise InputError(f"{conflict}{_what_differs(table, texts, conflict.lines)}") from None
+    return replace(panel, values=without_flags(panel.values, panel.fields, request))
+
+
+def _what_differs(table: Table, texts: list[int], lines: list[int]) -> str:
+    """A hint at the column of text that tells two lines with one time apart."""
+    rows = np.searchsorted(table.lines, lines).tolist()
+    for i in texts:
+        pair = [table.columns[i][row].as_py() for row in rows]
+        if pair[0] != pair[1]:
+            return (
+                f". Under {quoted(table.names[i])} these lines have {listing(pair)}; with that as "
+                f"the column, pick one with {option('columns')}"
+            )
+    return ""
 
 
 def _bars(fields: list[dict[str, int]], values: Array, numbers: Numbers) -> dict[str, Array]:
@@ -102,10 +129,9 @@ def _bars(fields: list[dict[str, int]], values: Array, numbers: Numbers) -> dict
     return dict(bars)
 
 
-def _note_unused(table: Table, unused: list[int], numeric: list[int], request: Request) -> None:
+def _note_unused(table: Table, unused: list[int], texts: list[int], request: Request) -> None:
     if unused:
         request.note(f"left out {listing([table.names[i] for i in unused])}")
-    texts = sorted(set(unused) - set(numeric))
     if mixed := [table.names[i] for i in texts if cells.share(table.columns[i], _DECIMAL) > 0]:
         request.caution(
             f"{listing(mixed)} held more text than numbers; if the text marks missing values, "
@@ -141,10 +167,14 @@ def _numbers_rows(table: Table, index: int) -> bool:
     return np.unique(np.diff(counts)).tolist() in ([1], [-1])
 
 
-def _without_clock(
+def _without_labels(
     table: Table, numeric: list[int], numbers: Numbers, request: Request
 ) -> list[int]:
-    """Without a first column such as `period` or `t` that rises from row to row."""
+    """Without identifiers such as `permno`, and a first column such as `t` that only rises."""
+    if not request.columns:
+        codes = [i for i in numeric if plain(table.names[i]) in words.IDENTIFIERS]
+        codes = [i for i in codes if len(pc.unique(table.columns[i])) == 1 < len(table)]
+        numeric = [i for i in numeric if i not in codes] or numeric
     name = table.names[numeric[0]]
     if len(numeric) == 1 or not (plain(name) == "t" or words.names_a_date(name)):
         return numeric
@@ -155,7 +185,7 @@ def _without_clock(
 
 
 def _check_dated(table: Table, times: Times, observed: Array) -> None:
-    if (wrong := observed & np.isnat(times.values)).any():
+    if (wrong := observed & pd.isna(times.values)).any():
         line = table.lines[wrong.argmax()]
         raise InputError(f"line {line} has values but no date; add the date, or remove the line")
 
@@ -192,7 +222,7 @@ def _asset_column(
     if key is None:
         key = next((i for i in tickers if i in texts), None)
         numeric = [table.names[i] for i in columns if i not in texts]
-        if len(numeric) > 1 and not any(split_field(name)[1] is not None for name in numeric):
+        if len(numeric) > 1 and not any(meaning(name).field != Field.UNKNOWN for name in numeric):
             key = key if key is not None and len(pc.unique(table.columns[key])) > 1 else None
     if key is not None:
         request.note(f"long table, series named by {quoted(table.names[key])}")
@@ -218,96 +248,3 @@ def _labels(table: Table, key: int, observed: Array) -> pa.Array:
         line = table.lines[nameless.argmax()]
         raise InputError(f"line {line} has a value but nothing under {quoted(table.names[key])}")
     return labels
-
-
-def _name_bars(table: Table, numeric: list[int], numbers: Numbers, request: Request) -> Table:
-    """Name the columns of a table with no header if they behave as open, high, low and close."""
-    if table.named or not 4 <= len(numeric) <= 12 or request.columns or request.value_column:
-        return table
-    first, high, low, last = bars = np.array([numbers.read(i) for i in numeric[:4]])
-    whole = ~np.isnan(bars).any(axis=0)
-    inside = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
-    if not whole.any() or inside[whole].mean() < 0.95 or (high < 1.1 * low)[whole].mean() < 0.5:
-        return table
-    request.note("the first four columns of numbers behave as open, high, low and close")
-    names = dict(zip(numeric, ("open", "high", "low", "close"), strict=False))
-    return replace(table, names=[names.get(i, name) for i, name in enumerate(table.names)])
-
-
-def _choose(table: Table, numeric: list[int], request: Request) -> dict[str, int]:
-    """The label and the column of each series."""
-    series = _by_field(table, numeric, request)
-    if not request.columns:
-        return series
-    labels, chosen = list(series), {}
-    for name in request.columns:
-        if name in series or (name not in table.names and match_name(name, labels) is not None):
-            label = name if name in series else labels[find_column("columns", name, labels)]
-            chosen[label] = series[label]
-        else:
-            known = list(dict.fromkeys([*table.names, *labels]))
-            index = find_column("columns", name, known)
-            chosen[known[index]] = index
-    return chosen
-
-
-def _value_of_long(table: Table, numeric: list[int], key: int, request: Request) -> dict[str, int]:
-    """The one column of values of a long table."""
-    series = _by_field(table, numeric, request)
-    wanted = [("", field) for field in Field if field <= Field.VALUE]
-    series = {name: i for name, i in series.items() if split_field(name) in wanted} or series
-    if len(series) > 1:
-        raise InputError(
-            f"{quoted(table.names[key])} names the series, but any of {listing(list(series))} "
-            f"could hold their values; choose one with {option('value_column')}"
-        )
-    return series
-
-
-def _by_field(table: Table, numeric: list[int], request: Request) -> dict[str, int]:
-    """Of the columns that describe one asset keep its price; keep every other column."""
-    names = table.names
-    if request.value_column is not None:
-        return _named_field(names, numeric, request.value_column)
-    assets: dict[str, list[tuple[Field, int]]] = defaultdict(list)
-    for i in numeric:
-        asset, field = split_field(names[i])
-        if field is not None:
-            assets[asset].append((field, i))
-    series = {i: names[i] for i in numeric}
-    for asset, fields in assets.items():
-        field, best = _best(table, fields)
-        if len(fields) < 2 or field > Field.VALUE:
-            continue
-        if not asset and 3 * len(fields) < len(numeric) and len(fields) < 4:
-            continue  # Tickers such as LOW and NAV in a wide table.
-        if not request.columns:
-            request.note(f"values from {quoted(names[best].replace(asset, '').strip(' _.:/-'))}")
-        if not asset and not any(len(f) > 3 for a, f in assets.items() if a):
-            return {names[best]: best}
-        for _, i in fields:
-            del series[i]
-        series[best] = asset if asset and asset not in names else names[best]
-    kept = {i: label for i, label in series.items() if plain(label) not in words.VOLUMES} or series
-    return {kept[i]: i for i in sorted(kept)}
-
-
-def _best(table: Table, fields: list[tuple[Field, int]]) -> tuple[Field, int]:
-    """The preferred field among those that hold anything."""
-    ranked = sorted(fields)
-    filled = (pair for pair in ranked if not np.isnan(cells.share(table.columns[pair[1]], "")))
-    best = next(filled, ranked[0]) if len(ranked) > 1 else ranked[0]
-    return best if best[0] <= Field.LAST else ranked[0]
-
-
-def _named_field(names: list[str], numeric: list[int], wanted: str) -> dict[str, int]:
-    """The column called `wanted`, or that field of every asset."""
-    if match_name(wanted, names) is None:
-        assets = {i: split_field(names[i])[0] for i in numeric}
-        fields = {i: plain(names[i].replace(asset, "", 1)) for i, asset in assets.items()}
-        if series := {
-            assets[i] or names[i]: i for i in numeric if fields[i] == plain(wanted) != ""
-        }:
-            return series
-    index = find_column("value_column", wanted, names)
-    return {names[index]: index}

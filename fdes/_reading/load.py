@@ -20,7 +20,8 @@ from fdes._reading.layouts import to_frame, to_panel
 from fdes._reading.locate import locate
 from fdes._reading.panel import Panel, join, places_of
 from fdes._reading.request import Request, listing
-from fdes._reading.stored import Stored, open_stored
+from fdes._reading.shapes import by_year, side_by_side
+from fdes._reading.stored import Stored, open_stored, stored_table
 from fdes._types import FilePath
 
 Paths = FilePath | Sequence[FilePath]
@@ -44,10 +45,10 @@ def about(name: object) -> Iterator[None]:
         raise InputError(f"cannot read {name}: {error}") from None
 
 
-def _table(data: bytes, request: Request) -> Table:
+def _grid(data: bytes, request: Request) -> Table:
+    """The cells of a file. Only those of Parquet come with names, and with types."""
     if data.startswith(b"PAR1"):
-        table = binary.read_parquet(data)
-        return replace(table, names=distinct(table.names, request))
+        return binary.read_parquet(data)
     if files.is_workbook(data):
         grid = binary.read_workbook(data, request)
     else:
@@ -58,24 +59,51 @@ def _table(data: bytes, request: Request) -> Table:
         # Whole lines in single cells, as a spreadsheet leaves a CSV file that it did not split.
         text = "\n".join(grid.columns[0].to_pylist()) + "\n"
         grid = delimited.split(text.encode(), request)
-    return locate(grid, request)
+    return grid
 
 
-def _tables(path: Path, request: Request) -> Iterator[tuple[str, str, Table]]:
-    """The file name, the name for messages and the table of each part of a file."""
+def _located(grid: Table, request: Request, reshape: bool) -> list[tuple[str, Table]]:
+    """The title, if it needs one, and the table of each part of a grid."""
+    if reshape:
+        text = grid
+        if grid.names:  # Spelling out every number is slow, so see first whether a few rows ask it.
+            top = binary.as_grid(grid.rows(np.ones(min(len(grid), 50), bool)))
+            if _reshaped(top, replace(request, notes=[], skip_rows=0)):
+                text = binary.as_grid(grid)
+        if not text.names and (tables := _reshaped(text, request)):
+            return tables
+    if grid.names:
+        return [("", replace(grid, names=distinct(grid.names, request)))]
+    return [("", locate(grid, request))]
+
+
+def _reshaped(grid: Table, request: Request) -> list[tuple[str, Table]]:
+    if (table := by_year(grid, request)) is not None:
+        return [("", table)]
+    return [(title, locate(part, request)) for title, part in side_by_side(grid, request)]
+
+
+def _tables(path: Path, request: Request, reshape: bool) -> Iterator[tuple[str, str, Table]]:
+    """The name for its series, the name for messages and the table of each part of a file."""
     with about(path):
+        if files.is_netcdf(path):
+            yield files.stem(path.name), str(path), stored_table(path, request)
+            return
         members = files.unpack(path)
     while members:
         name, data = members.pop(0)
         shown = str(path) if name == path.name else f"{listing([name])} in {path}"
         with about(shown):
-            table = _table(data, request)
-        del data
-        yield name, shown, table
+            grid = _grid(data, request)
+            del data
+            tables = _located(grid, request, reshape)
+        del grid
+        for title, table in tables:
+            yield title or files.stem(name), shown, table
 
 
 def open_stored_panel(paths: list[Path], request: Request) -> Stored | None:
-    """The unloaded panel, if `paths` is one netCDF file."""
+    """The unloaded panel, if `paths` is one netCDF file and that is more than a plain table."""
     with about(paths[0]):
         return (
             open_stored(paths[0], request)
@@ -97,9 +125,9 @@ def load_panel(paths: list[Path], request: Request) -> Panel:
     for path in paths:
         if (panel := _loaded(path, each)) is not None:
             panels.append(panel)
-            names.append(path.name)
+            names.append(files.stem(path.name))
             continue
-        tables = list(_tables(path, each))
+        tables = list(_tables(path, each, reshape=True))
         each = each if len(tables) == 1 else replace(request, columns=None)
         for name, shown, table in tables:
             with about(shown):
@@ -107,7 +135,7 @@ def load_panel(paths: list[Path], request: Request) -> Panel:
             names.append(name)
     if len(panels) == 1:
         return panels[0]
-    with about("the files together"):
+    with about("the files together" if len(paths) > 1 else paths[0]):
         return join(panels, names, request).select(request.columns).observed()
 
 
@@ -149,7 +177,7 @@ def read_table(path: Paths, **overrides: Any) -> pd.DataFrame:
             index = pd.Index(panel.times, name="time") if panel.dated else None
             frames.append(pd.DataFrame(panel.values, index, panel.labels))
             continue
-        for _, shown, table in _tables(file, each):
+        for _, shown, table in _tables(file, each, reshape=False):
             with about(shown):
                 frames.append(to_frame(table, each))
     frame = frames[0] if len(frames) == 1 else _join_frames(frames, request)

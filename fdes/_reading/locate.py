@@ -62,9 +62,7 @@ def locate(grid: Table, request: Request) -> Table:
         further = "a further table" if block is not blocks[-1] else "notes"
         request.note(f"ignored {further} from line {grid.lines[block.stop]} on")
     above = grid.rows(np.ones(block.start, bool))
-    table = name_columns(grid.rows(keep), above, block.top, finder.anchor, request)
-    _check_short_rows(table)
-    return table
+    return name_columns(grid.rows(keep), above, block.top, finder.anchor, request)
 
 
 def _shown(row: list[str]) -> str:
@@ -277,25 +275,3 @@ def _take_header(block: _Block, finder: _Finder, request: Request) -> None:
 
 def _has_decimals(cell: str) -> bool:
     return is_number(cell) and bool(re.search(r"[.,]\d", cell))
-
-
-def _check_short_rows(table: Table) -> None:
-    """Refuse a line that lacks fields, unless those series have no value next to it either."""
-    if table.fields is None:
-        return
-    width = len(table.columns)
-    short = np.flatnonzero((table.fields < width) & (table.fields > 1))
-    for column in range(width - 1, 0, -1):
-        rows = short[table.fields[short] <= column]
-        if not len(rows):
-            break
-        filled = cells.filled(table.columns[column])
-        alone = np.r_[True, filled[:-1]][rows] & np.r_[filled[1:], True][rows]
-        wrong = rows if table.separator == " " else rows[alone]
-        if len(wrong):
-            raise InputError(
-                f"line {table.lines[wrong[0]]} has {table.fields[wrong[0]]} fields where the table "
-                f"has {width}: it is cut short, or lacks a separator"
-            )
-    if table.cut and table.fields[-1] == 1 < width:
-        raise InputError(f"line {table.lines[-1]} is cut short; export or download the file again")

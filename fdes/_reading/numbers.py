@@ -1,10 +1,7 @@
 """From cells to numbers, whichever marks they are written with."""
 
-import re
 import unicodedata
 from contextlib import suppress
-from copy import copy
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,11 +10,11 @@ import pyarrow.compute as pc
 from fdes._errors import InputError
 from fdes._reading import cells
 from fdes._reading.cells import CURRENCY, GAPS, NUMBER, Table, is_textual, matches
+from fdes._reading.codes import without_sentinels
 from fdes._reading.request import Request, option, quoted
 from fdes._types import Array
 
-SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0)
-
+_LETTER = r"^(?:[A-EPST]|\.[A-Za-z])$"  # Why a value is missing, in CRSP, SAS and Stata.
 _GROUPS = {".": ",", ",": "."}
 _WRITTEN = {
     mark: (
@@ -44,7 +41,9 @@ def is_numeric(column: pa.Array, request: Request) -> bool:
     with suppress(pa.ArrowInvalid):
         if not np.isnan(_floats(sample, ~cells.filled(sample))).all():
             return True
-    return not cells.share(column, NUMBER) < 0.5 and not cells.share(column, cells.DATE) > 0.5
+    if (numbers := cells.share(column, NUMBER)) > 0:
+        numbers += cells.share(column, _LETTER)
+    return not numbers < 0.5 and not cells.share(column, cells.DATE) > 0.5
 
 
 class Numbers:
@@ -67,28 +66,34 @@ class Numbers:
             self._check_last(index, values)
         else:
             values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        values = without_sentinels(values, self.request, self.table.titles)
         if (infinite := np.isinf(values)).any():
             raise InputError(
                 f"{self.table.cell(int(infinite.argmax()), index)} is infinite; correct it, "
                 f"or name it in {option('missing')}"
             )
-        return self._without_sentinels(index, values)
+        return values
 
-    def read_loosely(self, index: int) -> Array:
+    def read_loosely(self, index: int, rows: Array | None = None) -> Array:
         """A column that may not stop the reading, or add to its notes: a bad cell is missing."""
-        quiet = copy(self)
-        quiet.request = replace(self.request, notes=[], missing=self.request.missing or [])
-        with suppress(InputError):
-            return quiet.read(index)
-        mark, bare = self.mark or ".", _bare(cells.as_text(self.table.columns[index]))
-        return _written(bare, mark, ~matches(bare, _WRITTEN[mark]))
+        column = self.table.columns[index] if rows is None else self.table.columns[index].take(rows)
+        if not is_textual(column):
+            values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        elif (plain := self._plain(column, ~cells.filled(column))) is not None:
+            values = plain
+        else:
+            bare = _bare(column)
+            votes = _votes(bare)
+            mark = self.request.decimal or max(votes, key=votes.__getitem__, default=self.mark)
+            values = _written(bare, mark or ".", ~matches(bare, _WRITTEN[mark or "."]))
+        return without_sentinels(values, self.request) if self.request.missing else values
 
     def _parse(self, index: int) -> Array:
         column = self.table.columns[index]
         gone = ~cells.filled(column)
         if not self.request.missing and (values := self._plain(column, gone)) is not None:
             return values
-        gone = cells.absent(column, self.request.missing)
+        gone = cells.absent(column, self.request.missing) | matches(column, _LETTER)
         for text in filter(None, pc.unique(column.filter(gone)).to_pylist()):
             self.request.note(f"{quoted(text)} means missing")
         if (values := self._plain(column, gone)) is not None:
@@ -174,26 +179,6 @@ class Numbers:
                 f"{table.cell(len(values) - 1, index)} looks cut short; "
                 "if it is right, end the line with a line break"
             )
-
-    def _without_sentinels(self, index: int, values: Array) -> Array:
-        if self.request.missing is not None:
-            named = [text.replace(",", ".") for text in self.request.missing]
-            codes = [float(text) for text in named if re.fullmatch(r"-?\d+\.?\d*", text)]
-            return np.where(np.isin(values, codes), np.nan, values)
-        if not (values <= max(SENTINELS)).any():
-            return values
-        coded = np.isin(values, SENTINELS)
-        lowest = np.nanmin(values[~coded], initial=0.0)
-        for code in np.unique(values[coded]):
-            text = f"{code:g} means missing"
-            if re.search(re.escape(f"{code:g}") + r"(?!\.?\d)", self.table.titles):
-                self.request.note(text)
-            elif code < 2 * lowest:
-                self.request.caution(f"{text}; to keep it, give another {option('missing')}")
-            else:
-                continue
-            values = np.where(values == code, np.nan, values)
-        return values
 
 
 def _floats(column: pa.Array, gone: Array) -> Array:

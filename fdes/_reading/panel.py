@@ -14,12 +14,20 @@ import pyarrow as pa
 
 from fdes._errors import InputError
 from fdes._labels import show_label
-from fdes._reading.files import check_size, stem
+from fdes._reading.files import check_size
 from fdes._reading.headers import distinct, find_column, is_unnamed
 from fdes._reading.request import Request, counted, listing, option, quoted
 from fdes._reading.times import SKIPPED
-from fdes._reading.words import split_field
+from fdes._reading.words import meaning
 from fdes._types import Array
+
+
+class Conflict(InputError):
+    """Two values for one time and series, on these lines."""
+
+    def __init__(self, message: str, lines: list[int]) -> None:
+        super().__init__(message)
+        self.lines = lines
 
 
 @dataclass
@@ -76,9 +84,7 @@ def places_of(names: Sequence[str], labels: list[str]) -> list[int]:
 
 def from_wide(rows: Panel, lines: Array, request: Request) -> Panel:
     """A panel in order, from one whose rows are a file's."""
-    if not rows.dated:
-        return rows
-    if not (keep := rows.times > SKIPPED).all():
+    if rows.dated and not (keep := rows.times > SKIPPED).all():
         rows, lines = rows.rows(keep), lines[keep]
     times = rows.times
     if (times[1:] > times[:-1]).all():
@@ -106,14 +112,16 @@ def from_long(rows: Panel, names: pa.Array, lines: Array, request: Request) -> P
     series, labels = codes[encoded.indices.to_numpy()], list(found)
     if (alike := pd.Index(map(_letters, labels)).duplicated(keep=False)).any():
         request.caution(f"{listing(list(found[alike]))} are spelled alike, but read as two series")
-    if not rows.dated:
-        rows = replace(rows, times=pd.Series(series).groupby(series).cumcount().to_numpy())
-    keep = ~np.isnan(rows.values[:, 0])
+    # Choose before the values are spread out, which for all series may take too much memory.
+    chosen = places_of(request.columns or [label for label in labels if label], labels)
+    places = np.full(len(labels), -1)
+    places[chosen] = np.arange(len(chosen))
+    series, labels = places[series], [labels[i] for i in chosen]
+    keep = ~np.isnan(rows.values[:, 0]) & (series >= 0)
     if rows.dated:
         keep &= rows.times > SKIPPED
     entries = replace(rows._at((keep, 0)), times=rows.times[keep], labels=labels)
-    panel = _pivot(entries, series[keep], lines[keep], request)
-    return panel.select([label for label in labels if label]) if "" in labels else panel
+    return _pivot(entries, series[keep], lines[keep], request)
 
 
 def _letters(label: str) -> str:
@@ -124,7 +132,7 @@ def _pivot(entries: Panel, series: Array, lines: Array | None, request: Request)
     """Place each value; values that meet must agree, unless the request says which wins."""
     times, values, labels = entries.times, entries.values, entries.labels
     rows, moments = pd.factorize(times, sort=True)
-    check_size(len(moments), len(labels))
+    check_size(len(moments), len(labels), len(values))
     places = rows * len(labels) + series
     panel = np.full(len(moments) * len(labels), np.nan)
     panel[places] = values
@@ -140,12 +148,14 @@ def _pivot(entries: Panel, series: Array, lines: Array | None, request: Request)
         if request.duplicates is None and (differs := panel[places] != values).any():
             one = int(differs.argmax())
             other = int(((places == places[one]) & winners).argmax())
-            where = "" if lines is None else f" (lines {lines[other]} and {lines[one]})"
-            raise InputError(
+            pair = [] if lines is None else [lines[other], lines[one]]
+            where = f" (lines {pair[0]} and {pair[1]})" if pair else ""
+            raise Conflict(
                 f"{quoted(labels[series[one]])} has two values at {show_label(times[one])}, "
                 f"{values[other]:.10g} and {values[one]:.10g}{where}; remove one, keep the "
                 f"'first' or 'last' with {option('duplicates')}, or name the column that tells "
-                f"series apart with {option('asset_column')}"
+                f"series apart with {option('asset_column')}",
+                pair,
             )
         request.note(f"dropped {counted(repeats, 'repeated value')}")
     shape = len(moments), len(labels)
@@ -184,9 +194,8 @@ def join(panels: list[Panel], files: list[str], request: Request) -> Panel:
     return _pivot(entries, np.concatenate(series), None, request)
 
 
-def _names(panels: list[Panel], files: list[str], request: Request) -> list[list[str]]:
+def _names(panels: list[Panel], stems: list[str], request: Request) -> list[list[str]]:
     """A lone series called Close or the like takes its file's name, unless the files chain."""
-    stems = [stem(file) for file in files]
     spans = sorted((panel.times[0], panel.times[-1]) for panel in panels)
     in_turn = all(earlier[1] <= later[0] for earlier, later in pairwise(spans))
     alike = (
@@ -204,4 +213,4 @@ def _names(panels: list[Panel], files: list[str], request: Request) -> list[list
 
 
 def _is_generic(label: str) -> bool:
-    return is_unnamed(label) or not split_field(label)[0]
+    return is_unnamed(label) or not meaning(label).asset

@@ -30,6 +30,7 @@ class Request:
     sheet: str | None = None
     duplicates: str | None = None
     bars: bool = False  # Whether to read the rest of each close's bar too.
+    keep_counts: bool = False  # Whether counts beside prices are series, as covariates are.
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -56,8 +57,9 @@ class Request:
 
     def caution(self, text: str) -> None:
         """Note a guess that can change a tail, and warn of it."""
-        self.note(text)
-        warn(text, DataWarning)
+        if text not in self.notes:
+            self.note(text)
+            warn(text, DataWarning)
 
 
 _CHOICES = {"day_first": (True, False), "decimal": (".", ","), "duplicates": ("first", "last")}

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from fdes._errors import InputError
 from fdes._reading import cells, words
-from fdes._reading.cells import CLOCK, DATE, DIGIT_DATE, Table, as_text, matches, share
+from fdes._reading.cells import CLOCK, DATE, DIGIT_DATE, Table, Times, as_text, matches, share
 from fdes._reading.days import not_a_date, read_days
 from fdes._reading.headers import find_column, is_unnamed
 from fdes._reading.request import NO_COLUMN, Request, counted, listing, option, quoted
@@ -37,15 +37,10 @@ _SERIALS = (3_000, 80_000)  # 1908 to 2119; smaller numbers are counters.
 _UTC = r"(?i)^(?:z|utc|gmt)?(?:[-+]00:?(?:00)?)?$"
 
 
-@dataclass
-class Times:
-    values: Array  # NaT where a row has no time.
-    columns: list[int]
-    local: bool = False  # Whether the file marks them as some zone's clock other than UTC.
-
-
 def find_times(table: Table, request: Request, calendar_parts: bool) -> Times | None:
     """The time of each row. With `calendar_parts`, columns of year, month and day count too."""
+    if table.times is not None:
+        return table.times
     if request.time_column == NO_COLUMN and NO_COLUMN not in table.names:
         return None
     if request.time_column is not None:
@@ -59,6 +54,17 @@ def find_times(table: Table, request: Request, calendar_parts: bool) -> Times | 
     used = [index, *_clock_column(table, index)]
     request.note("time from " + " and ".join(quoted(table.names[i]) for i in used))
     return _Reader(table, used, request).read()
+
+
+def read_column(name: str, column: pa.Array, request: Request) -> Times:
+    """The times in a column that is known to hold some."""
+    return _Reader(Table([column], np.arange(len(column)) + 1, [name]), [0], request).read()
+
+
+def holds_times(name: str, numbers: pa.Array, request: Request) -> bool:
+    """Whether a column of numbers would be taken for times if it stood in a table."""
+    table = Table([numbers, pa.array([], pa.string())], np.zeros(0), [name, "value"])
+    return not _counts(numbers) and _date_column(table, request) == 0
 
 
 def _date_column(table: Table, request: Request) -> int | None:
@@ -107,7 +113,7 @@ def _holds_number_dates(column: pa.Array) -> bool:
 
 def _holds_packed_dates(column: pa.Array, name: str) -> bool:
     """Whether digits under no telling name are dates: nearly all must be, and in order."""
-    if not share(column, DIGIT_DATE) > 0.9 or words.split_field(name)[1] is not None:
+    if not share(column, DIGIT_DATE) > 0.9 or words.meaning(name).field != words.Field.UNKNOWN:
         return False
     return _mostly_ordered(column) or share(column, r"^(?:18|19|20)\d{6}$|^\d{12}") > 0.9
 
@@ -181,6 +187,9 @@ class _Reader:
         return times
 
     def _read_column(self, column: pa.Array) -> Times:
+        if pa.types.is_floating(column.type):
+            digits = pa.array([f"{value:f}" for value in column.fill_null(np.nan).to_pylist()])
+            column = pc.replace_substring_regex(digits, r"\.0*$|(\.\d\d+?)0*$", r"\1")
         if self.request.date_format and not pa.types.is_timestamp(column.type):
             return self._formatted(as_text(column), self.request.date_format)
         if pa.types.is_timestamp(column.type) or share(column, r"^\d{4}-\d\d-\d\d") == 1:
@@ -188,8 +197,6 @@ class _Reader:
                 stamps = pc.cast(column, pa.timestamp("ns"))
                 return Times(stamps.to_numpy(zero_copy_only=False), self.used)
         text = as_text(column)
-        if pa.types.is_floating(column.type):
-            text = pa.array([f"{value:f}" for value in column.fill_null(np.nan).to_pylist()])
         if share(text, r"^-?\d+(?:[.,]\d*)?(?:[eE]\+?\d+)?$") > 0.5:
             text = pc.replace_substring_regex(text, r"^(\d{5,})\.0*$", r"\1")
             if not share(text, _PACKED + r"|^(?:18|19|20)\d\d\.\d\d?$") > 0.5:
@@ -225,23 +232,42 @@ class _Reader:
         digits = pc.if_else(present, pc.replace_substring(text, ",", "."), "0")
         counts = pc.cast(digits, pa.float64()).to_numpy()
         size = np.median(np.abs(counts[present])) if present.any() else 0
-        if unit is None and _SERIALS[0] < size < _SERIALS[1]:
-            unit = "excel"
-        unit = unit or next((u for u, per in _EPOCHS.items() if 1e8 < size / per < 5e9), None)
-        if unit is None:
-            raise not_a_date(self.cell(int(present.argmax())))
-        seconds = (counts - 25_569) * 86_400 if unit == "excel" else counts / _EPOCHS[unit]
-        far = (counts < 61) | (seconds > 5e9) if unit == "excel" else np.abs(seconds) > 5e9
-        self.refuse(present & (far | ((np.abs(counts) < size / 1e3) & (counts != 0))))
-        if unit == "excel":
+        if unit == "excel" or (unit is None and _SERIALS[0] < size < _SERIALS[1]):
+            seconds = (counts - 25_569) * 86_400
+            self.refuse(present & ((counts < 61) | (seconds > 5e9)))
             self.request.note("times are spreadsheet serial numbers")
             nanos = np.round(seconds).astype(np.int64) * 10**9
         else:
-            self.request.note(f"times are counted in {unit} since 1970, UTC")
-            nanos = np.round(seconds * 1e6).astype(np.int64) * 1000
+            per_second = self._epoch_units(counts, present, unit)
+            nanos = np.round(counts / per_second * 1e6).astype(np.int64) * 1000
             with suppress(pa.ArrowInvalid):
-                nanos = pc.cast(digits, pa.int64()).to_numpy() * int(1e9 / _EPOCHS[unit])
+                nanos = pc.cast(digits, pa.int64()).to_numpy() * (1e9 / per_second).astype(np.int64)
         return Times(np.where(present, nanos.view("M8[ns]"), np.datetime64("NaT", "ns")), self.used)
+
+    def _epoch_units(self, counts: Array, present: Array, unit: str | None) -> Array:
+        """Each count's units to a second. An exchange may change them in the middle of a file."""
+        sizes = np.abs(counts)
+        own = np.zeros(len(counts))
+        for per in _EPOCHS.values():
+            own[(sizes > 1e8 * per) & (sizes < 5e9 * per)] = per
+        if unit is None and (own > 0).sum() <= present.sum() / 2:
+            raise not_a_date(self.cell(int(present.argmax())))
+        usual = _EPOCHS[unit] if unit else np.quantile(own[own > 0], 0.5, method="lower")
+        own[own == 0] = usual
+        units = np.full(len(counts), usual)
+        # Early 1970 in one unit looks like a later year in another, but lies with its neighbours.
+        if (own != usual).any() and np.ptp((counts / own)[present]) < np.ptp(
+            counts[present]
+        ) / usual:
+            if unit:
+                self.refuse(own != usual)
+            units = own
+        seconds = sizes / units
+        stray = (seconds < np.median(seconds[present]) / 1e3) & (counts != 0) & (counts.min() >= 0)
+        self.refuse(present & ((seconds > 5e9) | stray))
+        names = [name for name, per in _EPOCHS.items() if (units == per).any()]
+        self.request.note(f"times are counted in {' and '.join(names)} since 1970, UTC")
+        return units
 
     def spelled(self, text: pa.Array) -> Times:
         """Dates in words or digits, with any time of day and zone."""

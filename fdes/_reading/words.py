@@ -1,22 +1,25 @@
-"""The names that vendors give to columns and months, in the main European languages."""
+"""The names that vendors give to columns and months, in the main languages of markets."""
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
 from enum import IntEnum
 from functools import lru_cache
+from typing import NamedTuple
 
 
-def _phrases(text: str) -> frozenset[str]:
-    return frozenset(phrase.strip() for phrase in text.split(","))
-
-
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def plain(name: str) -> str:
     """Lower-case words without accents or punctuation: 'adj close' for '<AdjClose>*'."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
     letters = unicodedata.normalize("NFKD", spaced.casefold())
     bare = "".join(char for char in letters if not unicodedata.combining(char))
     return " ".join(re.findall(r"[^\W_]+", bare))
+
+
+def _phrases(text: str) -> frozenset[str]:
+    return frozenset(plain(phrase) for phrase in text.split(","))
 
 
 class Field(IntEnum):
@@ -31,55 +34,86 @@ class Field(IntEnum):
     HIGH = 6
     LOW = 7
     VOLUME = 8
-    OTHER = 9
+    COUNT = 9
+    OTHER = 10
+    UNKNOWN = 11
 
 
 _FIELDS = {
-    Field.ADJUSTED: """adj close, adjclose, adjusted close, close adj, close adjusted, closeadj,
-        adjusted, adj, adj price, adjusted price, adjusted closing price, adj close price,
-        bereinigter schlusskurs, schlusskurs bereinigt, adj schluss, adj schlusskurs,
-        cloture ajustee, cours ajuste, cours de cloture ajuste, cierre ajustado, precio ajustado,
-        chiusura aggiustata, chiusura rettificata, chiusura adj, fechamento ajustado,
-        fecho ajustado, aangepaste slotkoers""",
-    Field.CLOSE: """close, closing, close price, closing price, close last, px close, prccd, settle,
-        settlement, settlement price, schluss, schlusskurs, schlusspreis, cloture,
-        cours de cloture, fermeture, cierre, precio de cierre, chiusura, prezzo di chiusura,
-        fechamento, fecho, slot, slotkoers, zamkniecie, slutkurs, stangningskurs, sluttkurs,
-        lukkekurs, закрытие, 終値, 收盘, 收盘价""",
-    Field.LAST: """last, last price, px last, price, prc, mid, nav, zuletzt, letzter, letzter kurs,
-        kurs, preis, dernier, dernier cours, cours, prix, ultimo, precio, prezzo, preco, cotacao,
-        laatste, koers, prijs, ostatnio, cena, senaste, цена""",
+    Field.ADJUSTED: "adj, adjusted, adjcp, adjprc",
+    Field.CLOSE: """close, closing, close price, closing price, close last, px close, prccd, prccm,
+        settle, settlement, settlement price, px settle, preult, clsprc, cls pric, schluss,
+        schlusskurs, schlusspreis, cloture, cours de cloture, fermeture, cierre, precio de cierre,
+        chiusura, prezzo di chiusura, fechamento, fecho, slot, slotkoers, zamkniecie, slutkurs,
+        stangningskurs, sluttkurs, lukkekurs, kapanis, закрытие, 終値, 收盘, 收盘价, 收盤, 收盤價,
+        종가""",
+    Field.LAST: """last, last price, px last, px mid, price, prc, mid, nav, ltp, trdprc 1, zuletzt,
+        letzter, letzter kurs, kurs, preis, dernier, dernier cours, cours, prix, ultimo, precio,
+        prezzo, preco, cotacao, laatste, koers, prijs, ostatnio, cena, senaste, simdi, цена""",
     Field.RETURN: """return, returns, ret, log return, rendite, rendement, rendimento, retorno,
         rentabilidad, rendimiento""",
     Field.VALUE: "value, values, obs value, wert, valeur, valor, valore, waarde, level",
-    Field.OPEN: """open, open price, px open, adj open, eroffnung, eroffn, eroffnungskurs, erster,
-        ouverture, ouv, apertura, abertura, opening, otwarcie""",
-    Field.HIGH: """high, high price, px high, adj high, max, hoch, tageshoch, hochstkurs, plus haut,
-        haut, maximo, massimo, maxima, hoog, najwyzszy""",
-    Field.LOW: """low, low price, px low, adj low, min, tief, tagestief, tiefstkurs, plus bas, bas,
-        minimo, minima, laag, najnizszy""",
-    Field.VOLUME: """volume, vol, adj volume, px volume, tickvol, tick volume, volumen, volumi,
-        wolumen, stucke""",
-    Field.OTHER: """prev close, previous close, vortag, umsatz, turnover, size, qty, quantity,
-        trades, open interest, openint, dividends, dividend, stock splits, splits, capital gains,
-        change, chg, var, variation, variacion, veranderung, spread, vwap, bid, ask""",
+    Field.OPEN: """open, open price, opening price, px open, openprc, prcod, preabe, opnprc,
+        opn pric, eroffnung, eroffn, eroffnungskurs, erster, ouverture, ouv, apertura, abertura,
+        opening, otwarcie, acilis, открытие, откр, 始値, 开盘, 开盘价, 開盤, 開盤價, 시가""",
+    Field.HIGH: """high, high price, day high, px high, askhi, prchd, premax, hiprc, hgh pric, max,
+        hoch, tageshoch, hochstkurs, plus haut, haut, maximo, massimo, maxima, hoog, najwyzszy,
+        hogsta, yuksek, максимум, макс, 高値, 最高, 最高价, 最高價, 고가""",
+    Field.LOW: """low, low price, day low, px low, bidlo, prcld, premin, loprc, lw pric, min, tief,
+        tagestief, tiefstkurs, plus bas, bas, minimo, minima, laag, najnizszy, lagsta, dusuk,
+        минимум, мин, 安値, 最低, 最低价, 最低價, 저가""",
+    Field.VOLUME: """volume, vol, px volume, total volume, trading volume, tickvol, tick volume,
+        tickqty, shares traded, traded quantity, total traded quantity, tottrdqty, no of shares,
+        cshtrd, quatot, volumen, volumi, wolumen, volym, stucke, hacim, объем, 出来高, 成交量,
+        成交股數, 거래량""",
+    Field.COUNT: """umsatz, turnover, qty, quantity, trades, no of trades, number of trades, ticks,
+        tick count, count, transactions, totneg, voltot, open interest, openint, shrout,
+        shares outstanding, 成交额""",
+    Field.OTHER: """prev close, previous close, pre close, vortag, size, dividends, dividend, retx,
+        stock splits, splits, capital gains, change, chg, var, variation, variacion, veranderung,
+        spread, vwap, premed, avg price, average price, bid, ask, adj factor""",
 }
 FIELDS = {phrase: field for field, text in _FIELDS.items() for phrase in _phrases(text)}
 VOLUMES = _phrases("volume, volumen, volumi, wolumen, umsatz, turnover")
+SIGNED_PRICES = _phrases("prc, dlyprc, mthprc, altprc")
+
+# Words that make a variant of a field, in the order of preference. "" only says how often.
+_VARIANTS = {
+    "adjusted": r"(?:(?:split|dividend|div)s? (?:and )?)*adj(?:usted)?(?: for(?: \w+)+)?|"
+    r"bereinigte?r?|ajustee?|ajustad[oa]|aggiustat[oa]|rettificat[oa]|aangepaste?|justerad|"
+    r"skorygowan[ya]|[前后]?复权|調整後|조정|수정",
+    "": "daily|weekly|monthly|dly|mth",
+    "mid": "mid",
+    "bid": "bid",
+    "ask": "ask|offer",
+    "raw": r"(?:un|not |non ?)adj(?:usted)?|raw|unbereinigte?r?|non ajustee?|不复权",
+}
+_QUALIFIED = {
+    variant: re.compile(rf"(?:{words}) ?(.+)|(.+?) ?(?:{words})")
+    for variant, words in _VARIANTS.items()
+}
+_BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\W*$")
+_MEASURE = re.compile(
+    r"(?i)(in )?(\W*|000s?|usd|eur|gbp|gbx|chf|jpy|cny|cad|aud|hkd|inr|rs|brl|sek|nok|dkk|pln|btc)"
+)
 
 DATES = _phrases(
     """date, dates, time, datetime, timestamp, ts, dt, day, month, period, week, quarter, epoch,
     unix, datum, zeit, zeitpunkt, zeitstempel, tag, monat, jour, mois, periode, fecha, dia, mes,
-    data, giorno, mese, datadate, caldt, yyyymmdd, dtyyyymmdd, yyyymm, дата, 日付, 日期"""
+    data, giorno, mese, datadate, caldt, yyyymmdd, dtyyyymmdd, yyyymm, dlycaldt, дата, 日付,
+    日期, 날짜"""
 )
 CLOCKS = _phrases("time, hour, uhrzeit, zeit, heure, hora, ora, tijd, czas, hhmm, hhmmss, время")
 YEARS = _phrases("year, yr, jahr, annee, ano, anno, jaar, rok")
 MONTH_PARTS = _phrases("month, mon, monat, mois, mes, mese, maand")
 DAY_PARTS = _phrases("day, tag, jour, dia, giorno, dag")
 TICKERS = _phrases(
-    "ticker, symbol, asset, permno, isin, ric, tic, sym, cusip, wkn, instrument, security, stock"
+    """ticker, symbol, asset, permno, codneg, ts code, secid, isin, ric, tic, sym, cusip, wkn,
+    instrument, security, stock"""
 )
-IDENTIFIERS = TICKERS | _phrases("id, code, name, series, variable, gvkey, fund, company")
+IDENTIFIERS = TICKERS | _phrases(
+    "id, code, 代码, 股票代码, permco, name, series, variable, gvkey, fund, company"
+)
 TRADE_DETAILS = _phrases("side, exchange, ex, venue, type, condition, cond, flag, status, source")
 COUNTERS = _phrases("unnamed 0, index, idx, id, no, nr, row, obs, rownames")
 SURE_DATES = _phrases("date, datum, fecha, datetime, timestamp")
@@ -117,20 +151,61 @@ def names_a_date(name: str) -> bool:
     return " ".join(words) in DATES or (len(words) <= 4 and bool(within & set(words)))
 
 
-def is_adjusted(name: str) -> bool:
-    return bool({"adj", "adjusted"} & set(plain(name).split()))
+class Meaning(NamedTuple):
+    """What the name of a column of numbers says."""
+
+    asset: str
+    field: Field
+    variant: str = ""
+
+    @property
+    def rank(self) -> tuple[Field, int]:
+        return self.field, list(_VARIANTS).index(self.variant)
 
 
-def split_field(name: str) -> tuple[str, Field | None]:
+@lru_cache(maxsize=1 << 16)
+def _field(phrase: str) -> tuple[Field, str] | None:
+    """The field and its variant in plain words such as 'close', 'bidhigh' or 'kurs bereinigt'."""
+    if phrase in FIELDS:
+        return FIELDS[phrase], "adjusted" * (FIELDS[phrase] == Field.ADJUSTED)
+    for variant, pattern in reversed(_QUALIFIED.items()):
+        found = pattern.fullmatch(phrase)
+        field = FIELDS.get(found[1] or found[2]) if found else None
+        if field is not None and (field not in (Field.RETURN, Field.VALUE) or not variant):
+            adjusted = variant == "adjusted" and field <= Field.LAST
+            return Field.ADJUSTED if adjusted else field, variant
+    return None
+
+
+@lru_cache(maxsize=1 << 16)
+def meaning(name: str) -> Meaning:
     """The asset and the field in a name such as 'Close', 'GS_adj' or 'Adj Close AAA'."""
-    bare = re.sub(r"\s*[(\[][^()\[\]]*[)\]]\W*$|^\d\. | in [A-Z]{3}$", "", name[:200])
-    if plain(bare) in FIELDS:
-        return "", FIELDS[plain(bare)]
+    whole = re.sub(r"^\d[a-z]?\. | in [A-Z]{3}$", "", name[:200])
+    texts = dict.fromkeys([_BRACKET.sub("", whole), whole])
+    for text in reversed(texts):
+        if found := _field(plain(text)):
+            return Meaning("", *found)
     splits = [
-        (len(phrase), asset, FIELDS[plain(phrase)])
-        for gap in re.finditer(r"[\s_.:/-]+", bare)
-        for ends in [(bare[: gap.start()], bare[gap.end() :])]
+        (len(phrase), Meaning(asset, *found))
+        for text in texts
+        for gap in re.finditer(r"[\s_.:/-]+", text)
+        for ends in [(text[: gap.start()], text[gap.end() :])]
         for asset, phrase in (ends, ends[::-1])
-        if plain(phrase) in FIELDS
+        if (found := _field(plain(phrase))) and (text == next(iter(texts)) or found[1])
     ]
-    return max(splits)[1:] if splits else (name, None)
+    return max(splits)[1] if splits else Meaning(name, Field.UNKNOWN)
+
+
+def meanings(names: Sequence[str]) -> list[Meaning]:
+    """Those of one table. Brackets name the asset where only they tell a field's columns apart."""
+    said = [meaning(name) for name in names]
+    tags = [found[1] if (found := _BRACKET.search(name)) else "" for name in names]
+    tags = ["" if _MEASURE.fullmatch(tag) else tag for tag in tags]
+    seen = defaultdict(set)
+    for its, tag in zip(said, tags, strict=True):
+        seen[its].add(tag)
+    assets = {tag for its, own in seen.items() if len(own) > 1 and not its.asset for tag in own}
+    return [
+        its._replace(asset=tag) if tag in assets and not its.asset else its
+        for its, tag in zip(said, tags, strict=True)
+    ]

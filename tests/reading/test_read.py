@@ -243,7 +243,6 @@ REFUSALS = {
     "a last number cut": (column(*["481.5"] * 6, "48").rstrip(), "cut short"),
     "an open quote": (f'Date,A,N\n{ONE},1,"a\n{TWO},2,b\n2021-03-03,1,c\n', "never closed"),
     "ticks at one time": (f"time,price,side\n{ONE},1,buy\n{ONE},2,sell\n", "duplicates="),
-    "two calendars": (f"Date,A,Date,B\n{ONE},1,{TWO},2\n", "side by side"),
     "two values in a long table": (f"date,ticker,x,y\n{ONE},A,1,2\n{ONE},B,1,2\n", "value_column"),
     "one number or two": ("48,17\n49,25\n", "one number or two"),
     "no rows": ("Date,A\n", "no rows of numbers"),

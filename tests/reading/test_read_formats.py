@@ -158,7 +158,7 @@ def test_what_is_no_file(tmp_path):
     [
         (xr.Dataset({"a": PANEL, "b": PANEL}), "value_column"),
         (PANEL.expand_dims(scenario=2), "dimensions"),
-        (PANEL[[0, 1, 1]], "2021-02-23 occurs twice"),
+        (PANEL[:3].assign_coords(time=DAYS[[0, 1, 1]]), "'Zeta' has two values at 2021-02-23"),
         (PANEL.where(PANEL.time != DAYS[1], np.inf), "'Zeta' is infinite at 2021-02-23"),
         (xr.Dataset({"VaR": PANEL}, attrs={"fdes_kind": "forecast"}), "result of fdes"),
     ],
