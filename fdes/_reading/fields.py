@@ -243,12 +243,14 @@ def _could_be_volume(pairs: np.ndarray) -> bool:
 def _bar(table: Table, prices: list[int], high: int, low: int, probe: Probe) -> dict[int, str]:
     """The columns of a bar with this high and low, by their names; none if it is no bar."""
     top, bottom = probe[high], probe[low]
-    if not (bottom > 0).any() or (top < 1.25 * bottom).sum() < (top > bottom).sum() / 2:
+    ranged = top > bottom
+    if ranged.sum() <= (top <= bottom).sum() / 4 or (top < 1.25 * bottom)[ranged].mean() < 0.5:
         return {}
     others = [i for i in prices if i not in (high, low)]
     inside = [i for i in others if _share_inside(probe[i], bottom, top) >= 0.95]
     # Of many prices over a few rows, some lie between two others by chance.
     by_chance = top.shape[1] < 20 and sum(is_path(probe[i]) for i in others) > len(inside) + 1
+    inside = [i for i in inside if (probe[i] < top).any() and (probe[i] > bottom).any()]
     if len(inside) < 2 or (by_chance and table.named):
         return {}
     # A bar opens about where the one before it closed.
