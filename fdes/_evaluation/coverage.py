@@ -61,31 +61,31 @@ def binomial(hits: Array, n: int, alpha: float) -> Array:
     return np.exp(ways + _log_likelihood(n - hits, hits, alpha))
 
 
-@lru_cache(maxsize=64)
-def _markov_law(n: int, alpha: float) -> tuple[Array, Array, Array, Array]:
-    """Every likely way for the hits to fall: its probability, hits, and the two ratios.
+def _arrangements(n: int, counts: Array, rate: float) -> tuple[Array, Array, Array]:
+    """Each likely way for so many hits to fall: its probability, hits, and independence ratio.
 
-    The ratios depend on the number of hits, on how many follow a hit, and on the first and last
+    The ratio depends on the number of hits, on how many follow a hit, and on the first and last
     day; counting runs gives the probability of each.
     """
-    counts = _likely_counts(n, alpha)
-    repeats = np.arange(_likely_counts(counts[-1], alpha)[-1] + 1)
+    repeats = np.arange(_likely_counts(counts[-1], rate)[-1] + 1)
     hits, again, first, last = np.meshgrid(counts, repeats, [0, 1], [0, 1], sparse=True)
     runs = hits - again
     calm_runs = runs + 1 - first - last
     ways = _log_splits(hits, runs) + _log_splits(n - hits, calm_runs)
-    probability = np.exp(ways + _log_likelihood(n - hits, hits, alpha))
+    probability = np.exp(ways + _log_likelihood(n - hits, hits, rate))
     likely = (probability > _NEGLIGIBLE) & (runs >= np.maximum(first, last))
     hits, *steps = (
         np.broadcast_to(values, likely.shape)[likely]
         for values in (hits, n - hits - calm_runs, runs - first, runs - last, again)
     )
-    independence = _independence_ratio(np.reshape(steps, (2, 2, -1)))
-    return probability[likely], hits, _coverage_ratio(n, hits, alpha), independence
+    return probability[likely], hits, _independence_ratio(np.reshape(steps, (2, 2, -1)))
 
 
-def _markov_length(record: Record) -> int:
-    return min(len(record), int(chance.MOST_EXPECTED / record.alpha))
+@lru_cache(maxsize=64)
+def _joint_law(n: int, alpha: float) -> tuple[Array, Array]:
+    """The probabilities and the values of the conditional coverage ratio."""
+    probability, hits, of_order = _arrangements(n, _likely_counts(n, alpha), alpha)
+    return probability, _coverage_ratio(n, hits, alpha) + of_order
 
 
 def _exact_p(probability: Array, ratios: Array, observed: float) -> float:
@@ -103,11 +103,11 @@ def kupiec(record: Record) -> Outcome:
 
 
 def independence(record: Record) -> Outcome:
-    """Christoffersen (1998), against a first-order Markov chain."""
+    """Christoffersen (1998), against a first-order Markov chain; exact given the hits' number."""
     record.require_both_outcomes()
-    ratio, n = _independence_ratio(_moves(record)), _markov_length(record)
-    probability, hits, _, ratios = _markov_law(n, record.alpha)
-    exact = _exact_p(probability * ((hits > 0) & (hits < n)), ratios, ratio)
+    ratio, n = _independence_ratio(_moves(record)), len(record)
+    probability, _, ratios = _arrangements(n, np.array([record.hits]), record.hits / n)
+    exact = _exact_p(probability, ratios, ratio)
     return Outcome(ratio, chdtrc(1, ratio), p_finite_sample=exact)
 
 
@@ -115,8 +115,8 @@ def conditional_coverage(record: Record) -> Outcome:
     """Christoffersen (1998): the two tests above at once."""
     ratio = _coverage_ratio(len(record), record.hits, record.alpha)
     ratio += _independence_ratio(_moves(record))
-    probability, _, of_count, of_order = _markov_law(_markov_length(record), record.alpha)
-    exact = _exact_p(probability, of_count + of_order, ratio)
+    n = min(len(record), int(chance.MOST_EXPECTED / record.alpha))
+    exact = _exact_p(*_joint_law(n, record.alpha), ratio)
     return Outcome(ratio, chdtrc(2, ratio), p_finite_sample=exact)
 
 
@@ -186,11 +186,14 @@ def duration(record: Record) -> Outcome:
     """Christoffersen and Pelletier (2004): times between hits are exponential, not Weibull."""
     record.require_hits(3)
     record.require_both_outcomes()
-    n, alpha = len(record), record.alpha
+    n = len(record)
+    # The rate is not on trial here, so the law is that of a rate near the one seen.
+    doublings = round(math.log2(record.hits / (n * record.alpha)))
+    rate = min(record.alpha * 2**doublings, 0.9)
     root = _weibull_root(np.flatnonzero(record.hit)[None], n)[0]
-    roots = chance.law(_duration_by_chance, n, alpha)
+    roots = chance.law(_duration_by_chance, n, rate)
     # Whole days are not quite exponential, which moves the root in proportion to √n.
-    growth = math.sqrt(n / chance.simulated_length(n, alpha)) - 1
+    growth = math.sqrt(n / chance.simulated_length(n, rate)) - 1
     drift = growth * roots.mean() if growth > 0 else 0.0
     simulated = chance.either_side(roots, root - drift)
     return Outcome(root**2, chdtrc(1, root**2), p_finite_sample=simulated)

@@ -39,10 +39,11 @@ def test_exact_p_values_agree_with_listing_every_record(test):
         except Untestable:
             continue
         weight = alpha ** sum(hits) * (1 - alpha) ** (n - sum(hits))
-        found.append([outcome.statistic, outcome.p_finite_sample, weight])
-    statistic, p, weight = np.array(found).T
+        found.append([outcome.statistic, outcome.p_finite_sample, weight, sum(hits)])
+    statistic, p, weight, count = np.array(found).T
     as_large = statistic >= statistic[:, None] - 1e-9
-    np.testing.assert_allclose(p, as_large @ weight / weight.sum(), atol=1e-10)
+    peers = (count == count[:, None]) | (test is not coverage.independence)
+    np.testing.assert_allclose(p, (as_large & peers) @ weight / (peers @ weight), atol=1e-10)
 
 
 @pytest.mark.parametrize("ends", [(0, 0), (1, 0), (0, 1), (1, 1)])
@@ -69,6 +70,12 @@ def test_the_duration_test_holds_its_size_far_beyond_the_lengths_that_are_simula
     runs = np.random.default_rng(0).random((200, 20_000)) < 0.1
     outcomes = np.array([coverage.duration(record(hits, 0.1)) for hits in runs])
     assert (outcomes[:, 3] < 0.05).mean() < 0.09 < 0.9 < (outcomes[:, 1] < 0.05).mean()
+
+
+def test_too_many_hits_alone_fail_no_test_of_their_timing():
+    runs = [record(hits, 0.01) for hits in np.random.default_rng(0).random((200, 500)) < 0.08]
+    for test in (coverage.independence, coverage.duration):
+        assert np.mean([test(run).p_finite_sample < 0.05 for run in runs]) < 0.09
 
 
 def test_lagged_products_of_sparse_hits_are_those_of_the_whole_record():
