@@ -17,12 +17,14 @@ from fdes._errors import InputError
 from fdes._panel.workers import build
 from fdes._reading.saved import open_lazily, open_netcdf
 from fdes._writing.atomic import atomic_write, flush, naming
+from fdes._writing.attributes import storable
 from fdes._writing.interrupts import uninterrupted
 from fdes._writing.netcdf import Piece, write_pieces, write_scratch
 from fdes._writing.tidy import write_tidy
 
 _SUFFIX = ".fdes-part"
 _SERIES_PER_EXPORT = 64
+_BYTES_AT_HAND = 2**26  # A result up to this size is joined from memory.
 
 
 def chunk_key(chunk: Chunk, fingerprint: str) -> str:
@@ -44,15 +46,14 @@ def _checksum(path: Path) -> str:
 
 
 def _read(path: Path) -> xr.Dataset:
-    with uninterrupted(), open_netcdf(path) as stored:
+    with open_netcdf(path) as stored:
         return stored.load()
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[xr.Dataset]:
     """A file that stays open for a long time, through which Ctrl-C must work."""
-    with uninterrupted():
-        stored = open_lazily(path)
+    stored = open_lazily(path)
     try:
         yield stored
     finally:
@@ -69,6 +70,8 @@ class Parts:
             raise InputError(f"{self.folder} is in the way of this run's folder; move it")
         self._earlier = {p.name.split("-")[0]: p for p in self.folder.glob(f"*{_SUFFIX}")}
         self._used: dict[int, Path] = {}
+        self._at_hand: dict[int, xr.Dataset] = {}
+        self._bytes = 0
 
     def __len__(self) -> int:
         return len(self._used)
@@ -93,17 +96,23 @@ class Parts:
             write_scratch(result, written)
             name = f"{key}-{_checksum(written)}{_SUFFIX}"
             self._used[start] = written.replace(self.folder / name)
+        self._at_hand[start], self._bytes = storable(result), self._bytes + result.nbytes
+        if self._bytes > _BYTES_AT_HAND:
+            self._at_hand.clear()
+
+    def _part(self, start: int) -> xr.Dataset:
+        return self._at_hand[start] if start in self._at_hand else _read(self._used[start])
 
     def _scratch(self) -> Path:
         return self.folder / f"{uuid.uuid4().hex}{_SUFFIX}.tmp"
 
     def _pieces(self) -> Iterator[Piece]:
         for start in sorted(self._used):
-            yield {"asset": start}, _read(self._used[start])
+            yield {"asset": start}, self._part(start)
 
     def join(self, assets: Sequence[Any]) -> None:
         """Write the output, one part in memory at a time."""
-        first = _read(self._used[0])
+        first = self._part(0)
         names = [n for n, v in first.variables.items() if "asset" in v.dims and n != "asset"]
         whole = first.drop_dims("asset")
         labels = np.array(assets, object if isinstance(assets[0], str) else None)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._types import FilePath
+from fdes._writing.interrupts import uninterrupted
 from fdes._writing.metadata import FORMAT_VERSION
 
 
@@ -31,8 +32,11 @@ def open_lazily(path: FilePath) -> xr.Dataset:
         raise InputError(f"cannot read {path}: there is no such file")
     if Path(path).suffix.lower() == ".csv":
         raise InputError(f"cannot read {path}: it is not netCDF; a CSV export will not do here")
-    with _blaming(path):
-        stored = xr.open_dataset(path, engine="netcdf4", cache=False)
+    spans = xr.coders.CFTimedeltaCoder(decode_via_units=False)  # A loss in days stays a number.
+    with uninterrupted(), _blaming(path):
+        stored = xr.open_dataset(
+            path, engine=xr.backends.NetCDF4BackendEntrypoint, cache=False, decode_timedelta=spans
+        )
     if (version := stored.attrs.get("fdes_format_version", 0)) > FORMAT_VERSION:
         stored.close()
         raise InputError(
@@ -45,5 +49,5 @@ def open_lazily(path: FilePath) -> xr.Dataset:
 @contextmanager
 def open_netcdf(path: FilePath) -> Iterator[xr.Dataset]:
     """The same for a block that only reads: whatever goes wrong in it is put down to the file."""
-    with open_lazily(path) as stored, _blaming(path):
+    with uninterrupted(), open_lazily(path) as stored, _blaming(path):
         yield stored
