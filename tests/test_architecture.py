@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import fdes
+from fdes._cli.main import main
 
 PACKAGE = Path(fdes.__file__).parent
 LAYERS = [
@@ -109,6 +111,18 @@ def python(code, **environment):
 def test_start_up_loads_nothing_heavy(code):
     heavy = "{'numba', 'skfda', 'dask', 'matplotlib', 'pandas'}"
     assert python(f"{code}; import sys; print({heavy} & set(sys.modules))").endswith("set()\n")
+
+
+def test_a_warm_estimate_loads_only_what_it_needs(tmp_path):
+    arguments = ["estimate", str(fdes.datasets.path("indices")), "-o", str(tmp_path / "risk.nc")]
+    assert CliRunner().invoke(main, arguments).exit_code == 0  # Fills numba's cache.
+    code = f"from fdes._cli.main import main; main({arguments}, standalone_mode=False)"
+    loaded = python(f"{code}; import sys; print(*sys.modules)").splitlines()[-1].split()
+    heavy = {"arch", "distributed", "matplotlib", "openpyxl", "skfda", "statsmodels"}
+    heavy |= {f"scipy.{name}" for name in ("interpolate", "optimize", "signal", "spatial", "stats")}
+    heavy |= {"numba.np.arraymath"}  # Comes with the compiler.
+    assert "numba" in loaded
+    assert heavy & set(loaded) == set()
 
 
 def test_compiled_code_runs_where_no_cache_can_be_written():

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -45,11 +47,30 @@ def show_table(
     The columns from `numbers_from` on count as numbers, though they are text already.
     """
     body = [list(row) for row in rows]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for i, name in enumerate(header):
-        numeric = i >= numbers_from or all(isinstance(row[i], int | float) for row in body)
-        table.add_column(Text(plain(name)), justify="right" if numeric else "left", overflow="fold")
-    for row in body:
-        table.add_row(*(Text(number(v) if isinstance(v, float) else plain(v)) for v in row))
+    numeric = [
+        i >= numbers_from or all(isinstance(row[i], int | float) for row in body)
+        for i in range(len(header))
+    ]
+    cells = [[number(v) if isinstance(v, float) else plain(v) for v in r] for r in (header, *body)]
     say(f"\n{title}")
-    console().print(table)
+    screen = console()
+    if screen.is_terminal or screen.options.ascii_only:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for name, right in zip(cells[0], numeric, strict=True):
+            table.add_column(Text(name), justify="right" if right else "left", overflow="fold")
+        for row in cells[1:]:
+            table.add_row(*map(Text, row))
+        screen.print(table)
+    else:
+        screen.out(_laid_out(cells, numeric))
+
+
+def _laid_out(cells: list[list[str]], numeric: list[bool]) -> str:
+    """The same table where nothing need be folded; rich takes a millisecond for each row."""
+    columns = []
+    for column, right in zip(zip_longest(*cells, fillvalue=""), numeric, strict=True):
+        width = max(map(cell_len, column))
+        padded = ((cell, " " * (width - cell_len(cell))) for cell in column)
+        columns.append([space + cell if right else cell + space for cell, space in padded])
+    head, *rows = map("   ".join, zip(*columns, strict=True))
+    return "\n".join([head, "─" * cell_len(head), *rows])
