@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from fdes._models.linear.quantile_weights import efficiency_gain as efficiency_gain
     from fdes._models.scale.filtered import Filtered as Filtered
     from fdes._models.scale.garch import Garch as Garch
+    from fdes._models.scale.path import PathVolatility as PathVolatility
     from fdes._portfolio.portfolio import portfolio as portfolio
     from fdes._report.table import table as table
     from fdes._storage import load as load
@@ -79,6 +80,7 @@ _HOMES = {
     "Historical": "_models.historical",
     "Garch": "_models.scale.garch",
     "Filtered": "_models.scale.filtered",
+    "PathVolatility": "_models.scale.path",
     "Combination": "_models.combination",
     "default_model": "_models.default",
     "forecast": "_forecasting.forecast",

@@ -1,7 +1,7 @@
 """Small immutable values that hold settings, and their JSON form."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -63,6 +63,25 @@ def rewrite(value: Any, change: Callable[[Any], Any]) -> Any:
     old = _fields(value)
     new = {name: rewrite(item, change) for name, item in old.items()}
     return value if new == old else dataclasses.replace(value, **new)
+
+
+def parts(value: Any) -> Iterator[Settings]:
+    """Nested settings and all the settings inside them."""
+    if isinstance(value, Settings):
+        yield value
+        value = tuple(_fields(value).values())
+    for item in value if isinstance(value, tuple) else ():
+        yield from parts(item)
+
+
+def rewrite_parts(value: Any, change: Callable[[Settings], Settings]) -> Any:
+    """A copy of nested settings with `change` applied to each of their `parts`."""
+    if isinstance(value, tuple):
+        return tuple(rewrite_parts(item, change) for item in value)
+    if not isinstance(value, Settings):
+        return value
+    inner = {name: rewrite_parts(item, change) for name, item in _fields(value).items()}
+    return change(dataclasses.replace(value, **inner))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

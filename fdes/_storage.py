@@ -11,10 +11,12 @@ from fdes._errors import InputError
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import Panel
 from fdes._panel.model import Model
-from fdes._panel.series import Layout, Task
+from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Layout, Task
+from fdes._panel.workers import check_workers
 from fdes._reading.saved import open_netcdf
 from fdes._settings import decode
 from fdes._types import FilePath
+from fdes._writing.attributes import restored
 from fdes._writing.metadata import stamp
 from fdes._writing.netcdf import write_netcdf
 
@@ -22,6 +24,8 @@ _TRAINING = {
     "y": "the series that the model was fitted on",
     "X": "the covariates that the model was fitted on, one a column",
     "supplied": "series given in the model's settings, one a column",
+    POOL_MOVES: "the pooled panel's common moves, as known at the end of each period",
+    POOL_COEFFICIENTS: "coefficients that the pooled series share, as known at each epoch",
 }
 
 
@@ -53,8 +57,16 @@ def _unpack(stored: xr.Dataset) -> Fit:
     arrays = {name: stored[name] for name in _TRAINING if name in stored}
     params = stored.drop_vars([*arrays, "X_label", dim], errors="ignore")
     params.attrs = {k: v for k, v in stored.attrs.items() if k not in ("dim", "X_columns")}
-    task = Task(stored["alpha"].values.copy(), stored.attrs["tail"], layout)
-    return model._fit_class()(model, Panel(arrays, dim), task, stamp(params, "parameters"))
+    panel, horizon = Panel(arrays, dim), int(stored.attrs.get("horizon", 1))
+    task = Task(
+        stored["alpha"].values.copy(),
+        stored.attrs["tail"],
+        layout,
+        horizon,
+        days=panel.days,
+        pooled=POOL_MOVES in arrays,
+    )
+    return model._fit_class()(model, panel, task, stamp(params, "parameters"))
 
 
 def save(obj: Any, path: FilePath) -> None:
@@ -74,6 +86,8 @@ def save(obj: Any, path: FilePath) -> None:
     if not isinstance(obj, Fit | xr.Dataset):
         hint = "; fit it first" if isinstance(obj, Model) else ""
         raise InputError(f"save takes a result or a fit, not a {type(obj).__name__}{hint}")
+    if (obj.params if isinstance(obj, Fit) else obj).__dask_graph__() is not None:
+        check_workers()
     if Path(path).suffix.lower() == ".csv":
         from fdes._writing.tidy import write_tidy
 
@@ -90,7 +104,7 @@ def load(path: FilePath) -> Any:
     'Historical()'
     """
     with open_netcdf(path) as opened:
-        stored = opened.load()
+        stored = restored(opened.load())
     if stored.attrs.get("fdes_container") == "DataArray":
         return stored[next(iter(stored.data_vars))]
     if stored.attrs.get("fdes_kind") != "fit":

@@ -19,7 +19,7 @@ model_options = group(
     click.option(
         "--model",
         type=click.Choice(list(MODELS)),
-        help="By default two functional kernels behind volatility filters; "
+        help="By default a functional kernel behind the path scale; "
         "'kernel' is the plain published estimator.",
     ),
     click.option(
@@ -43,7 +43,7 @@ model_options = group(
     ),
     click.option(
         "--volatility",
-        type=click.Choice(["ewma", "ewma-absolute", "gjr", "gjr-absolute"]),
+        type=click.Choice(["path", "ewma", "ewma-absolute", "gjr", "gjr-absolute"]),
         help="Put the chosen model behind a volatility filter.",
     ),
 )
@@ -53,8 +53,8 @@ def choose_model(options: dict[str, Any], outside_curves: bool) -> Model:
     """The model that the options describe, announced."""
     model = build_model(options, outside_curves)
     if (options["model"] or "default") == "default":
-        kernel = model.models[0].model  # type: ignore[attr-defined]
-        say(f"Model: the default, behind two volatility filters: {kernel}")
+        kernel = model.model  # type: ignore[attr-defined]
+        say(f"Model: the default, the path scale before {kernel}")
     else:
         say(f"Model: {model}")
     return model

@@ -9,14 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError
+from fdes._forecasting.digest import digest_schema
 from fdes._forecasting.walk import RISK, Schedule, forecast_series
-from fdes._models.default import default_for
+from fdes._models.default import default_model
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
+from fdes._panel.pool import with_pool
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
-from fdes._panel.schema import VARIABLES, Schema, standard
+from fdes._panel.schema import VARIABLES, Schema
 from fdes._panel.series import Task
 from fdes._status import Status
 
@@ -38,6 +40,7 @@ def run(
     task: Task,
     y: xr.DataArray,
     schedule: Schedule,
+    pool: Any = False,
     **more: xr.DataArray,
 ) -> xr.Dataset:
     """The forecasts of bound inputs, on the times of `y` after the first training window."""
@@ -49,6 +52,7 @@ def run(
         )
     task = replace(task, horizon=schedule.horizon, inference=False)
     model._prepare(task, min(schedule.window or rows, rows))
+    panel, task = with_pool(model, panel, task, pool)
     times = y[dim].variable[schedule.min_train :]
     shown = panel.y.indexes[dim].get_indexer(times.values) if dim in y.indexes else times.values
     variables = {
@@ -57,7 +61,7 @@ def run(
     }
     variables |= {f"{name}_next": VARIABLES[name] for name in RISK}
     function = partial(forecast_series, model, task, schedule, np.array(shown))
-    schema = Schema(variables, {dim: times.values}) | standard("n_observations", "data_digest")
+    schema = Schema(variables, {dim: times.values}) | digest_schema(panel)
     inputs = {**panel.arrays, "stamps": time_stamps(panel), **more}
     result = compute(function, inputs, schema, panel, task)
     for name in RISK:
@@ -79,13 +83,14 @@ def forecast(
     window: int | None = None,
     refit: int = 100,
     horizon: int = 1,
+    pool: bool = False,
     dim: str = "time",
 ) -> xr.Dataset:
     """Forecast each period's VaR and ES from the data before it.
 
     Parameters
     ----------
-    y, X, alpha, tail, dim : as in a model's ``fit``.
+    y, X, alpha, tail, pool, dim : as in a model's ``fit``.
     model : any model; `default_model` if omitted.
     min_train : the first forecast is for valid observation ``min_train + 1``. By default the
         window's length, or 500.
@@ -103,11 +108,10 @@ def forecast(
     0.03...
     """
     schedule = Schedule.of(min_train, window, refit, horizon)
-    if model is not None:
-        check_model("model", model)
+    model = default_model() if model is None else model
+    check_model("model", model)
     model, panel, task, y = bind(model, y, X, alpha, tail, dim)
-    model = model or default_for(outside_curves=not task.layout.all_named)
-    result = run(model, panel, task, y, schedule)
+    result = run(model, panel, task, y, schedule, pool)
     if result.VaR.chunks is None and result.VaR.isnull().all():
         blame_input(model, panel, task)
     warn_of_forecasts(result)

@@ -57,7 +57,7 @@ def _semimetric(text: str) -> Any:
 
 def build_model(options: dict[str, Any], outside_curves: bool) -> Model:
     """The model that the options describe; one that does not apply to it is refused."""
-    from fdes._models.default import default_for
+    from fdes._models.default import default_model
 
     name, volatility = options["model"] or "default", options["volatility"]
     kind = getattr(fdes, MODELS[name])
@@ -78,9 +78,9 @@ def build_model(options: dict[str, Any], outside_curves: bool) -> Model:
     if outside_curves and "lags" in settings:
         raise InputError("--lags does not apply: the file's curves take the place of the history")
     if name == "default":
-        if volatility:
-            raise InputError("the default model has its own filters; --volatility needs a --model")
-        return default_for(outside_curves, **settings)
+        if volatility not in (None, "path"):
+            raise InputError("the default model has the path scale; --volatility needs a --model")
+        return default_model(**settings)
     if outside_curves and "semimetric" in accepted:
         settings.setdefault("semimetric", fdes.semimetrics.PCA(3))
     model = kind(**settings)

@@ -49,17 +49,19 @@ def scales(
 @compiled
 def standardize(
     loss: Array, target: Array, mean: float, scale: Array, target_scale: Array, horizon: int
-) -> tuple[Array, Array, Array, bool]:
-    """The losses and targets in standard units, the log scale, and whether no scale is missing."""
-    standard, logs, complete = np.empty(len(loss)), np.empty((len(scale), 1)), True
+) -> tuple[Array, Array, Array, int, int]:
+    """The losses and targets in standard units, the log scale, and of the losses that have no
+    scale the count and the last position."""
+    standard, logs, missing, last = np.empty(len(loss)), np.empty((len(scale), 1)), 0, -1
     goal = standard if horizon == 1 else np.empty(len(loss))
     for t in range(len(scale)):
         logs[t, 0] = math.log(scale[t])
         if t < len(loss):
             goal[t] = (target[t] - horizon * mean) / target_scale[t]
             standard[t] = (loss[t] - mean) / scale[t]
-            complete &= not np.isnan(scale[t])
-    return standard, goal, logs, complete
+            if math.isnan(scale[t]):
+                missing, last = missing + 1, t
+    return standard, goal, logs, missing, last
 
 
 @compiled

@@ -16,6 +16,7 @@ from fdes._panel.inputs import COLUMN, Panel, bind
 from fdes._panel.limits import outputs
 from fdes._panel.method import Method
 from fdes._panel.per_series import PARAM, fit_series, grid_series, predict_series
+from fdes._panel.pool import with_pool
 from fdes._panel.progress import Progress
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
@@ -24,7 +25,7 @@ from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with
 from fdes._panel.schema import ERRORS, LIMITS, VARIABLES, Schema, standard, with_prefix
 from fdes._panel.series import Layout, Task
 from fdes._panel.summary import Summary, summarize
-from fdes._settings import Supplied, rewrite
+from fdes._settings import Supplied, parts, rewrite
 from fdes._status import is_failure
 
 _REPLICATES_PER_CHUNK = 25
@@ -54,9 +55,23 @@ class Fit:
         return rewrite(self._model, attach)
 
     @classmethod
-    def _estimate(cls, model: Method, y: Any, X: Any, alpha: Any, tail: str, dim: str) -> Self:
+    def _estimate(
+        cls,
+        model: Method,
+        y: Any,
+        X: Any,
+        alpha: Any,
+        tail: str,
+        dim: str,
+        horizon: int = 1,
+        pool: Any = False,
+    ) -> Self:
         model, panel, task, _ = bind(model, y, X, alpha, tail, dim)
-        model._prepare(task, panel.y.sizes[dim])
+        check_count("horizon", horizon)
+        if 2 * horizon > (rows := panel.y.sizes[dim]) and horizon > 1:
+            raise InputError(f"horizon={horizon} is too long to learn from {rows} observations")
+        model._prepare(task := replace(task, horizon=horizon), rows)
+        panel, task = with_pool(model, panel, task, pool)
         status = Schema({"status": replace(VARIABLES["status"], dims=())})
         schema = model._schema(task) | standard("n_observations") | status
         function = partial(fit_series, model, task, schema)
@@ -108,7 +123,7 @@ class Fit:
     def _scenarios(self, X: Any) -> Scenarios | None:
         y = self._panel.y
         if y.chunks is None and not np.isnan(y.values[-1]).any():
-            if "supplied" in self._panel.arrays:
+            if any(isinstance(getattr(p, "volatility", 0), Supplied) for p in parts(self._model)):
                 raise InputError(
                     "the volatility series has no row after the last observation, so the next "
                     "period's volatility is unknown; add that row, labelled with its time"

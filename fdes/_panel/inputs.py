@@ -12,7 +12,7 @@ from fdes._errors import InputError, check_choice
 from fdes._intake.fdata import is_fdatagrid
 from fdes._intake.labels import as_labelled, as_series, check_finite, check_times
 from fdes._labels import show_label
-from fdes._panel.series import Layout, Series, Task
+from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Layout, Series, Task
 from fdes._settings import Supplied, rewrite
 from fdes._types import Array
 
@@ -64,6 +64,14 @@ class Panel:
     def units(self) -> str:
         return str(self.y.attrs.get("units", "1"))
 
+    @property
+    def days(self) -> Array | None:
+        """The calendar in days since 1970, if it has dates."""
+        times = self.y[self.dim].values
+        if times.dtype.kind != "M":
+            return None
+        return times.astype("M8[s]").astype(np.int64) / 86_400
+
 
 def _with_next_row(matrix: Array | None, positions: Array) -> Array:
     """The rows of the observations, then the row that follows the last of them."""
@@ -83,7 +91,13 @@ def unpack(arrays: Mapping[str, Array], task: Task) -> tuple[Series, Array]:
             raise InputError(f"{name} holds an infinite value; use NaN for a gap")
     positions = np.flatnonzero(~np.isnan(arrays["y"]))
     X, supplied = (_with_next_row(arrays.get(name), positions) for name in ("X", "supplied"))
-    return Series.of(task.sign * arrays["y"][positions], X, supplied, task.horizon), positions
+    more = {
+        "days": None if task.days is None else task.days[positions],
+        "moves": arrays[POOL_MOVES][positions] if POOL_MOVES in arrays else None,
+        "shared": arrays.get(POOL_COEFFICIENTS),
+    }
+    loss = task.sign * arrays["y"][positions]
+    return Series.of(loss, X, supplied, task.horizon, **more), positions
 
 
 def match_batch(array: xr.DataArray, name: str, y: xr.DataArray, dim: str) -> xr.DataArray:
@@ -205,7 +219,7 @@ def _read_response(y: Any, X: Any, dim: str) -> xr.DataArray:
 def _read_supplied(values: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
     name = "the series in the model's settings"
     if values is None:
-        raise InputError(f"{name} is missing; build the model again with it")
+        raise InputError(f"{name} (bars, or a volatility) is missing; give it again")
     array = on_calendar(as_labelled(values, name, dim, "asset"), name, y, dim)
     if extra := set(array.dims) - set(y.dims):
         raise InputError(f"{name} has the dimension {extra.pop()!r}, which y lacks")
@@ -242,4 +256,5 @@ def bind(
                 calendar = calendar.union(array.indexes[dim])
         arrays = {name: a.reindex({dim: calendar}, copy=False) for name, a in arrays.items()}
     ordered = {name: array.transpose(dim, ...) for name, array in arrays.items()}
-    return model, Panel(ordered, dim), Task(levels, tail, layout), y
+    panel = Panel(ordered, dim)
+    return model, panel, Task(levels, tail, layout, days=panel.days), y

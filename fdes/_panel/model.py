@@ -17,9 +17,11 @@ class Model(Method):
         *,
         alpha: Any = 0.025,
         tail: str = "lower",
+        horizon: int = 1,
+        pool: bool = False,
         dim: str = "time",
     ) -> Fit:
-        """Fit each series of `y` on its own.
+        """Fit each series of `y`, on its own unless `pool` is set.
 
         Parameters
         ----------
@@ -28,13 +30,15 @@ class Model(Method):
             and any scalars. Omitted, a model that needs covariates uses each series' own history.
         alpha : one tail probability in (0, 0.5], or several.
         tail : "lower" if `y` is a return, "upper" if it is a loss.
+        horizon : estimate the risk of the sum of this many periods' losses.
+        pool : let a `PathVolatility` learn from the panel's common moves, with shared coefficients.
         dim : the dimension of the observations.
 
         >>> fit = fdes.Historical().fit(np.arange(1.0, 1001.0), tail="upper")
         >>> fit.predict().ES.values
         array([988.])
         """
-        return self._fit_class()._estimate(self, y, X, alpha, tail, dim)._review()
+        return self._fit_class()._estimate(self, y, X, alpha, tail, dim, horizon, pool)._review()
 
     def _fit_class(self) -> type[Fit]:
         """Override to give the fit methods of its own."""

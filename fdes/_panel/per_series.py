@@ -64,6 +64,8 @@ def predict_series(
             progress.advance(len(part))
     except Failure as failure:
         estimates["status"][:] = failure.status
+    if "tail_count" in estimates:
+        estimates["tail_count"] /= task.horizon  # Overlapping outcomes repeat the same bad days.
     return flag(estimates, task.alpha)
 
 

@@ -61,4 +61,9 @@ def describe(
     result: xr.Dataset, kind: str, model: Method, task: Task, **attrs: object
 ) -> xr.Dataset:
     """Say in a result's attributes which model made it."""
+    asked = {
+        "horizon": task.horizon if task.horizon > 1 else None,
+        "pool": int(task.pooled) or None,
+    }
+    attrs = {**asked, **attrs}
     return stamp(result, kind, model=str(model), settings=encode(model), tail=task.tail, **attrs)

@@ -1,8 +1,9 @@
 """What a model sees: one series as NumPy arrays, the task, and the queries."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +12,10 @@ from fdes._intake.fdata import grid_points
 from fdes._types import Array
 
 CONFIDENCE = 0.9
+# The inputs that pooling adds to a panel.
+POOL_MOVES, POOL_COEFFICIENTS = "pool_moves", "pool_coefficients"
+
+Built = TypeVar("Built")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,8 @@ class Task:
     inference: bool = True  # False when nobody will read standard errors, as in a forecast.
     context: tuple[str, ...] = ()  # Names of the columns of Series.context.
     confidence: float = CONFIDENCE  # The coverage of limits.
+    days: Array | None = None  # The panel's calendar in days since 1970, if it has dates.
+    pooled: bool = False
 
     @property
     def sign(self) -> float:
@@ -87,14 +94,18 @@ class Series:
     horizon: int = 1
     context: Array | None = None  # Scalars that a wrapper adds to the covariates.
     resample: Array | None = None  # In a bootstrap, the rows drawn, with repeats.
+    days: Array | None = None  # (T,) the date of each observation.
+    moves: Array | None = None  # (T, k) the pooled panel's common moves at the end of each.
+    shared: Array | None = None  # The pooled panel's coefficients.
+    whole: "Series | None" = None  # The series that this one is the beginning of.
 
     @classmethod
-    def of(cls, loss: Array, X: Array, supplied: Array, horizon: int = 1) -> Self:
+    def of(cls, loss: Array, X: Array, supplied: Array, horizon: int = 1, **more: Any) -> Self:
         target = loss
         if horizon > 1:
             padded = np.concatenate([loss, np.full(horizon, np.nan)])
             target = sum(sliding_window_view(padded, horizon)[:-1].T, np.zeros(len(loss)))
-        return cls(loss, target, X, supplied, len(loss), horizon)
+        return cls(loss, target, X, supplied, len(loss), horizon, **more)
 
     @property
     def n_complete(self) -> int:
@@ -114,7 +125,25 @@ class Series:
             self.supplied[start : stop + 1],
             trained - start,
             self.horizon,
+            days=None if self.days is None else self.days[start:stop],
+            moves=None if self.moves is None else self.moves[start:stop],
+            shared=self.shared,
+            whole=None if start else self.whole or self,
         )
+
+    @cached_property
+    def _built(self) -> dict[Hashable, Any]:
+        return {}
+
+    def from_the_past(self, key: Hashable, build: Callable[["Series"], Built]) -> Built:
+        """`build` of the whole series, kept so that expanding windows need not each repeat it.
+
+        Only for what uses no parameters, and at each row nothing but the rows before it.
+        """
+        whole = self.whole or self
+        if key not in whole._built:
+            whole._built[key] = build(whole)
+        return whole._built[key]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -39,6 +39,26 @@ _AUTO_NEIGHBORS = 10
 _AUTO_BANDWIDTHS = (0.0, 0.125, 0.25, 0.5)
 
 
+@cache
+def _usual(history: bool, points: int) -> tuple[semimetrics.Semimetric]:
+    size = max(1, min(2 if history else 3, points))
+    return (semimetrics.Path(size, 0.9) if history else semimetrics.PCA(size),)
+
+
+def _rule_of_thumb(descending: Array) -> float:
+    """Silverman's bandwidth for Epanechnikov's kernel.
+
+    The spread is that of the middle or of the tail, whichever is less: smoothing across a gap or
+    past the end of a bounded law would move VaR to where no loss ever falls.
+    """
+    far, near, upper, lower = (
+        descending[int(p * len(descending))] for p in (0.025, 0.1, 0.25, 0.75)
+    )
+    spread = min(1.5 * (upper - lower) / 1.349, (far - near) / 0.678)
+    # With none at all, rounding would decide whether a loss at an atom exceeds VaR.
+    return max(2.345 * spread * len(descending) ** -0.2, 1e-9 * (descending[0] - descending[-1]))
+
+
 def _listed(value: Any) -> tuple[Any, ...]:
     return value if isinstance(value, tuple) else (value,)
 
@@ -54,12 +74,14 @@ class FunctionalKernel(KernelModel):
     Parameters
     ----------
     semimetric : the distance d, from `fdes.semimetrics`, or a list of them; PCA(3) by default.
+        "auto" takes ``Path(2, 0.9)`` for the series' own history, and PCA(3) for other curves.
     kernel : K, one of "quadratic", "beta" and "uniform".
     neighbors : the radius a reaches this many curves: a count, a share of the sample below 1, a
         list of candidates, or "auto".
     bandwidth : a fixed radius a, or a list of candidates, in place of `neighbors`.
-    response_bandwidth : b, in the units of y: a number (0 for no smoothing), a list, "auto", or
-        "local" for the distance from the unsmoothed VaR to its k-th nearest loss.
+    response_bandwidth : b, in the units of y: a number (0 for no smoothing), a list, "auto",
+        "rule" for Silverman's rule on a robust spread, or "local" for the distance from the
+        unsmoothed VaR to its k-th nearest loss.
     selector : the cross-validation score: "pinball", "median", "local-es" or "fz0".
     cv_points : score at most this many points, evenly spaced in time; None scores all.
     cv_gap : also leave out this many periods on either side of a scored point. By default the
@@ -92,7 +114,7 @@ class FunctionalKernel(KernelModel):
         for name in ("semimetric", "neighbors", "bandwidth", "response_bandwidth"):
             if getattr(self, name) == ():
                 raise InputError(f"{name} is an empty list; give at least one candidate")
-        if self.semimetric is not None:
+        if self.semimetric not in (None, "auto"):
             for semimetric in _listed(self.semimetric):
                 semimetrics._check(semimetric)
         if self.bandwidth is not None:
@@ -104,7 +126,7 @@ class FunctionalKernel(KernelModel):
             for k in _listed(self.neighbors):
                 if not (isinstance(k, float) and (0 < k < 1 or (k > 1 and k.is_integer()))):
                     check_count("neighbors", k)
-        if self.response_bandwidth not in ("auto", "local"):
+        if self.response_bandwidth not in ("auto", "local", "rule"):
             for b in _listed(self.response_bandwidth):
                 check_number("response_bandwidth", b, 0, math.inf, "[)")
         if self.cv_points is not None:
@@ -122,16 +144,18 @@ class FunctionalKernel(KernelModel):
 
     @cached_property
     def _selects(self) -> bool:
-        choices = (self.semimetric, getattr(self, self._size_name), self.response_bandwidth)
-        return any(isinstance(choice, tuple) or choice == "auto" for choice in choices)
+        choices = (getattr(self, self._size_name), self.response_bandwidth)
+        listed = any(isinstance(choice, tuple) for choice in (self.semimetric, *choices))
+        return listed or "auto" in choices
 
     def _reads_curves(self) -> bool:
         return True
 
     def _semimetrics(self, task: Task) -> tuple[Any, ...]:
-        if self.semimetric is None:
-            return (semimetrics.PCA(max(1, min(3, self._columns(task).n_points))),)
-        return _listed(self.semimetric)
+        if self.semimetric not in (None, "auto"):
+            return _listed(self.semimetric)
+        columns = self._columns(task)
+        return _usual(self.semimetric == "auto" and columns.dim == "lag", columns.n_points)
 
     def _curve_size(self, task: Task) -> int:
         return max(projection_size(s, self._columns(task)) for s in self._semimetrics(task))
@@ -187,7 +211,9 @@ class FunctionalKernel(KernelModel):
             [k if k >= 1 else max(int(k * n), 1) for k in _listed(self.neighbors)], float
         )
 
-    def _widths(self, loss: Array) -> Array:
+    def _widths(self, loss: Array, cloud: Cloud) -> Array:
+        if self.response_bandwidth == "rule":
+            return np.array([_rule_of_thumb(cloud.loss)])
         if self.response_bandwidth == "auto":
             return np.array(_AUTO_BANDWIDTHS) * loss.std()
         local = self.response_bandwidth == "local"
@@ -229,7 +255,7 @@ class FunctionalKernel(KernelModel):
 
     def _learn(self, series: Series, task: Task, previous: Params | None) -> Params:
         sample = self._sample(series, task)
-        sizes, widths = self._sizes(len(sample.loss), task), self._widths(sample.loss)
+        sizes = self._sizes(len(sample.loss), task)
         possible = self._by_radius | (sizes < len(sample.loss))
         if not possible.any():
             message = (
@@ -237,6 +263,7 @@ class FunctionalKernel(KernelModel):
             )
             raise Failure(Status.TOO_SHORT, message, blames_input=True)
         geometries = [self._geometry(s, sample, task) for s in self._semimetrics(task)]
+        widths = self._widths(sample.loss, geometries[0]["cloud"])
         scores = np.full((len(geometries), len(sizes), len(widths)), np.nan)
         best: tuple[Any, ...] = (0, 0, 0)
         if self._selects:

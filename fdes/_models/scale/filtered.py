@@ -9,7 +9,8 @@ import xarray as xr
 
 from fdes._errors import InputError, check_choice, check_number
 from fdes._models.scale import volatility
-from fdes._models.scale.standardized import Standardized
+from fdes._models.scale.path import PathVolatility
+from fdes._models.scale.standardized import Scales, Standardized
 from fdes._panel.method import Estimates, Params, spread
 from fdes._panel.model import Model, check_model
 from fdes._panel.running import learn
@@ -29,13 +30,14 @@ class Filtered(volatility.HasVolatility):
     """`model` applied to losses divided by their volatility, and scaled back by the latest one.
 
     Own histories are standardised too. Scenarios are written in the units of y and are judged at
-    the volatility of the period after the data. The inner model's `params` are in standard units.
+    the volatility of the period after the data, which their X moves if it is a `PathVolatility`.
+    The inner model's `params` are in standard units.
 
     Parameters
     ----------
     volatility : "ewma" or "ewma-absolute", exponential averages of squared or absolute losses;
-        "gjr" or "gjr-absolute", the fitted asymmetric recursions on the same; or a series whose
-        row t is a volatility (not a variance) known before ``y[t]``.
+        "gjr" or "gjr-absolute", the fitted asymmetric recursions on the same; a `PathVolatility`;
+        or a series whose row t is a volatility (not a variance) known before ``y[t]``.
     mean : remove the mean loss first.
     decay : the weight of the past in the exponential averages.
     volatility_covariate : give the inner model the log volatility as a further scalar.
@@ -53,7 +55,9 @@ class Filtered(volatility.HasVolatility):
     volatility_covariate: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.volatility, str | Supplied):
+        if isinstance(self.volatility, str) and self.volatility == "path":
+            object.__setattr__(self, "volatility", PathVolatility())
+        if not isinstance(self.volatility, str | Supplied | PathVolatility):
             if not np.ndim(self.volatility):
                 check_choice("volatility", self.volatility, volatility.FILTERS)
             object.__setattr__(self, "volatility", Supplied(self.volatility))
@@ -84,13 +88,19 @@ class Filtered(volatility.HasVolatility):
             name: replace(v, units="1") if v.units == SAME_AS_Y else v
             for name, v in inner.variables.items()
         }
-        return Schema(variables, inner.coords).prefixed(self._prefix) | volatility.SCHEMA
+        own = volatility.SCHEMA
+        if isinstance(self.volatility, PathVolatility):
+            common = {name: own.variables[name] for name in ("mean_loss", "volatility")}
+            own = Schema(common) | self.volatility._schema(task)
+        return Schema(variables, inner.coords).prefixed(self._prefix) | own
 
     def _outputs(self, task: Task) -> Schema:
         return self.model._outputs(self._inner_task(task))
 
     def _prepare(self, task: Task, n_rows: int) -> None:
         self.model._prepare(self._inner_task(task), n_rows)
+        if isinstance(self.volatility, PathVolatility):
+            self.volatility._schema(task)  # Checks its semimetric against X.
 
     def _lags(self, layout: Layout) -> int:
         return self.model._lags(layout)
@@ -98,55 +108,68 @@ class Filtered(volatility.HasVolatility):
     def _axis_names(self, task: Task) -> tuple[str, ...]:
         return self.model._axis_names(self._inner_task(task))
 
-    def _standardize(self, params: Params, series: Series) -> Standardized:
+    def _scales(self, params: Params, series: Series) -> Scales:
         if isinstance(self.volatility, str):
-            scales = volatility.FILTERS[self.volatility].scales(params, series)
-        else:
-            given = series.supplied[:, self.volatility.column]
-            if (given < 0).any():
-                raise InputError(f"volatility holds the negative value {np.nanmin(given):g}")
-            scale = np.where(given > 0, given, np.nan)
-            scales = scale, scale * series.horizon**0.5
-        return Standardized.of(
-            series, float(params["mean_loss"]), scales, self.volatility_covariate
-        )
+            return Scales(*volatility.FILTERS[self.volatility].scales(params, series))
+        if isinstance(self.volatility, PathVolatility):
+            return self.volatility._scales(params, series)
+        given = series.supplied[:, self.volatility.column]
+        if (given < 0).any():
+            raise InputError(f"volatility holds the negative value {np.nanmin(given):g}")
+        scale = np.where(given > 0, given, np.nan)
+        return Scales(scale, scale * series.horizon**0.5)
 
-    def _learn_filter(self, series: Series) -> tuple[Params, Standardized]:
+    def _standardize(
+        self, params: Params, series: Series, scales: Scales | None = None
+    ) -> Standardized:
+        scales = scales or self._scales(params, series)
+        mean = float(params["mean_loss"])
+        return Standardized.of(series, mean, scales, self.volatility_covariate)
+
+    def _learn_filter(self, series: Series, task: Task) -> tuple[Params, Standardized]:
         mean = 0.0
-        if self.mean:
+        if self.mean and series.resample is None:
+            mean = series.loss.mean()
+        elif self.mean:
             mean = np.average(series.loss, weights=volatility.bootstrap_counts(series))
         params: Params = {"mean_loss": mean}
         if isinstance(self.volatility, str):
             params |= volatility.FILTERS[self.volatility].learn(series, mean, self.decay)
-        standard = self._standardize(params, series)
+        elif isinstance(self.volatility, PathVolatility):
+            params |= self.volatility._learn(series, task)
+        standard = self._standardize(params, series, scales := self._scales(params, series))
         if not len(standard.series.loss):
             raise Failure(Status.NO_VOLATILITY)
-        return params | {"volatility": standard.scale[-1]}, standard
+        return params | {"volatility": scales.period[-1]}, standard
 
     def _inner(self, params: Params) -> Params:
         return without_prefix(params, self._prefix)
 
     def _learn(self, series: Series, task: Task, previous: Params | None) -> Params:
-        params, standard = self._learn_filter(series)
+        params, standard = self._learn_filter(series, task)
         previous = None if previous is None else self._inner(previous)
         inner = learn(self.model, standard.series, self._inner_task(task), previous)
         return with_prefix(inner, self._prefix) | params
 
     def _relearn(self, series: Series, task: Task, params: Params) -> Params:
-        own, standard = self._learn_filter(series)
+        own, standard = self._learn_filter(series, task)
         inner = self.model._relearn(standard.series, self._inner_task(task), self._inner(params))
         return with_prefix(inner, self._prefix) | own
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
-        standard, inner_task = self._standardize(params, series), self._inner_task(task)
+        scales, inner_task = self._scales(params, series), self._inner_task(task)
+        standard = self._standardize(params, series, scales)
         usable = ~np.isnan(standard.scale[queries.rows])
         if not usable.any():
             raise Failure(Status.NO_VOLATILITY)
         asked = queries if usable.all() else queries.take(usable)
+        total = None
+        if scales.given is not None and asked.X is not None:
+            total = scales.given(asked.rows, asked.X)
         inner = self.model._predict(
-            self._inner(params), standard.series, inner_task, standard.queries(asked, task)
+            self._inner(params), standard.series, inner_task, standard.queries(asked, task, total)
         )
-        estimates = standard.restore(inner, self.model._outputs(inner_task), asked.rows)
+        estimates = standard.restore(inner, self.model._outputs(inner_task), asked.rows, total)
         if asked is queries:
             return estimates
         return spread(estimates, usable, Status.NO_VOLATILITY, len(task.alpha))

@@ -1,6 +1,8 @@
 """A series in units of its volatility, and the way back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,54 +15,75 @@ from fdes._types import Array
 _UNSCALED = ("status", "cdf")
 
 
+class Scales(NamedTuple):
+    """A volatility for each of a series' T + 1 rows."""
+
+    period: Array
+    total: Array  # Of the horizon's sum.
+    own: Array | None = None  # Of one period with X at its mean, where X moves the scale.
+    given: Callable[[Array, Array], Array] | None = None  # The total at rows, given another X.
+
+
 @dataclass(frozen=True, eq=False)
 class Standardized:
     series: Series  # Without the observations that have no volatility.
     mean: float
-    scale: Array  # Of one period, for each of the original T + 1 rows.
+    scale: Array  # Of one period, for each of the original T + 1 rows, whatever X is.
     target_scale: Array  # Of the horizon's sum.
     rows: Array | None  # Where each original row went, if any was dropped.
 
     @classmethod
     def of(
-        cls, series: Series, mean: float, scales: tuple[Array, Array], context: bool
+        cls, series: Series, mean: float, scales: Scales | tuple[Array, Array], context: bool
     ) -> "Standardized":
-        scale, target_scale = scales
-        loss, target, log, complete = standardize(
+        scale, target_scale, own, _ = Scales(*scales)
+        loss, target, log, missing, last = standardize(
             series.loss, series.target, mean, scale, target_scale, series.horizon
         )
+        if own is not None:
+            scale, log = own, np.log(own)[:, None]
         extra = series.context
         if context:
             extra = log if extra is None else np.hstack([extra, log])
-        if complete:
-            rest = series.X, series.supplied, series.n_train, series.horizon
-            inner = Series(loss, target, *rest, extra, series.resample)
-            return cls(inner, mean, scale, target_scale, None)
-        kept = np.append(~np.isnan(loss), True)
-        rows = np.cumsum(kept) - kept
-        drawn = series.resample
+        # Usually only the first rows have no volatility, and then nothing need be copied.
+        kept: Any = slice(missing, None)
+        observed, rows, drawn = kept, None, series.resample
+        if missing > 0:
+            rows = np.maximum(np.arange(len(scale)) - missing, 0)
+        if last >= missing:
+            kept = np.append(~np.isnan(loss), True)
+            observed, rows = kept[:-1], np.cumsum(kept) - kept
+        if rows is not None and drawn is not None:
+            drawn = rows[drawn[~np.isnan(loss[drawn])]]
         inner = Series(
-            loss[kept[:-1]],
-            target[kept[:-1]],
+            loss[observed],
+            target[observed],
             series.X[kept],
             series.supplied[kept],
-            int(rows[series.n_train]),
+            series.n_train if rows is None else int(rows[series.n_train]),
             series.horizon,
             None if extra is None else extra[kept],
-            None if drawn is None else rows[drawn[kept[drawn]]],
+            drawn,
+            None if series.days is None else series.days[observed],
+            None if series.moves is None else series.moves[observed],
+            series.shared,
         )
         return cls(inner, mean, scale, target_scale, rows)
 
-    def queries(self, queries: Queries, task: Task) -> Queries:
+    def queries(self, queries: Queries, task: Task, total: Array | None = None) -> Queries:
+        """The queries in standard units; `total` is each one's scale, if not that of its row."""
         rows, history, losses = queries.rows, queries.history, queries.losses
         if history is not None:
             history = (history - task.sign * self.mean) / self.scale[rows, None]
         if losses is not None:
-            losses = (losses - task.horizon * self.mean) / self.target_scale[rows, None]
+            total = self.target_scale[rows] if total is None else total
+            losses = (losses - task.horizon * self.mean) / total[:, None]
         return Queries(rows if self.rows is None else self.rows[rows], history, queries.X, losses)
 
-    def restore(self, estimates: Estimates, outputs: Schema, rows: Array) -> Estimates:
-        scale = self.target_scale[rows][:, None]
+    def restore(
+        self, estimates: Estimates, outputs: Schema, rows: Array, total: Array | None = None
+    ) -> Estimates:
+        scale = (self.target_scale[rows] if total is None else total)[:, None]
         restored = {name: estimates[name] for name in _UNSCALED if name in estimates}
         for name, variable in outputs.variables.items():
             if (values := estimates.get(name)) is None:

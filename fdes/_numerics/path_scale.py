@@ -1,0 +1,128 @@
+"""Exponential averages, and the gamma regression behind the path scale.
+
+With features f (one a row) and a positive response u, the regression minimises
+
+    sum(count * (u * exp(-v'f) + v'f)) + sum(ridge * (v - prior)²) / 2
+"""
+
+import math
+
+import numpy as np
+
+from fdes._numerics.jit import compiled, subroutine
+from fdes._numerics.linear import sum_of_products
+from fdes._types import Array
+
+_CLOSE_ENOUGH = 1e-6  # In squared standard errors.
+_MOST_STEPS = 100
+
+
+@compiled
+def _average(values: Array, decays: Array, weights: Array, out: Array) -> None:
+    for t in range(len(values)):
+        for k in range(len(decays)):
+            mean = out[k, t]
+            if not math.isnan(values[t]):
+                mean = mean if weights[k] else 0.0
+                weights[k] = decays[k] * weights[k] + 1
+                mean += (values[t] - mean) / weights[k]
+            out[k, t + 1] = mean
+
+
+def averages(values: Array, *half_lives: float) -> Array:
+    """For each half-life, the average of ``values[:t]`` for t = 0..n. NaN is skipped."""
+    out = np.empty((len(half_lives), len(values) + 1))
+    out[:, 0] = np.nan
+    decays = 0.5 ** (1 / np.array(half_lives, float))
+    _average(np.array(values, float), decays, np.zeros(len(decays)), out)
+    return out
+
+
+@subroutine
+def _combine(features: Array, v: Array, out: Array) -> None:
+    for t in range(len(out)):
+        out[t] = 0.0
+    for j in range(len(v)):
+        row, factor = features[j], v[j]
+        for t in range(len(out)):
+            out[t] += factor * row[t]
+
+
+@compiled
+def combine(features: Array, v: Array, out: Array) -> None:
+    """``v @ features`` for the first columns, each with the same bits whatever follows it."""
+    _combine(features, v, out)
+
+
+@compiled
+def _gram(features: Array, weight: Array, work: Array, out: Array) -> None:
+    for j in range(len(out)):
+        row = features[j]
+        for t in range(len(work)):
+            work[t] = weight[t] * row[t]
+        for k in range(j + 1):
+            out[j, k] = out[k, j] = sum_of_products(work, features[k])
+
+
+def gram(features: Array, weight: Array) -> Array:
+    """The weighted cross products of the first ``len(weight)`` columns."""
+    out = np.empty((len(features), len(features)))
+    _gram(features, weight, np.empty(len(weight)), out)
+    return out
+
+
+@compiled
+def _descend(
+    features: Array,
+    response: Array,
+    count: Array,
+    ridge: Array,
+    prior: Array,
+    inverse: Array,
+    work: Array,
+    state: Array,
+) -> None:
+    """BFGS with backtracking from the prior; `inverse` starts as that of Fisher's information."""
+    v, trial, step, slope, latest, turn = state[0], state[1], state[2], state[3], state[4], state[5]
+    size, best, promised, length = len(v), math.inf, 0.0, 1.0
+    for _ in range(_MOST_STEPS):
+        value = 0.0
+        for j in range(size):
+            trial[j] = v[j] + length * step[j]
+            value += ridge[j] * (trial[j] - prior[j]) ** 2 / 2
+        _combine(features, trial, work)
+        for t in range(len(work)):
+            ratio = response[t] * math.exp(-work[t])
+            value += count[t] * (ratio + work[t])
+            work[t] = count[t] * (1 - ratio)
+        if not value <= best - 1e-3 * length * promised:
+            length /= 2
+            continue
+        for j in range(size):
+            latest[j] = sum_of_products(work, features[j]) + ridge[j] * (trial[j] - prior[j])
+            step[j], slope[j] = trial[j] - v[j], latest[j] - slope[j]
+        bend = sum_of_products(step, slope)
+        if bend > 0:
+            for j in range(size):
+                turn[j] = sum_of_products(inverse[j], slope) / bend
+            stretch = (1 + sum_of_products(turn, slope)) / bend
+            for j in range(size):
+                for k in range(size):
+                    cross = turn[j] * step[k] + step[j] * turn[k]
+                    inverse[j, k] += stretch * step[j] * step[k] - cross
+        for j in range(size):
+            v[j], slope[j], step[j] = trial[j], latest[j], -sum_of_products(inverse[j], latest)
+        best, promised, length = value, -sum_of_products(step, slope), 1.0
+        if promised < _CLOSE_ENOUGH:
+            break
+
+
+def gamma_regression(
+    features: Array, response: Array, count: Array, ridge: Array, prior: Array
+) -> Array:
+    """The coefficients from the first ``len(count)`` columns; the first feature is a constant."""
+    inverse = np.linalg.inv(gram(features, count) + np.diag(ridge))
+    state = np.zeros((6, len(prior)))
+    state[0] = prior
+    _descend(features, response, count, ridge, prior, inverse, np.empty(len(count)), state)
+    return state[0]

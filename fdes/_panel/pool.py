@@ -1,0 +1,134 @@
+"""Learning from a whole panel, a chunk at a time, before any one series is fitted."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes._errors import InputError, check_choice
+from fdes._panel.apply import map_series
+from fdes._panel.inputs import Panel, unpack
+from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Series, Task
+from fdes._settings import Settings, parts
+from fdes._types import Array
+
+# Shared coefficients come from at most this many series, evenly spaced. More would not move them.
+MOST_SAMPLED = 300
+_SERIES_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Pooler(Settings):
+    """A part of a model that can learn from other series."""
+
+    @abstractmethod
+    def _pool_sizes(self, task: Task, rows: int) -> dict[str, int]:
+        """The lengths of the dimensions of a tally and of the results of `_share`."""
+
+    @abstractmethod
+    def _tally(self, series: Series) -> Array:
+        """(T, tally) whole numbers, which are added across the panel date by date."""
+
+    @abstractmethod
+    def _share(
+        self, task: Task, total: Array, sample: Sequence[Mapping[str, Array]]
+    ) -> dict[str, Any]:
+        """POOL_MOVES and POOL_COEFFICIENTS, from the tallies and the inputs of some series."""
+
+
+def pooler_of(model: Settings) -> Pooler:
+    found = [part for part in parts(model) if isinstance(part, Pooler)]
+    if not found:
+        raise InputError(
+            f"pooling needs the path scale, which {type(model).__name__} lacks here; use the "
+            "default model, or Filtered(model, PathVolatility()) (--volatility path)"
+        )
+    if len({str(part) for part in found}) > 1:
+        raise InputError(
+            "pooling needs every PathVolatility in the model to have the same settings"
+        )
+    return found[0]
+
+
+def _tally_series(pooler: Pooler, task: Task, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    series, positions = unpack(arrays, task)
+    own = pooler._tally(series)
+    tally = np.zeros((len(arrays["y"]), own.shape[1]), np.int64)
+    tally[positions] = own
+    return {"tally": tally}
+
+
+def _share_series(pooler: Pooler, task: Task, arrays: Mapping[str, Array]) -> dict[str, Any]:
+    own = arrays.keys() - {"total"}
+    sample = [{name: arrays[name][i] for name in own} for i in range(len(arrays["y"]))]
+    return pooler._share(task, arrays["total"], sample)
+
+
+def _flat(panel: Panel) -> dict[str, xr.DataArray]:
+    """The series and their measures along one unlabelled dimension, which leads."""
+    sizes = {dim: panel.y.sizes[dim] for dim in panel.batch}
+    return {
+        name: xr.DataArray(
+            array.variable.set_dims({**sizes, **array.sizes})
+            .stack(_series=list(sizes))
+            .transpose("_series", panel.dim, ...)
+        )
+        for name, array in panel.arrays.items()
+        if name in ("y", "supplied")
+    }
+
+
+def _in_pieces(panels: Iterable[Panel]) -> Iterator[tuple[str, dict[str, xr.DataArray]]]:
+    for panel in panels:
+        flat = _flat(panel)
+        count = len(flat["y"])
+        step = _SERIES_AT_ONCE if flat["y"].chunks is None else count
+        for start in range(0, count, step):
+            yield panel.dim, {name: array[start : start + step] for name, array in flat.items()}
+
+
+def learn_pool(
+    model: Settings, panels: Iterable[Panel], task: Task, n_series: int, share: bool = True
+) -> dict[str, xr.DataArray]:
+    """The inputs that every series of a pooled run gets; lazy if the data are.
+
+    `panels` are the chunks of one panel, in order and on one calendar. Without `share`, only the
+    common moves are learned, for a series that is not itself one of the panel.
+    """
+    pooler = pooler_of(model)
+    if n_series < 2:
+        raise InputError("pooling needs a panel, and there is one series; leave it out")
+    wanted = np.linspace(0, n_series - 1, min(n_series, MOST_SAMPLED) * share).round().astype(int)
+    total: Any = 0
+    sample, start = [], 0
+    for dim, piece in _in_pieces(panels):
+        count, rows = piece["y"].shape
+        sizes = pooler._pool_sizes(task, rows)
+        outputs = {"tally": ((dim, "tally"), np.int64)}
+        function = partial(_tally_series, pooler, task)
+        tallies = map_series(function, {"y": piece["y"]}, ["_series"], outputs, sizes)
+        total = total + tallies["tally"].sum("_series")
+        here = wanted[(wanted >= start) & (wanted < start + count)] - start
+        sample.append({name: array[here] for name, array in piece.items()})
+        start += count
+    inputs = {name: xr.concat([one[name] for one in sample], "_series") for name in sample[0]}
+    results = {
+        POOL_MOVES: ((dim, "pool_move"), float),
+        POOL_COEFFICIENTS: (("pool_epoch", "pool_horizon", "pool_term"), float),
+    }
+    function = partial(_share_series, pooler, task)
+    shared = map_series(function, inputs | {"total": total}, [], results, sizes)
+    return {name: shared[name] for name in list(results)[: 1 + share]}
+
+
+def with_pool(model: Settings, panel: Panel, task: Task, pool: Any) -> tuple[Panel, Task]:
+    """The inputs with what `pool` adds: nothing, what it learns here, or what it holds."""
+    if not isinstance(pool, Mapping):
+        check_choice("pool", pool, (False, True))
+        count = int(np.prod([panel.y.sizes[dim] for dim in panel.batch]))
+        pool = learn_pool(model, [panel], task, count) if pool else {}
+    return Panel({**panel.arrays, **pool}, panel.dim), replace(task, pooled=bool(pool))
