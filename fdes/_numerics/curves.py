@@ -6,7 +6,7 @@ import numpy as np
 
 from fdes._numerics.jit import compiled, subroutine
 from fdes._numerics.lanes import WIDTH, add_up, fill, load_padded
-from fdes._numerics.linear import project_into, sum_of_products
+from fdes._numerics.linear import by_column, combine_all, sum_of_products
 from fdes._types import Array
 
 _DIGIT = 11  # Bits sorted in one pass.
@@ -77,13 +77,13 @@ def principal_map(spread: Array, transform: Array, count: int, negligible: float
 
 
 @subroutine
-def _sort(bits: Array, work: Array) -> None:
-    """A stable radix sort of floats, given as `bits`, from the largest down, into ``work[0]``."""
-    n, mask = len(bits), 2**_DIGIT - 1
-    order, spare, keys, starts = work[0], work[1], work[2], work[3]
-    for i in range(n):  # Read without a sign, the keys ascend as the numbers descend.
-        order[i], keys[i] = i, bits[i] if _SIGN < bits[i] < 0 else ~(bits[i] | _SIGN)
-    for shift in range(0, 64, _DIGIT):  # An even number of passes.
+def _sort_by_digits(keys: Array, lowest: int, work: Array) -> None:
+    """Sort the positions stably into ``work[0]``, by their keys' bits from the `lowest` up."""
+    n, mask = len(keys), 2**_DIGIT - 1
+    order, spare, starts = work[0], work[1], work[2]
+    for i in range(n):
+        order[i] = i
+    for shift in range(lowest, 64, _DIGIT):  # An even number of passes.
         for digit in range(mask + 1):
             starts[digit] = 0
         for i in range(n):
@@ -99,36 +99,74 @@ def _sort(bits: Array, work: Array) -> None:
         order, spare = spare, order
 
 
+@subroutine
+def _sort(values: Array, bits: Array, work: Array) -> None:
+    """The stable order from the largest down, into ``work[0]``; `bits` is `values` as integers."""
+    n, order, keys = len(values), work[0], work[3]
+    for i in range(n):  # Read without a sign, the keys ascend as the numbers descend.
+        keys[i] = bits[i] if _SIGN < bits[i] < 0 else ~(bits[i] | _SIGN)
+    # The two leading digits leave little for insertion to do, unless the values crowd together.
+    for lowest in (64 - 2 * _DIGIT, 0):
+        _sort_by_digits(keys[:n], lowest, work)
+        allowance = 2 * n
+        for i in range(1, n):
+            index = order[i]
+            while i > 0 and allowance > 0 and values[order[i - 1]] < values[index]:
+                order[i], i, allowance = order[i - 1], i - 1, allowance - 1
+            order[i] = index
+        if allowance > 0:
+            return
+
+
 @compiled
-def _arrange(table: Array, bits: Array, weight: Array, work: Array, out: Array) -> None:
-    size, n = len(table) - 1 - len(weight), table.shape[1]
-    widest = 0.0
-    for c in range(size):
-        widest = max(widest, _spread(table[c]))
-    _sort(bits, work)
-    for c in range(len(table)):
-        factor, j = 1.0, c - size
-        if 0 <= j < len(weight):
-            if math.isnan(weight[j]):
-                spread = _spread(table[c])
-                varies = spread > 1e-12 * abs(table[c, 0])
-                weight[j] = (widest if widest > 0 else 1.0) / spread if varies else 0.0
-            factor = weight[j]
-        for i in range(n):
-            out[c, i] = table[c, np.uint64(work[0, i])] * factor
+def _descending_order(values: Array, bits: Array, work: Array) -> None:
+    _sort(values, bits, work)
 
 
-def _in_order(table: Array, weight: Array) -> tuple[Array, Array]:
-    """The table with its columns in the descending order of its last row, and that order."""
-    n = table.shape[1]
-    out, work = np.empty_like(table), np.empty((4, max(n, 2**_DIGIT)), np.int64)
-    _arrange(table, table[-1].view(np.int64), weight, work, out)
-    return out, work[0, :n]
+def _for_sorting(values: Array) -> tuple[Array, Array, Array]:
+    values = np.ascontiguousarray(values, float)
+    return values, values.view(np.int64), np.empty((4, max(len(values), 2**_DIGIT)), np.int64)
 
 
 def descending_order(values: Array) -> Array:
     """A stable order, found several times faster than by comparisons at the sizes met here."""
-    return _in_order(np.array([values], float), np.empty(0))[1]
+    values, bits, work = _for_sorting(values)
+    _descending_order(values, bits, work)
+    return work[0, : len(values)]
+
+
+@compiled
+def _arrange(
+    curves: Array,
+    step: int,
+    factors: Array,
+    scalars: Array,
+    weight: Array,
+    rows: Array,
+    loss: Array,
+    bits: Array,
+    work: Array,
+    out: Array,
+    times: Array,
+) -> None:
+    n, size, order, column = len(loss), len(factors), work[0], out[-1]
+    _sort(loss, bits, work)
+    combine_all(curves, step, factors, out)
+    widest = 0.0
+    for c in range(len(out) - 1):
+        for i in range(n):
+            column[i] = out[c, i] if c < size else scalars[i, c - size]
+        spread = _spread(column)
+        if c < size:
+            widest = max(widest, spread)
+        elif math.isnan(weight[c - size]):
+            varies = spread > 1e-12 * abs(column[0])
+            weight[c - size] = (widest if widest > 0 else 1.0) / spread if varies else 0.0
+        factor = 1.0 if c < size else weight[c - size]
+        for i in range(n):
+            out[c, i] = column[np.uint64(order[i])] * factor
+    for i in range(n):
+        column[i], times[i] = loss[np.uint64(order[i])], rows[np.uint64(order[i])]
 
 
 def arrange(
@@ -139,9 +177,7 @@ def arrange(
     The scalars follow the curve's coordinates, times their `weight`. A weight of NaN is filled in
     with the factor that gives the scalar the spread of the curve's widest coordinate.
     """
-    size = projection.shape[1]
-    table = np.empty((size + len(weight) + 1, len(loss)))
-    project_into(curves, projection, table)
-    table[size:-1], table[-1] = scalars.T, loss
-    table, order = _in_order(table, weight)
-    return table[:-1], table[-1], rows[order]
+    factors, times = np.array(projection.T, float, order="C"), np.empty(len(loss), np.int64)
+    out = np.empty((len(factors) + len(weight) + 1, len(loss)))
+    _arrange(*by_column(curves), factors, scalars, weight, rows, *_for_sorting(loss), out, times)
+    return out[:-1], out[-1], times

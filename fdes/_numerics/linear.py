@@ -1,7 +1,6 @@
 """Matrix products whose rows do not depend on one another."""
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from fdes._numerics.jit import compiled, subroutine
 from fdes._numerics.lanes import WIDTH, add_up, fill, load, load_four, store
@@ -47,28 +46,27 @@ def dot(left: Array, right: Array) -> float:
     return sum_of_products(left, right)
 
 
-def _by_column(rows: Array) -> tuple[Array, int]:
-    """A vector and a step: column j of `rows` starts at ``j * step``.
+def by_column(rows: Array) -> tuple[Array, int]:
+    """The first column of `rows`, and the step in memory from it to each of the others.
 
-    Windows that slide along a series give that series, uncopied.
+    Windows that slide along a series are not copied.
     """
-    n, p = rows.shape
-    if n and p and rows.strides == (8, 8) and rows.dtype == float and rows.flags.writeable:
-        return as_strided(rows[0], (n + p - 1,), (8,)), 1
-    return np.array(rows.T, float, order="C").ravel(), n
+    if rows.size and rows.strides == (8, 8) and rows.dtype == float and rows.flags.writeable:
+        return rows[:, 0], 1
+    return np.array(rows.T, float, order="C").ravel(), len(rows)
 
 
-@compiled
-def combine_each(memory: Array, step: int, factors: Array, out: Array) -> None:
+@subroutine
+def combine_all(memory: Array, step: int, factors: Array, out: Array) -> None:
     """`combine_columns` for each row of `factors`, into that row of `out`."""
     for start in range(0, out.shape[1], _BLOCK):
         for c in range(len(factors)):
             combine_columns(memory[start:], step, factors[c], out[c][start : start + _BLOCK])
 
 
-def project_into(rows: Array, matrix: Array, out: Array) -> None:
-    """Set the first rows of `out` to ``(rows @ matrix).T``, term by term in a fixed order."""
-    combine_each(*_by_column(rows), np.array(matrix.T, float, order="C"), out)
+@compiled
+def combine_each(memory: Array, step: int, factors: Array, out: Array) -> None:
+    combine_all(memory, step, factors, out)
 
 
 def project(rows: Array, matrix: Array) -> Array:
@@ -78,7 +76,7 @@ def project(rows: Array, matrix: Array) -> Array:
     so the future, reach a forecast's last digit.
     """
     out = np.empty((matrix.shape[1], rows.shape[0]))
-    project_into(rows, matrix, out)
+    combine_each(*by_column(rows), np.array(matrix.T, float, order="C"), out)
     return np.ascontiguousarray(out.T)
 
 

@@ -48,6 +48,12 @@ def test_descending_order_is_stable(values):
     assert_array_equal(descending_order(values), np.argsort(-values, kind="stable"))
 
 
+@pytest.mark.parametrize("mean", [0, 3, 1e9])
+def test_descending_order_of_values_that_share_their_leading_digits(mean):
+    values = mean + np.random.default_rng(0).normal(size=3000).round(4)
+    assert_array_equal(descending_order(values), np.argsort(-values, kind="stable"))
+
+
 @pytest.mark.parametrize("d", [1, 2, 3, 4, 5, 6])
 def test_a_shortlist_gives_the_bits_of_a_scan(d):
     random = np.random.default_rng(d)
