@@ -213,6 +213,19 @@ def square_root(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def two_to_the(_: Any, lanes: Any) -> Any:
+    """For whole numbers from -1022 to 1023."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(64), WIDTH)
+        biased = builder.fadd(arguments[0], _VECTOR([2.0**52 + 1023] * WIDTH))
+        bits = builder.shl(builder.bitcast(biased, whole), whole([52] * WIDTH))
+        return builder.bitcast(bits, _VECTOR)
+
+    return _LANES(_LANES), build
+
+
+@intrinsic
 def add_up(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         terms = [builder.extract_element(arguments[0], cgutils.int32_t(i)) for i in range(WIDTH)]

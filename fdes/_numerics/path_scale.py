@@ -9,8 +9,10 @@ import math
 
 import numpy as np
 
+from fdes._numerics.exponential import exponential
 from fdes._numerics.jit import compiled, subroutine
-from fdes._numerics.linear import sum_of_products
+from fdes._numerics.lanes import WIDTH, add_up, fill, load, store, where_above
+from fdes._numerics.linear import combine_columns, sum_of_products
 from fdes._types import Array
 
 _CLOSE_ENOUGH = 1e-6  # In squared standard errors.
@@ -38,30 +40,38 @@ def averages(values: Array, *half_lives: float) -> Array:
     return out
 
 
-@subroutine
-def _combine(features: Array, v: Array, out: Array) -> None:
-    for t in range(len(out)):
-        out[t] = 0.0
-    for j in range(len(v)):
-        row, factor = features[j], v[j]
-        for t in range(len(out)):
-            out[t] += factor * row[t]
-
-
 @compiled
 def combine(features: Array, v: Array, out: Array) -> None:
     """``v @ features`` for the first columns, each with the same bits whatever follows it."""
-    _combine(features, v, out)
+    combine_columns(features[0], features.shape[1], v, out)
+
+
+@compiled
+def scale_into(
+    features: Array, v: Array, furthest: float, base: Array, factor: float, out: Array
+) -> None:
+    """``factor * base * exp(v @ features)`` for the first columns, the exponent clipped."""
+    n = len(out)
+    combine_columns(features[0], features.shape[1], v, out)
+    for t in range(0, n, WIDTH):
+        x = load(out, t, n)
+        x = where_above(x, furthest, furthest, where_above(-furthest, x, -furthest, x))
+        store(out, t, n, factor * load(base, t, n) * exponential(x))
+
+
+@subroutine
+def _cross_products(features: Array, weight: Array, work: Array, out: Array) -> None:
+    n = len(work)
+    for j in range(len(out)):
+        for t in range(0, n, WIDTH):
+            store(work, t, n, load(weight, t, n) * load(features[j], t, n))
+        for k in range(j + 1):
+            out[j, k] = out[k, j] = sum_of_products(work, features[k])
 
 
 @compiled
 def _gram(features: Array, weight: Array, work: Array, out: Array) -> None:
-    for j in range(len(out)):
-        row = features[j]
-        for t in range(len(work)):
-            work[t] = weight[t] * row[t]
-        for k in range(j + 1):
-            out[j, k] = out[k, j] = sum_of_products(work, features[k])
+    _cross_products(features, weight, work, out)
 
 
 def gram(features: Array, weight: Array) -> Array:
@@ -69,6 +79,35 @@ def gram(features: Array, weight: Array) -> Array:
     out = np.empty((len(features), len(features)))
     _gram(features, weight, np.empty(len(weight)), out)
     return out
+
+
+@subroutine
+def _invert(matrix: Array, ridge: Array) -> None:
+    """Gauss-Jordan in place, on `matrix` plus a diagonal that makes it positive definite."""
+    size = len(ridge)
+    for j in range(size):
+        pivot, matrix[j, j] = matrix[j, j] + ridge[j], 1.0
+        for c in range(0, size, WIDTH):
+            store(matrix[j], c, size, load(matrix[j], c, size) / pivot)
+        for k in range(size):
+            if k != j:
+                factor, matrix[k, j] = matrix[k, j], 0.0
+                for c in range(0, size, WIDTH):
+                    rest = load(matrix[k], c, size) - factor * load(matrix[j], c, size)
+                    store(matrix[k], c, size, rest)
+
+
+@subroutine
+def _deviance(features: Array, response: Array, count: Array, v: Array, work: Array) -> float:
+    """The sum to minimise, without the ridge; `work` gets its derivative by each ``v'f``."""
+    n, total = len(work), fill(0)
+    combine_columns(features[0], features.shape[1], v, work)
+    for t in range(0, n, WIDTH):
+        index, weight = load(work, t, n), load(count, t, n)
+        ratio = load(response, t, n) * exponential(0 - index)
+        total += weight * (ratio + index)
+        store(work, t, n, weight * (1 - ratio))
+    return add_up(total)
 
 
 @compiled
@@ -82,19 +121,17 @@ def _descend(
     work: Array,
     state: Array,
 ) -> None:
-    """BFGS with backtracking from the prior; `inverse` starts as that of Fisher's information."""
+    """BFGS with backtracking from the prior, and from the inverse of Fisher's information."""
+    _cross_products(features, count, work, inverse)
+    _invert(inverse, ridge)
     v, trial, step, slope, latest, turn = state[0], state[1], state[2], state[3], state[4], state[5]
     size, best, promised, length = len(v), math.inf, 0.0, 1.0
     for _ in range(_MOST_STEPS):
         value = 0.0
         for j in range(size):
             trial[j] = v[j] + length * step[j]
-            value += ridge[j] * (trial[j] - prior[j]) ** 2 / 2
-        _combine(features, trial, work)
-        for t in range(len(work)):
-            ratio = response[t] * math.exp(-work[t])
-            value += count[t] * (ratio + work[t])
-            work[t] = count[t] * (1 - ratio)
+            value += ridge[j] * (trial[j] - prior[j]) * (trial[j] - prior[j]) / 2
+        value += _deviance(features, response, count, trial, work)
         if not value <= best - 1e-3 * length * promised:
             length /= 2
             continue
@@ -121,8 +158,7 @@ def gamma_regression(
     features: Array, response: Array, count: Array, ridge: Array, prior: Array
 ) -> Array:
     """The coefficients from the first ``len(count)`` columns; the first feature is a constant."""
-    inverse = np.linalg.inv(gram(features, count) + np.diag(ridge))
-    state = np.zeros((6, len(prior)))
+    state, inverse = np.zeros((6, len(prior))), np.empty((len(prior), len(prior)))
     state[0] = prior
     _descend(features, response, count, ridge, prior, inverse, np.empty(len(count)), state)
     return state[0]

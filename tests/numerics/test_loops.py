@@ -11,6 +11,7 @@ from fdes._intake.returns import windows
 from fdes._numerics.curves import covariance, descending_order
 from fdes._numerics.linear import dot, evaluate, project
 from fdes._numerics.neighbors import kernel_risk
+from fdes._numerics.path_scale import scale_into
 from fdes._numerics.ranks import law_around
 
 LENGTHS = [1, 7, 8, 9, 31, 32, 33, 75, 513]
@@ -68,6 +69,12 @@ def test_a_shortlist_gives_the_bits_of_a_scan(d):
     for left, right in zip(scanned, listed, strict=True):
         assert np.isfinite(left).all()
         assert_array_equal(left, right)
+
+
+def test_the_exponential_is_within_two_units_in_the_last_place():
+    x = np.r_[np.linspace(-700, 700, 5001), np.linspace(-1, 1, 5001), np.nan]
+    scale_into(x[None], np.ones(1), np.inf, np.ones(len(x)), 1.0, found := np.empty(len(x)))
+    assert_allclose(found, np.exp(x), rtol=4.5e-16)
 
 
 def test_the_law_around_a_level_interpolates_ranks():
