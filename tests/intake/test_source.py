@@ -4,32 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from click.testing import CliRunner
 
 import fdes
-from fdes._cli.main import main
 from fdes._intake.source import load_source
+from tests.intake.commands import DAYS, NOISE, PATH, run
 from tests.intake.test_intraday import CURVES, LOGS, PRICES
 from tests.reading.test_read import LAYOUTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::fdes.DataWarning")
 
-DAYS = pd.bdate_range("2021-01-04", periods=200, name="date", unit="ns")
-NOISE = np.random.default_rng(0).normal(0, 1, 200)
-PATH = 100 * np.exp(NOISE.cumsum() / 100)
-
-
-@pytest.fixture
-def csv(tmp_path):
-    def write(columns, name="a.csv", index=DAYS):
-        pd.DataFrame(columns, index).to_csv(tmp_path / name, index=index is not None)
-        return tmp_path / name
-
-    return write
-
 
 def convert(*arguments):
-    return CliRunner().invoke(main, ["convert", *map(str, arguments)])
+    return run("convert", *arguments)
 
 
 @pytest.mark.parametrize(
