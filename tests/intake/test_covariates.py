@@ -106,7 +106,7 @@ def test_a_forecast_is_dated_by_the_day_that_it_is_for(csv):
     long = pd.concat(parts, names=["market", "variable"]).reset_index(["market", "variable"])
     prices = csv({"A": PATH, "B": PATH})
     options = {"covariates": csv(long, "x.csv", long.index), "covariate_dates": "for"}
-    with pytest.raises(fdes.InputError, match="'variable'.*--covariate-rows"):
+    with pytest.raises(fdes.InputError, match=r"'variable'.*--covariate-rows"):
         load_source([prices], options)
     y, X = load_source([prices], options | {"covariate_rows": "load"}).take(0, 2)
     assert_allclose(X[1:], fdes.covariates(long, y, dated="for", rows="load"))
