@@ -12,7 +12,7 @@ from typing import Any
 _LIMITS: dict[str, tuple[int, str | None]] = {
     "lags": (5_000, "--lags"),
     "covariance_lags": (100_000, None),
-    "replicates": (1_000_000, "--bootstrap"),
+    "replicates": (100_000, "--bootstrap"),
     "points": (1_000_000, "--points"),
     "horizon": (10_000, "--horizon"),
     "n_basis": (1_000, "--semimetric or --smooth"),

@@ -121,6 +121,3 @@ def fourier_basis(grid: Array, nodes: Array, n_basis: int, derivative: int) -> t
 
     basis = FourierBasis((grid[0], grid[-1]), n_basis=n_basis)
     return _basis_values(basis, derivative, grid, nodes)
-
-
-is_fdatagrid = is_fdata

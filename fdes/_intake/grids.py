@@ -70,7 +70,7 @@ def _tenors(texts: Sequence[str], forced: bool) -> Array | None:
         parts = None
     if not parts and (ahead := _match_all(rf"((?:\D*[^a-z\d])?){_UNIT}_?{_NUMBER}", texts)):
         parts = [(name, number, unit, "") for name, unit, number in ahead]
-        counts = np.sort([_number(number) for _, number, _ in ahead])
+        counts = np.sort([_number(number) for _, _, number in ahead])
         if len({unit for _, unit, _ in ahead}) == 1 and (np.diff(counts) == 1).all():
             return None  # y1, y2 and y3 count something.
     if not parts or len(names := {(before, after) for before, _, _, after in parts}) > 1:

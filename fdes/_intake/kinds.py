@@ -107,7 +107,7 @@ def _positive(
     if shape.like_counts:
         return None, f"jumps between whole numbers {shape.span}, like a volume; leave it out"
     in_points = re.search(r"(?i)bp|spread|oas", name)
-    rate = word == "rate" and (shape.center < _HIGHEST_RATE or in_points)
+    rate = word in ("rate", "cash") and (shape.center < _HIGHEST_RATE or in_points)
     if level and (percent or rate or word in ("running", "gain", "loss", "either", "gross")):
         what = "a rate" if percent or rate else "a running total"
         return None, f"wanders {shape.span}, and may be {what} and no price; {_DIFFERENCES}"

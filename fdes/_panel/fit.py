@@ -28,7 +28,7 @@ from fdes._panel.summary import Summary, summarize
 from fdes._settings import Supplied, parts, rewrite
 from fdes._status import is_failure
 
-_REPLICATES_PER_CHUNK = 25
+_REPLICATES_PER_CHUNK, _MOST_CHUNKS = 25, 200
 _BANDS = (*LIMITS, *ERRORS)
 
 
@@ -320,6 +320,7 @@ class Fit:
         result = self._with_confidence(plan.confidence)._predict(scenarios)
         each = result.VaR.size // self.params.status.size
         check_values(f"replicates={plan.replicates} (--bootstrap)", 2 * plan.replicates * each)
+        at_once = max(_REPLICATES_PER_CHUNK, plan.replicates // _MOST_CHUNKS)
         numbers = xr.DataArray(np.arange(plan.replicates), dims="replicate")
         replicate: SeriesFunction = partial(
             plan.replicate_series, self._model, replace(task, inference=False)
@@ -330,7 +331,7 @@ class Fit:
         draws = compute(
             replicate,
             self._query_inputs(scenarios)
-            | {"replicate": numbers.chunk(_REPLICATES_PER_CHUNK) if parallel else numbers},
+            | {"replicate": numbers.chunk(at_once) if parallel else numbers},
             standard("VaR", "ES"),
             panel,
             task,

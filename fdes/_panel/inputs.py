@@ -9,8 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError, check_choice
-from fdes._intake.fdata import is_fdatagrid
+from fdes._intake.fdata import is_fdata
+from fdes._intake.grids import with_positions
+from fdes._intake.holes import warn_of_holes
 from fdes._intake.labels import as_labelled, as_series, check_finite, check_times
+from fdes._intake.response import review
 from fdes._labels import show_label
 from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Layout, Series, Task
 from fdes._settings import Supplied, rewrite
@@ -167,13 +170,17 @@ def join_columns(parts: list[xr.DataArray], column: str = COLUMN) -> xr.DataArra
     return xr.concat(wide, column, coords="minimal", compat="override").transpose(..., column)
 
 
-def _read_covariates(X: Any, y: xr.DataArray, dim: str) -> tuple[xr.DataArray, Layout]:
+def _read_covariates(
+    X: Any, y: xr.DataArray, dim: str, curves: bool
+) -> tuple[xr.DataArray, Layout]:
     given = X.data_vars.items() if isinstance(X, xr.Dataset) else [(None, X)]
     block: list[xr.DataArray] = []
     layout, scalars = Layout(), {}
     for key, values in given:
         name = "X" if key is None else f"X[{key!r}]"
         array = as_labelled(values, name, dim, "_point")
+        for along in set(array.dims) - set(y.dims) if curves else ():
+            array = with_positions(array, along)
         if "_point" in array.dims:
             named = "_point" in array.indexes and array["_point"].dtype == object
             array = array.rename(_point="covariate" if named else "point")
@@ -196,6 +203,8 @@ def _read_covariates(X: Any, y: xr.DataArray, dim: str) -> tuple[xr.DataArray, L
         if labelled and array[own[0]].dtype.kind in "iufmM":
             array = array if array.indexes[own[0]].is_monotonic_increasing else array.sortby(own[0])
         layout = Layout(str(own[0]), array[own[0]].values, labelled)
+        if curves and not layout.all_named:
+            warn_of_holes(array, str(own[0]), y)
         block.append(as_columns(array, own[0]))
     layout = Layout(layout.dim, layout.labels, layout.labelled, tuple(scalars))
     if not layout.width:
@@ -204,7 +213,7 @@ def _read_covariates(X: Any, y: xr.DataArray, dim: str) -> tuple[xr.DataArray, L
 
 
 def _read_response(y: Any, X: Any, dim: str) -> xr.DataArray:
-    curves = is_fdatagrid(y) or {"lag", "point"} & set(getattr(y, "dims", ()))
+    curves = is_fdata(y) or {"lag", "point"} & set(getattr(y, "dims", ()))
     if curves or (isinstance(y, np.ndarray) and y.ndim == 2 and y.shape[1] > 1 and np.ndim(X) == 1):
         raise InputError("y holds curves; were y and X swapped? The series comes first")
     series = as_series(y, "y", dim)
@@ -227,11 +236,12 @@ def _read_supplied(values: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
 
 
 def bind(
-    model: Any, y: Any, X: Any, alpha: Any, tail: str, dim: str
+    model: Any, y: Any, X: Any, alpha: Any, tail: str, dim: str, *, checked: bool = True
 ) -> tuple[Any, Panel, Task, xr.DataArray]:
     """The model without the series in its settings, all inputs on one calendar, the task, and y.
 
     The calendar also has the times that only a covariate has: one may be the next period.
+    Unless `checked`, `y` may be any number, and the columns of `X` keep their names.
     """
     levels = check_levels(alpha)
     check_choice("tail", tail, ("lower", "upper"))
@@ -246,7 +256,11 @@ def bind(
 
     model = rewrite(model, detach)
     if X is not None:
-        arrays["X"], layout = _read_covariates(X, y, dim)
+        curves = checked and (model is None or model._reads_curves())
+        arrays["X"], layout = _read_covariates(X, y, dim, curves)
+    if checked:
+        strict = model is None or not model._takes_levels(layout)
+        arrays["y"] = y = review(y, arrays.get("X"), tail, dim, strict=strict)
     if supplied:
         arrays["supplied"] = join_columns(supplied, "supplied_column")
     if dim in y.indexes and len(arrays) > 1:

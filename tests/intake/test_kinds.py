@@ -188,7 +188,7 @@ def test_a_longer_period_is_named():
     ],
 )
 def test_descending_dates_of_any_kind_are_refused(times):
-    y = xr.DataArray(NOISE, {"time": times}, "time")
+    y = xr.DataArray(NOISE, {"time": ("time", times)}, "time")
     assert HISTORICAL.fit(y).params.status == 0
     with pytest.raises(fdes.InputError, match="not sorted"):
         fdes.forecast(y[::-1], HISTORICAL, min_train=100)
@@ -205,6 +205,6 @@ def test_start_and_end_include_their_periods_and_results_say_what_they_are(tmp_p
         said = result.attrs["input"], result.attrs["return_kind"], result.ES.units
         assert said == ("desk.csv", "return as given", "EUR")
     for command in (["regress", "-y", "PnL (EUR)"], ["convert"], ["extremes"]):
-        assert "107 rows, 2021-02-01 to 2021-06-30" in run(*command, path, *span).output
+        assert "108 rows, 2021-02-01 to 2021-06-30" in run(*command, path, *span).output
     assert "data run from 2021-01-04" in run("convert", path, "--start", 2030).output
     assert "such as 2020-03-31" in run("convert", path, "--end", "01/02/2021").output

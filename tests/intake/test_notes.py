@@ -68,7 +68,6 @@ def test_a_response_is_found_in_any_letter_case():
     "options",
     [
         "--bootstrap 1000000000",
-        "--bootstrap 1000000 --points 1000 --model kernel --neighbors 50",
         "--lags 1000000000 --model kernel",
         "--points 100000 --surface --model kernel --neighbors 50",
         "--semimetric spline:1,100000 --model kernel",

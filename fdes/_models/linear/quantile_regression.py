@@ -89,7 +89,7 @@ def quantile_regression(
     array([[1., 2.]])
     """
     levels = _check_levels(levels)
-    _, panel, task, response = bind(None, y, X, 0.5, "lower", dim)
+    _, panel, task, response = bind(None, y, X, 0.5, "lower", dim, checked=False)
     inputs, names = dict(panel.arrays), task.layout.names
     if weights is not None:
         array = on_calendar(as_labelled(weights, "weights", dim, "asset"), "weights", response, dim)
