@@ -37,6 +37,12 @@ class Book:
         """What today's book would have lost on each day. Summed in one order, unlike BLAS."""
         return -np.einsum("a,at->t", self.values, self.returns)
 
+    @cached_property
+    def gross(self) -> Array:
+        """The sum of the positions' absolute losses on each day."""
+        sizes = (abs(v) * np.abs(r) for v, r in zip(self.values, self.returns, strict=True))
+        return sum(sizes, np.zeros(len(self.times)))
+
     def part(self, values: Array) -> "Book":
         """Another book of the same assets, without those that it does not hold."""
         held = np.flatnonzero(values)

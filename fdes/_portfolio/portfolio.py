@@ -1,6 +1,5 @@
 """The risk of a book of positions, and what drives it."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import EstimationWarning, InputError, check_choice, note, warn
-from fdes._forecasting.forecast import run
 from fdes._forecasting.walk import RISK, Schedule
 from fdes._intake.book_record import PREFIX
 from fdes._intake.labels import as_labelled, check_times
 from fdes._labels import show_label
 from fdes._models.default import default_model
 from fdes._panel.fit import Fit
-from fdes._panel.inputs import bind, check_levels
+from fdes._panel.inputs import check_levels
 from fdes._panel.model import Model, check_model
 from fdes._panel.per_series import fitted
 from fdes._panel.running import warn_of
@@ -23,12 +21,12 @@ from fdes._portfolio import stress
 from fdes._portfolio.book import Book, make_book
 from fdes._portfolio.contributions import CannotSplit, day_weights, with_remainder
 from fdes._portfolio.positions import Form, read_positions
+from fdes._portfolio.question import Question
 from fdes._reading.request import listing, quoted
 from fdes._status import EXPLANATIONS, Status, is_failure
 from fdes._types import Array
 from fdes._writing.metadata import stamp
 
-_POSITIONS_AT_ONCE = 200
 _MEANINGS = {
     "value": "value of the position, negative if short",
     "ES_contribution": "contribution to the book's Expected Shortfall",
@@ -41,38 +39,6 @@ _MEANINGS = {
 _RETURN_KIND = "simple returns applied to today's positions"
 
 
-@dataclass(frozen=True)
-class _Question:
-    """What is asked of the book and of each of its parts."""
-
-    model: Model
-    alpha: Array
-    horizon: int
-
-    def fit(self, book: Book, loss: Array | None = None) -> Fit:
-        return self.model._fit_class()._estimate(
-            self.model,
-            _profit(book, loss),
-            None,
-            self.alpha,
-            "lower",
-            "time",
-            *[self.horizon] * (self.horizon > 1),
-        )
-
-    def es(self, book: Book, loss: Array | None = None) -> Array:
-        """The ES of the book, or of each row of `loss` on its days; 0 where nothing moves."""
-        es = self.fit(book, loss)._predict(None)["ES"].values
-        return np.where((book.loss if loss is None else loss).any(axis=-1, keepdims=True), es, 0.0)
-
-
-def _profit(book: Book, loss: Array | None = None) -> xr.DataArray:
-    loss = book.loss if loss is None else loss
-    attrs = {"units": book.units, "holds": "returns"}
-    coords = {"time": xr.Variable("time", book.times.values, book.times.attrs)}
-    return xr.DataArray(-loss, coords, ("asset", "time")[-loss.ndim :], attrs=attrs)
-
-
 def _unit_contributions(book: Book, fit: Fit, es: Array) -> Array:
     """(asset, alpha) contributions to `es` of one unit of value."""
     params, series = fitted({name: a.values for name, a in fit._inputs.items()}, fit._task)
@@ -80,17 +46,15 @@ def _unit_contributions(book: Book, fit: Fit, es: Array) -> Array:
     return -np.einsum("at,lt->al", book.returns, weights)
 
 
-def _standalone(book: Book, question: _Question) -> Array:
-    starts = range(0, len(book.names), _POSITIONS_AT_ONCE)
-    parts = (slice(start, start + _POSITIONS_AT_ONCE) for start in starts)
-    es = np.vstack([question.es(book, -book.values[p, None] * book.returns[p]) for p in parts])
+def _standalone(book: Book, question: Question) -> Array:
+    es = question.es_of_positions(book)
     if (failed := np.isnan(es).any(axis=1)).any():
         names = listing([book.names[i] for i in np.flatnonzero(failed)])
         warn(f"no stand-alone ES for {names}, and so no diversification.", EstimationWarning)
     return es
 
 
-def _of_positions(book: Book, question: _Question, unit: Array, es: Array) -> xr.Dataset:
+def _of_positions(book: Book, question: Question, unit: Array, es: Array) -> xr.Dataset:
     alone, dims = _standalone(book, question), ("asset", "alpha")
     variables = {
         "value": ("asset", book.values),
@@ -101,7 +65,7 @@ def _of_positions(book: Book, question: _Question, unit: Array, es: Array) -> xr
     return xr.Dataset(variables, {"asset": np.array(book.names, object)})
 
 
-def _of_groups(book: Book, question: _Question, unit: Array) -> xr.Dataset:
+def _of_groups(book: Book, question: Question, unit: Array) -> xr.Dataset:
     if book.groups is None:
         return xr.Dataset()
     values, names = book.groups.fillna(0).to_numpy(), book.groups.index.to_numpy(object)
@@ -117,7 +81,7 @@ def _of_groups(book: Book, question: _Question, unit: Array) -> xr.Dataset:
     return xr.Dataset(variables, {"group": names, "asset_group": ("asset", held_by)})
 
 
-def _of_stress(book: Book, question: _Question) -> xr.Dataset:
+def _of_stress(book: Book, question: Question) -> xr.Dataset:
     if len(book.loss) < stress.WINDOW or question.horizon > stress.WINDOW // 2:
         note(f"No stressed ES: it needs {stress.WINDOW} days, and a horizon of half that at most.")
         return xr.Dataset()
@@ -127,15 +91,14 @@ def _of_stress(book: Book, question: _Question) -> xr.Dataset:
     return xr.Dataset({name: ("alpha", values) for name, values in found.items()})
 
 
-def _record(book: Book, question: _Question, schedule: Schedule) -> xr.Dataset:
+def _record(book: Book, question: Question, schedule: Schedule) -> xr.Dataset:
     if len(book.loss) <= schedule.min_train:
         note(
             f"No walk-forward record: it begins after min_train={schedule.min_train} days, and "
             f"the book has {len(book.loss)}."
         )
         return xr.Dataset()
-    bound = bind(question.model, _profit(book), None, question.alpha, "lower", "time")
-    found = run(*bound, schedule)
+    found = question.forecasts(book, schedule)
     warn_of(found["status"].where(is_failure(found["status"]), 0), "forecasts in the record")
     names = {name: PREFIX + name for name in (*RISK, "loss", "pit")}
     return found[list(names)].rename(names)
@@ -152,7 +115,7 @@ def _described(parts: xr.Dataset, units: str) -> xr.Dataset:
     return parts
 
 
-def assess(book: Book, question: _Question, schedule: Schedule | None) -> xr.Dataset:
+def assess(book: Book, question: Question, schedule: Schedule | None) -> xr.Dataset:
     fit = question.fit(book)._review()
     risk = fit._predict(None)
     if is_failure(status := risk["status"].values).all():
@@ -240,7 +203,7 @@ def portfolio(
     for name, value in {"proxy": proxy, "drop_splits": drop_splits, "record": record}.items():
         check_choice(name, value, (False, True))
     schedule = Schedule.of(min_train, None, refit, horizon)
-    question = _Question(model, check_levels(alpha), horizon)
+    question = Question(model, check_levels(alpha), horizon)
     array, labels = _priced(prices)
     form = Form(sizes, size_column, group_column)
     held = read_positions(positions, labels, form, sheet=sheet, decimal=decimal, encoding=encoding)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
 
@@ -45,6 +46,7 @@ class Names:
             self._loose[key] = None if key in self._loose else i
 
     @staticmethod
+    @lru_cache(maxsize=2**15)
     def _key(name: str) -> str:
         # A spreadsheet drops the zeros before a code, and vendors write BRK.B, BRK-B or BRK/B.
         name = unicodedata.normalize("NFKC", from_spreadsheet_text(name))
