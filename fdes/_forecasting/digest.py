@@ -50,7 +50,8 @@ def _standardized(column: Array) -> Array:
 
 def covariate_summary(series: Series) -> Array | None:
     """A number for each observation that moves with any of its covariates or supplied values."""
-    columns = [*series.X[:-1].T, *series.supplied[:-1].T]
+    # A bar that rounding has made flat has no range, which is next to a small one.
+    columns = [*series.X[:-1].T, *np.nan_to_num(series.supplied[:-1]).T]
     # Unequal weights tell swapped columns apart.
     parts = [(1 + j * _GOLDEN_RATIO % 1) * _standardized(x) for j, x in enumerate(columns)]
     return sum(parts[1:], parts[0]) if parts else None

@@ -17,6 +17,8 @@ _held: set[tuple[int, int, Path]] = set()  # Process, thread and output.
 def _acquire(target: Path, stack: ExitStack) -> None:
     import filelock
 
+    if not target.parent.is_dir() or (target.exists() and not target.is_file()):
+        return
     marker = target.with_name(f".{target.name[:200]}.lock")
     # Open to all, so that a colleague's run can take over the file that a killed run left.
     lock = filelock.FileLock(marker, timeout=_PATIENCE_SECONDS, mode=0o666)
@@ -37,7 +39,7 @@ def reserved(path: str | os.PathLike[str]) -> Iterator[None]:
     target = Path(os.path.realpath(path))
     holder = os.getpid(), threading.get_ident(), target
     with ExitStack() as stack:
-        if holder not in _held and os.path.isdir(target.parent) and target.name:  # noqa: PTH112
+        if holder not in _held:
             with uninterrupted():
                 try:
                     _acquire(target, stack)
@@ -46,7 +48,7 @@ def reserved(path: str | os.PathLike[str]) -> Iterator[None]:
                         f"another run is writing {path}; wait for it, or choose another name"
                     ) from None
                 except (OSError, NotImplementedError):
-                    pass  # A file system without locks, or a folder that the write will report.
+                    pass  # A file system without locks, or a place that the write will refuse.
                 _held.add(holder)
                 stack.callback(_held.remove, holder)
         yield

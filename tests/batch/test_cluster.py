@@ -1,18 +1,22 @@
-"""A real scheduler and two worker processes on loopback."""
+"""A real scheduler and two worker processes on loopback, which the tests kill one by one."""
 
 import json
 import subprocess
 import sys
-import threading
 import time
+from pathlib import Path
 
+import dask
 import pytest
 import xarray as xr
 from distributed import Client
 
 import fdes
+from fdes._batch.parts import Parts
 from tests.cli.test_batch import NAMES, run, write_prices
 from tests.samples import panel
+
+LINE = "forecast prices.csv --model historical"
 
 
 def dask_process(*arguments, cwd):
@@ -44,7 +48,7 @@ def cluster(tmp_path_factory):
             )
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -61,28 +65,69 @@ def test_an_active_client_gives_the_eager_numbers_without_scikit_fda_on_workers(
     assert set().union(*loaded.values()) == {"fdes"}
 
 
-def test_the_command_line_survives_the_death_of_a_worker(cluster, tmp_path, monkeypatch):
+@pytest.fixture
+def expected(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    address, workers = cluster
-    expected = fdes.forecast(write_prices(panel(names=NAMES)), refit=10)
-    line = f"forecast prices.csv --refit 10 --scheduler {address}"
-    assert run(f"{line} -o calm.nc")[0] == 0
-    xr.testing.assert_equal(fdes.load("calm.nc"), expected)
-
-    def kill_midway():
-        wait_until(lambda: len(list(tmp_path.glob("rough.nc.parts/*-*.fdes-part"))) >= 2)
-        workers[0].kill()
-
-    killer = threading.Thread(target=kill_midway)
-    killer.start()
-    assert run(f"{line} -o rough.nc")[0] == 0
-    killer.join()
-    assert workers[0].wait(5) != 0
-    xr.testing.assert_equal(fdes.load("rough.nc"), expected)
+    Path("out.nc").write_text("earlier")
+    return fdes.forecast(write_prices(panel(names=NAMES)), fdes.Historical())
 
 
-def test_workers_starts_a_local_cluster(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    expected = fdes.forecast(write_prices(panel()), fdes.Historical())
-    assert run("forecast prices.csv --model historical --workers 2 -o out.nc")[0] == 0
+def kill_after_two_chunks(process, monkeypatch):
+    keep = Parts.keep
+
+    def keep_and_kill(self, *arguments):
+        keep(self, *arguments)
+        if len(self) == 2:
+            process.kill()
+            process.wait()
+
+    monkeypatch.setattr(Parts, "keep", keep_and_kill)
+
+
+def test_a_worker_with_another_version_is_refused(cluster, expected, monkeypatch):
+    def pretend(version):
+        sys.modules["fdes"].__version__ = version
+
+    line = f"{LINE} --scheduler {cluster[0]} -o out.nc"
+    with Client(cluster[0]) as client:
+        client.run(pretend, "0.0.1")
+        try:
+            with pytest.raises(fdes.InputError, match=r"has fdes 0\.0\.1"):
+                fdes.save(expected.chunk(), "out.nc")
+            at_the_start = run(line)
+            monkeypatch.setattr("fdes._batch.cluster.check_workers", lambda client: None)
+            if_it_joins_later = run(line)
+        finally:
+            client.run(pretend, fdes.__version__)
+    for code, text in (at_the_start, if_it_joins_later):
+        assert (code, "has fdes 0.0.1" in text) == (2, True)
+    assert Path("out.nc").read_text() == "earlier"
+
+
+def test_the_command_line_survives_the_death_of_a_worker(cluster, expected, monkeypatch):
+    kill_after_two_chunks(cluster[1][2], monkeypatch)
+    assert run(f"{LINE} --scheduler {cluster[0]} -o out.nc")[0] == 0
+    xr.testing.assert_equal(fdes.load("out.nc"), expected)
+
+
+def test_losing_all_workers_ends_the_run_and_keeps_its_chunks(cluster, expected, monkeypatch):
+    monkeypatch.setattr("fdes._batch.cluster._RETURN_SECONDS", 0.1)
+    for worker in cluster[1][1:]:
+        kill_after_two_chunks(worker, monkeypatch)
+    code, text = run(f"{LINE} --scheduler {cluster[0]} -o out.nc")
+    assert (code, "lost all its workers" in text, "kept for --resume" in text) == (1, True, True)
+    assert Path("out.nc").read_text() == "earlier"
+    code, text = run(f"{LINE} -o out.nc --resume")
+    assert (code, "Resumed:" in text) == (0, True)
+    xr.testing.assert_equal(fdes.load("out.nc"), expected)
+
+
+def test_a_tls_address_without_settings_is_bad_input(cluster, expected):
+    code, text = run(f"{LINE} --scheduler {cluster[0].replace('tcp:', 'tls:')}")
+    assert (code, "distributed.comm.tls" in text) == (2, True)
+
+
+def test_workers_starts_a_local_cluster_though_another_is_configured(cluster, expected):
+    with dask.config.set({"scheduler-address": cluster[0]}):
+        assert run(f"{LINE} --workers 1 -o out.nc")[0] == 0
     xr.testing.assert_equal(fdes.load("out.nc"), expected)
