@@ -1,8 +1,9 @@
 """The work on one chunk of series. A job is sent to workers, and needs no file there."""
 
 import json
-from dataclasses import asdict, dataclass
-from typing import Protocol
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -10,11 +11,13 @@ import xarray as xr
 from fdes._forecasting.forecast import next_period, run
 from fdes._forecasting.update import Update
 from fdes._forecasting.walk import Schedule
+from fdes._models.scale.path import with_measures
 from fdes._panel.bootstrap import Bootstrap
 from fdes._panel.fit import Fit
-from fdes._panel.inputs import bind
+from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model
 from fdes._panel.scenarios import Scenarios
+from fdes._panel.series import Task
 from fdes._settings import encode
 from fdes._status import Status, is_failure
 
@@ -25,13 +28,34 @@ class Chunk:
     X: xr.DataArray | None = None
     previous: xr.Dataset | None = None  # Forecasts to extend.
     since: xr.DataArray | None = None  # For each series, how many of their rows are to stand.
+    measures: Mapping[str, Any] = field(default_factory=dict)  # Bars, or realised volatility.
+    pool: Mapping[str, xr.DataArray] = field(default_factory=dict)  # Learned from all chunks.
+
+    def arrays(self) -> Iterator[xr.DataArray]:
+        """All the data that a result depends on."""
+        previous = [] if self.previous is None else [self.previous[["data_digest", "ES"]]]
+        given = (
+            self.y,
+            self.X,
+            self.since,
+            *previous,
+            *self.measures.values(),
+            *self.pool.values(),
+        )
+        for one in given:
+            if one is not None:
+                yield from one.data_vars.values() if isinstance(one, xr.Dataset) else [one]
 
     def update(self, model: Model) -> Update:
         assert self.previous is not None
-        return Update.of(self.previous, self.y, self.X, model)
+        return Update.of(self.previous, self.y, self.X, with_measures(model, **self.measures))
 
 
 class Job(Protocol):
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """Which of the source's measures the chunks carry."""
+
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
         """The result. A chunk that is `alone` may spread its own work through dask."""
 
@@ -46,13 +70,23 @@ class Job(Protocol):
 
 
 @dataclass(frozen=True)
-class _ModelJob:
+class ModelJob:
     model: Model
     alpha: tuple[float, ...]
     tail: str
+    measures: tuple[str, ...] = field(default=(), kw_only=True)  # Which the chunks carry.
+    pool: bool = field(default=False, kw_only=True)
+
+    def bind(self, chunk: Chunk) -> tuple[Model, Panel, Task, xr.DataArray]:
+        model = with_measures(self.model, **chunk.measures)
+        model, panel, task, y = bind(model, chunk.y, chunk.X, self.alpha, self.tail, "time")
+        return model, panel, replace(task, horizon=self._horizon()), y
+
+    def _horizon(self) -> int:
+        return 1
 
     def prepare(self, chunk: Chunk) -> None:
-        model, panel, task, _ = bind(self.model, chunk.y, chunk.X, self.alpha, self.tail, "time")
+        model, panel, task, _ = self.bind(chunk)
         model._prepare(task, panel.y.sizes["time"])
 
     def fingerprint(self) -> str:
@@ -65,13 +99,17 @@ def _first_failure(status: xr.DataArray) -> xr.DataArray:
 
 
 @dataclass(frozen=True)
-class Estimate(_ModelJob):
+class Estimate(ModelJob):
     """Risk over a grid of covariates, next-period risk, and what was learned."""
 
     points: int
     surface: bool
     bootstrap: Bootstrap | None
     confidence: float | None = None
+    horizon: int = field(default=1, kw_only=True)
+
+    def _horizon(self) -> int:
+        return self.horizon
 
     def _risk(self, fit: Fit, scenarios: Scenarios | None, alone: bool) -> xr.Dataset:
         if self.bootstrap is None:
@@ -79,8 +117,9 @@ class Estimate(_ModelJob):
         return fit._bootstrap(scenarios, self.bootstrap, parallel=alone)
 
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
-        model = self.model
-        fit = model._fit_class()._estimate(model, chunk.y, chunk.X, self.alpha, self.tail, "time")
+        model = with_measures(self.model, **chunk.measures)
+        asked = self.alpha, self.tail, "time", self.horizon, chunk.pool
+        fit = model._fit_class()._estimate(model, chunk.y, chunk.X, *asked)
         result = following = self._risk(fit, None, alone)
         if model._axis_names(fit._task) or self.surface:
             grid = fit.grid(self.points, surface=self.surface)
@@ -102,16 +141,17 @@ class Estimate(_ModelJob):
 
 
 @dataclass(frozen=True)
-class Forecast(_ModelJob):
+class Forecast(ModelJob):
     schedule: Schedule
     needs_next: bool  # Whether a missing forecast for the period after the data is a failure.
 
+    def _horizon(self) -> int:
+        return self.schedule.horizon
+
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
         if chunk.since is not None:
-            return chunk.update(self.model).extend(chunk.since)
-        return run(
-            *bind(self.model, chunk.y, chunk.X, self.alpha, self.tail, "time"), self.schedule
-        )
+            return chunk.update(self.model).extend(chunk.since, chunk.pool)
+        return run(*self.bind(chunk), self.schedule, chunk.pool)
 
     def failures(self, result: xr.Dataset) -> xr.DataArray:
         # A day without covariates is a gap in the data, unless it leaves no forecast at all.

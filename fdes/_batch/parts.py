@@ -30,13 +30,11 @@ _BYTES_AT_HAND = 2**26  # A result up to this size is joined from memory.
 def chunk_key(chunk: Chunk, fingerprint: str) -> str:
     """A name that changes with the settings, the fdes version, and any label or value."""
     key = hashlib.sha256(f"{build()} {fingerprint}".encode())
-    previous = [] if chunk.previous is None else [chunk.previous[n] for n in ("data_digest", "ES")]
-    for array in (chunk.y, chunk.X, chunk.since, *previous):
-        if array is not None:
-            key.update(repr((array.sizes, array.attrs.get("units"))).encode())
-            for values in (array.values, *(array[dim].values for dim in array.dims)):
-                text = values.dtype.kind in "OU"
-                key.update(repr(values.tolist()).encode() if text else values.tobytes())
+    for array in chunk.arrays():
+        key.update(repr((array.sizes, array.attrs.get("units"))).encode())
+        for values in (array.values, *(array[dim].values for dim in array.dims)):
+            text = values.dtype.kind in "OU"
+            key.update(repr(values.tolist()).encode() if text else values.tobytes())
     return key.hexdigest()[:32]
 
 

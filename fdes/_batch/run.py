@@ -8,7 +8,8 @@ from typing import Protocol
 
 import xarray as xr
 
-from fdes._batch.jobs import Chunk, Job
+from fdes._batch.jobs import Chunk, Job, ModelJob
+from fdes._batch.learning import pool_inputs
 from fdes._batch.parts import Parts
 from fdes._batch.stream import spans, stream
 from fdes._batch.threads import Threads, open_threads
@@ -69,9 +70,12 @@ def run_panel(
 ) -> None:
     """Run `job` over the source, as an update of `earlier` if given, and write the output."""
 
+    learned: dict[str, xr.DataArray] = {}
+
     def read(start: int, stop: int) -> Chunk:
         with uninterrupted():
-            return Chunk(*source.take(start, stop))
+            measures = source.measures(start, stop, job.measures)
+            return Chunk(*source.take(start, stop), measures=measures, pool=learned)
 
     def take(start: int, stop: int) -> Chunk:
         return read(start, stop) if earlier is None else earlier.attach(read(start, stop))
@@ -82,6 +86,8 @@ def run_panel(
         try:
             if earlier is not None:
                 earlier.check(read(*span) for span in chunks)
+            if isinstance(job, ModelJob) and job.pool:
+                learned = pool_inputs(job, (read(*span) for span in chunks), len(source.assets))
             with plan.open_pool() as pool, progress(len(source.assets)) as advance:
                 for start, result, kept in stream(job, take, chunks, pool, parts, plan.resume):
                     observer.add(start, result, kept)

@@ -14,8 +14,9 @@ from fdes._batch.jobs import Chunk, Forecast
 from fdes._batch.parts import opened
 from fdes._errors import InputError, note
 from fdes._forecasting.revisions import settle
-from fdes._forecasting.update import as_spelled_in, check_forecasts, stored_schedule
+from fdes._forecasting.update import as_spelled_in, check_forecasts, pooled_since, stored_schedule
 from fdes._intake.source import Source, load_source
+from fdes._models.scale.path import measures_of
 from fdes._settings import decode
 from fdes._writing.interrupts import uninterrupted
 
@@ -35,6 +36,8 @@ class Earlier:
         self._path, self._stored, self._recompute = path, stored, recompute
         self._model = decode(json.loads(stored.attrs["settings"]))
         self._names = stored.indexes["asset"]  # As the data spell them, once those are read.
+        self._pooled, self._regrouped = bool(stored.attrs.get("pool")), False
+        self._all_since = stored.sizes["time"]  # The first row to make again in every series.
         self._since: dict[str, int] = {}  # Of each revised series, the first row to make again.
 
     def _spelled(self, source: Source) -> pd.Index:
@@ -55,6 +58,7 @@ class Earlier:
         self, files: Sequence[Path], reading: dict[str, Any], add_series: bool, output: Path
     ) -> Source:
         """The data of the file's own series, unless others are added or named."""
+        reading = {**reading, "bars": "bars" in measures_of(self._model)}
         if add_series or reading.get("columns"):
             source = load_source(files, reading)
         else:
@@ -62,7 +66,11 @@ class Earlier:
             note(f"  These are the series of {self._path}; --add-series takes in any others.")
         if source.tail != (tail := self._stored.attrs["tail"]):
             raise InputError(f"{self._path} is for the {tail} tail; check --holds")
+        if lacking := set(measures_of(self._model)) - set(source.offers):
+            what = "highs, lows and volume" if "bars" in lacking else "intraday prices"
+            raise InputError(f"{self._path} was made from {what}, which these data lack")
         self._names = self._spelled(source)
+        self._regrouped = set(self._names) != set(source.assets)
         lost = self._names[~self._names.isin(source.assets)].tolist()
         if lost and output.resolve() == self._path.resolve():
             raise InputError(
@@ -76,7 +84,13 @@ class Earlier:
         stored = self._stored
         alpha = tuple(stored["alpha"].values.tolist())
         return Forecast(
-            self._model, alpha, stored.attrs["tail"], stored_schedule(stored), needs_next
+            self._model,
+            alpha,
+            stored.attrs["tail"],
+            stored_schedule(stored),
+            needs_next,
+            measures=measures_of(self._model),
+            pool=self._pooled,
         )
 
     def attach(self, chunk: Chunk) -> Chunk:
@@ -86,7 +100,7 @@ class Earlier:
         with uninterrupted():
             previous = self._stored.isel(asset=known[known >= 0]).load()
         previous = previous.assign_coords(asset=self._names[known[known >= 0]].to_numpy(object))
-        since = [self._since.get(name, previous.sizes["time"]) for name in names]
+        since = [min(self._since.get(name, self._all_since), self._all_since) for name in names]
         return replace(chunk, previous=previous, since=xr.DataArray(since, dims="asset"))
 
     def check(self, chunks: Iterator[Chunk]) -> None:
@@ -97,6 +111,9 @@ class Earlier:
             for difference in self.attach(chunk).update(self._model).differences()
         ]
         self._since = {one.name: one.since for one in settle(differences, self._recompute)}
+        if self._pooled:
+            rows = [self._all_since, *self._since.values()]
+            self._all_since = pooled_since(rows, self._regrouped, self._recompute)
 
     def labels(self, assets: Sequence[str]) -> Sequence[Any]:
         """The names for the output: integers, if they were."""

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fdes._cli.batch import batch_options, check_batch, run_batch
-from fdes._cli.models import choose_model, model_options
+from fdes._cli.models import choose_model, learning_options, model_options, wanting_bars
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, series_options
 from fdes._errors import InputError, check_number
@@ -19,6 +19,7 @@ from fdes._errors import InputError, check_number
 @plot_option
 @alpha_option()
 @model_options
+@learning_options
 @click.option("--points", default=21, show_default=True, help="Scenarios along each direction.")
 @click.option("--surface", is_flag=True, help="Move along the first two directions at once.")
 @click.option("--bootstrap", type=int, metavar="N", help="Add bands from N bootstrap replicates.")
@@ -32,6 +33,7 @@ from fdes._errors import InputError, check_number
 def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -> None:
     """Next-period VaR and ES, and how they move with the covariates."""
     from fdes._batch.jobs import Estimate
+    from fdes._batch.learning import with_learning
     from fdes._intake.source import load_source
     from fdes._panel.bootstrap import Bootstrap
     from fdes._panel.inputs import check_levels
@@ -53,9 +55,9 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
         )
     elif given := typed("block", "stationary", "seed"):
         raise InputError(f"{given} needs --bootstrap N")
-    source = load_source(files, options)
+    source = load_source(files, wanting_bars(options))
     model = choose_model(options, source.has_curves)
     job = Estimate(
         model, alpha, source.tail, options["points"], options["surface"], plan, confidence
     )
-    run_batch(job, source, options)
+    run_batch(with_learning(job, source, options["closes"], options["pool"]), source, options)

@@ -6,7 +6,13 @@ from typing import Any
 import click
 
 from fdes._cli.batch import batch_options, check_batch, run_batch
-from fdes._cli.models import MODEL_OPTIONS, choose_model, model_options
+from fdes._cli.models import (
+    MODEL_OPTIONS,
+    choose_model,
+    learning_options,
+    model_options,
+    wanting_bars,
+)
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, series_options
 from fdes._errors import InputError
@@ -31,6 +37,7 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
 @plot_option
 @alpha_option()
 @model_options
+@learning_options
 @click.option(
     "--min-train",
     type=int,
@@ -50,6 +57,7 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
 def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -> None:
     """Walk-forward forecasts of VaR and ES, each from the data before it."""
     from fdes._batch.jobs import Forecast
+    from fdes._batch.learning import with_learning
     from fdes._forecasting.walk import Schedule
     from fdes._intake.source import load_source
     from fdes._panel.inputs import check_levels
@@ -63,6 +71,7 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
         return
     if given := typed("recompute", "add_series"):
         raise InputError(f"{given} needs --update FILE")
-    source = load_source(files, options)
+    source = load_source(files, wanting_bars(options))
     model = choose_model(options, source.has_curves)
-    run_batch(Forecast(model, alpha, source.tail, schedule, not options["split"]), source, options)
+    job = Forecast(model, alpha, source.tail, schedule, not options["split"])
+    run_batch(with_learning(job, source, options["closes"], options["pool"]), source, options)

@@ -13,7 +13,7 @@ from fdes._models.named import MODELS, SEMIMETRICS, SETTINGS, build_model
 if TYPE_CHECKING:
     from fdes._panel.model import Model
 
-MODEL_OPTIONS = ("model", "volatility", *SETTINGS)
+MODEL_OPTIONS = ("model", "volatility", "closes", "pool", *SETTINGS)
 
 model_options = group(
     click.option(
@@ -47,6 +47,20 @@ model_options = group(
         help="Put the chosen model behind a volatility filter.",
     ),
 )
+learning_options = group(
+    click.option("--closes", is_flag=True, help="Keep highs, lows and volume out of the scale."),
+    click.option(
+        "--pool",
+        is_flag=True,
+        help="Learn from the panel's common moves, with shared coefficients.",
+    ),
+)
+
+
+def wanting_bars(options: dict[str, Any]) -> dict[str, Any]:
+    """The reading options, asking for bars if the model would use them."""
+    path = options["model"] in (None, "default") or options["volatility"] == "path"
+    return {**options, "bars": path and not options["closes"]}
 
 
 def choose_model(options: dict[str, Any], outside_curves: bool) -> Model:

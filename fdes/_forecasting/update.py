@@ -1,7 +1,7 @@
 """Extending forecasts with new data, without redoing the past."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from fdes._forecasting.forecast import run, warn_of_forecasts
 from fdes._forecasting.revisions import Difference, find_differences, settle
 from fdes._forecasting.walk import Schedule
 from fdes._intake.labels import as_series
+from fdes._models.scale.path import with_measures
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
 from fdes._panel.series import Task
@@ -77,10 +78,9 @@ class Update:
     y: xr.DataArray
 
     @classmethod
-    def of(cls, forecasts: xr.Dataset, y: Any, X: Any, model: Model | None) -> "Update":
+    def of(cls, forecasts: xr.Dataset, y: Any, X: Any, model: Model) -> "Update":
         attrs, dim = forecasts.attrs, forecasts.attrs["dim"]
         settings = json.loads(attrs["settings"])
-        model = decode(settings) if model is None else model
         check_model("model", model)
         model, panel, task, y = bind(model, y, X, forecasts["alpha"].values, attrs["tail"], dim)
         if encode(model) != settings:
@@ -90,13 +90,13 @@ class Update:
     def differences(self) -> list[Difference]:
         return find_differences(self.stored, self.panel, self.task, self.schedule)
 
-    def extend(self, since: xr.DataArray) -> xr.Dataset:
+    def extend(self, since: xr.DataArray, pool: Any) -> xr.Dataset:
         """Keep each series' stored rows before its `since`, and forecast all that follows."""
         stored, dim, min_train = self.stored, self.panel.dim, self.schedule.min_train
         early = xr.Variable(dim, np.arange(stored.sizes[dim])) < since.variable
         kept = early & (stored["status"].isel(alpha=0, drop=True) != Status.NOT_FORECAST)
         done = (kept.sum(dim) + min_train).compute()
-        result = run(self.model, self.panel, self.task, self.y, self.schedule, done=done)
+        result = run(self.model, self.panel, self.task, self.y, self.schedule, pool, done=done)
 
         times = {dim: result[dim].values}
         fresh = result["status"].isel(alpha=0).variable != Status.NOT_FORECAST
@@ -107,6 +107,16 @@ class Update:
                 merged = array.variable.where(new, old[name].variable)
                 result[name] = array.copy(data=merged.transpose(*array.dims).data)
         return result
+
+
+def pooled_since(rows: Iterable[int], regrouped: bool, recompute: bool) -> int:
+    """The first row to make again where each series' forecasts rest on all the others' data."""
+    if regrouped and not recompute:
+        raise InputError(
+            "these forecasts are pooled, so other series would change them all; give the same "
+            "series, or --recompute (recompute=True in Python) to forecast again from the start"
+        )
+    return 0 if regrouped else int(min(rows))
 
 
 def _own_series(forecasts: xr.Dataset, y: Any) -> xr.DataArray:
@@ -126,6 +136,8 @@ def update(
     X: Any = None,
     *,
     model: Model | None = None,
+    bars: Any = None,
+    realized: Any = None,
     recompute: bool = False,
     add_series: bool = True,
 ) -> xr.Dataset:
@@ -137,7 +149,9 @@ def update(
         difference raises InputError. That check runs at once, on lazy data too.
     model : needed only where the settings held something that a file does not: a volatility
         series, or a semimetric of your own.
+    bars, realized : the whole history of these too, if the forecasts' `PathVolatility` read them.
     recompute : forecast a revised series again from its first revision, instead of refusing.
+        Pooled forecasts are all made again from there.
     add_series : the result has the series of `y`, and new ones are forecast from their start.
         With False it has the series of `forecasts`.
 
@@ -147,11 +161,17 @@ def update(
     True
     """
     check_forecasts(forecasts)
+    model = decode(json.loads(forecasts.attrs["settings"])) if model is None else model
+    model = with_measures(model, bars=bars, realized=realized)
     step = Update.of(forecasts, y if add_series else _own_series(forecasts, y), X, model)
     shape = [step.panel.y.sizes[dim] for dim in step.panel.batch]
     since = np.full(shape, forecasts.sizes[step.panel.dim])
     for revision in settle(step.differences(), recompute):
         since[revision.index] = revision.since
-    result = step.extend(xr.DataArray(since, dims=step.panel.batch))
+    if pool := bool(forecasts.attrs.get("pool")):
+        kept = step.stored["data_digest"]
+        regrouped = kept.size != forecasts["data_digest"].size or bool((kept == 0).any())
+        since[...] = pooled_since(since.flat, regrouped, recompute)
+    result = step.extend(xr.DataArray(since, dims=step.panel.batch), pool)
     warn_of_forecasts(result)
     return result

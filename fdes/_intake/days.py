@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from fdes._errors import InputError, note
 from fdes._intake.grids import positions
-from fdes._intake.intraday import intraday_curves
+from fdes._intake.intraday import intraday_curves, realized_volatility
 from fdes._intake.quality import is_intraday
 from fdes._intake.sessions import has_curve_rows
 from fdes._reading.panel import Panel
@@ -73,8 +74,8 @@ def wants_days(sample: Panel, holds: str, reading: dict[str, Any]) -> bool:
 
 def daily_series(
     prices: xr.DataArray, name: str, reading: dict[str, Any]
-) -> tuple[xr.DataArray, xr.DataArray | None]:
-    """Each day's return, and the curve known before it if that is wanted."""
+) -> tuple[xr.DataArray, xr.DataArray | None, xr.DataArray]:
+    """Each day's return, the curve known before it if that is wanted, and realised volatility."""
     days = to_days(prices, reading)
     if "asset" not in days.dims:
         days = days.expand_dims(asset=[name], axis=1)
@@ -96,4 +97,7 @@ def daily_series(
         note("  Risk for the next afternoon needs a file that ends with that day's morning.")
     if not y.size:
         raise InputError("there are too few days for a daily return; try --intraday off")
-    return y, None if plain else X
+    # Five-minute changes avoid most of the noise of bid and ask.
+    every = max(round(5 / np.median(np.diff(days["point"]))), 1)
+    realized = realized_volatility(days["curve"], every=every).sel(time=y["time"])
+    return y, None if plain else X, realized

@@ -19,7 +19,7 @@ from fdes._intake.quality import SAMPLED_SERIES, Findings, is_intraday
 from fdes._intake.returns import check_positive, to_changes, without_splits
 from fdes._intake.tables import announce, origin, overrides, span
 from fdes._reading.files import stem
-from fdes._reading.load import about, labelled, load_panel, open_stored_panel
+from fdes._reading.load import about, labelled, labelled_bars, load_panel, open_stored_panel
 from fdes._reading.panel import Panel
 from fdes._reading.request import Request, listing
 
@@ -44,6 +44,8 @@ class Source:
     part: Callable[[int, int], Panel] | None = None  # The same with any bars; None for days.
     curves: xr.DataArray | None = None  # Already known before each return.
     covariates: Covariates | None = None
+    bars: Callable[[int, int], xr.Dataset] | None = None
+    realized: xr.DataArray | None = None
     drop_splits: bool = False
     findings: Findings = field(default_factory=Findings)
 
@@ -51,6 +53,26 @@ class Source:
     def has_curves(self) -> bool:
         outside = self.covariates is not None and "point" in self.covariates.values.dims
         return outside or self.curves is not None
+
+    @property
+    def offers(self) -> tuple[str, ...]:
+        """The measures of a day's size that the file has beside its closes."""
+        return tuple(name for name in ("bars", "realized") if getattr(self, name) is not None)
+
+    def measures(self, start: int, stop: int, names: Sequence[str]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        if "bars" in names and self.bars is not None:
+            found["bars"] = self.bars(start, stop)
+        if "realized" in names and self.realized is not None:
+            found["realized"] = self.realized.isel(asset=slice(start, stop))
+        return found
+
+    def on_one_calendar(self) -> bool:
+        """Whether the first series have the same holidays, wherever each starts and ends."""
+        seen = self.load(0, SAMPLED_SERIES).notnull().to_numpy()
+        seen = seen[seen.any(axis=1)]
+        alive = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
+        return bool(seen.sum() > 0.99 * alive.sum())
 
     def take(self, start: int, stop: int) -> tuple[xr.DataArray, xr.DataArray | None]:
         """`y` and `X` of the series from `start` up to `stop`, in memory."""
@@ -149,10 +171,14 @@ def load_source(files: Sequence[Path], reading: dict[str, Any]) -> Source:
     check_positive(to_array(sample), holds)  # Before any work is done.
     length = len(sample.times) - (holds in ("prices", "differences"))
     source = Source(assets, length, holds, tail, lambda *ends: to_array(part(*ends)), part)
+    if holds == "prices" and whole.bars:
+        source.bars = lambda *ends: labelled_bars(part(*ends), request)
     source.drop_splits = bool(reading.get("drop_splits"))
     times, closes_early = sample.times, False
     if "intraday" in reading and wants_days(sample, holds, reading):
-        y, curves = daily_series(source.load(0, len(assets)), stem(paths[0].name), reading)
+        y, curves, realized = daily_series(
+            source.load(0, len(assets)), stem(paths[0].name), reading
+        )
         times = y["time"].to_numpy()
         closes_early = bool(reading.get("hours")) and y.name == "close_to_close"
         source = replace(
@@ -163,5 +189,7 @@ def load_source(files: Sequence[Path], reading: dict[str, Any]) -> Source:
             load=lambda start, stop: y.isel(asset=slice(start, stop)),
             part=None,
             curves=curves,
+            bars=None,
+            realized=realized,
         )
     return replace(source, covariates=load_covariates(reading, source.assets, times, closes_early))

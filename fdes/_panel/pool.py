@@ -4,15 +4,18 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fdes._errors import InputError, check_choice
+from fdes._errors import DataWarning, InputError, check_choice, warn
+from fdes._labels import show_label
 from fdes._panel.apply import map_series
 from fdes._panel.inputs import Panel, unpack
 from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Series, Task
+from fdes._reading.request import listing
 from fdes._settings import Settings, parts
 from fdes._types import Array
 
@@ -37,7 +40,7 @@ class Pooler(Settings):
     def _share(
         self, task: Task, total: Array, sample: Sequence[Mapping[str, Array]]
     ) -> dict[str, Any]:
-        """POOL_MOVES and POOL_COEFFICIENTS, from the tallies and the inputs of some series."""
+        """POOL_MOVES, POOL_COEFFICIENTS and which of the sampled series are "lagged"."""
 
 
 def pooler_of(model: Settings) -> Pooler:
@@ -71,11 +74,14 @@ def _share_series(pooler: Pooler, task: Task, arrays: Mapping[str, Array]) -> di
 def _flat(panel: Panel) -> dict[str, xr.DataArray]:
     """The series and their measures along one unlabelled dimension, which leads."""
     sizes = {dim: panel.y.sizes[dim] for dim in panel.batch}
+    labels = product(*(panel.y[dim].values for dim in panel.batch))
+    names = np.array([" ".join(map(show_label, label)) for label in labels], object)
     return {
         name: xr.DataArray(
             array.variable.set_dims({**sizes, **array.sizes})
             .stack(_series=list(sizes))
-            .transpose("_series", panel.dim, ...)
+            .transpose("_series", panel.dim, ...),
+            {"name": ("_series", names)},
         )
         for name, array in panel.arrays.items()
         if name in ("y", "supplied")
@@ -110,7 +116,9 @@ def learn_pool(
         sizes = pooler._pool_sizes(task, rows)
         outputs = {"tally": ((dim, "tally"), np.int64)}
         function = partial(_tally_series, pooler, task)
-        tallies = map_series(function, {"y": piece["y"]}, ["_series"], outputs, sizes)
+        tallies = map_series(
+            function, {"y": piece["y"].drop_vars("name")}, ["_series"], outputs, sizes
+        )
         total = total + tallies["tally"].sum("_series")
         here = wanted[(wanted >= start) & (wanted < start + count)] - start
         sample.append({name: array[here] for name, array in piece.items()})
@@ -119,9 +127,18 @@ def learn_pool(
     results = {
         POOL_MOVES: ((dim, "pool_move"), float),
         POOL_COEFFICIENTS: (("pool_epoch", "pool_horizon", "pool_term"), float),
+        "lagged": (("_series",), bool),
     }
     function = partial(_share_series, pooler, task)
     shared = map_series(function, inputs | {"total": total}, [], results, sizes)
+    if shared["lagged"].chunks is None and len(
+        lagged := inputs["y"]["name"].values[shared["lagged"].values]
+    ):
+        warn(
+            f"{listing(lagged.tolist())} follow the panel a period late, as a market does that "
+            "closes earlier, so they get its moves lagged. Pool only what closes at one hour.",
+            DataWarning,
+        )
     return {name: shared[name] for name in list(results)[: 1 + share]}
 
 

@@ -56,8 +56,8 @@ def test_lags_stand_beside_unnamed_scalars_too():
 
 
 def test_the_default_reads_outside_curves_alike_in_any_container():
-    y = returns(400)
-    curves = fdes.history(y, 8)
+    y = returns(400).drop_vars("time")  # Dates would add anniversaries.
+    curves = fdes.history(y, 8).rename(lag="point")
     labelled, bare = (
         fdes.forecast(f(y), X=f(curves), min_train=380).ES for f in (xr.DataArray, np.array)
     )

@@ -49,6 +49,12 @@ def _ridge(n: float) -> float:
     return 20 + 70_000 / n
 
 
+def _is_lagged(series: Series) -> bool:
+    """Whether the series gets the panel's moves a period late, as of its last observation."""
+    assert series.moves is not None
+    return bool(path_pool.as_known(series.loss, series.moves)[1][-1:].any())
+
+
 @dataclass(frozen=True)
 class PathVolatility(Pooler):
     """A volatility for `Filtered`, learned from the curves that came before each period.
@@ -216,7 +222,7 @@ class PathVolatility(Pooler):
             "anniversary_weight": slope * np.where(np.isin(_WEEKS, YEARS), year, quarter),
         }
         if series.moves is not None:
-            weights["panel_lag"] = path_pool.as_known(series.loss, series.moves)[1][-1]
+            weights["panel_lag"] = _is_lagged(series)
         if self._outside(task):
             weights["point_weight"] = params["outside_map"] @ w[1 + len(features) :]
         return weights
@@ -285,19 +291,27 @@ class PathVolatility(Pooler):
             return path_pool.share(designs, epochs, np.full(len(prior), _ridge(1000)), prior)
 
         coefficients = np.stack([shared(horizon) for horizon in sorted({1, task.horizon})], axis=1)
-        return {POOL_MOVES: moves, POOL_COEFFICIENTS: coefficients}
+        own = (unpack({**arrays, POOL_MOVES: moves}, task)[0] for arrays in sample)
+        late = [_is_lagged(series) for series in own]
+        return {POOL_MOVES: moves, POOL_COEFFICIENTS: coefficients, "lagged": late}
 
 
-def measures_of(model: Any) -> set[str]:
+def has_path_scale(model: Any) -> bool:
+    return any(isinstance(part, PathVolatility) for part in parts(model))
+
+
+def measures_of(model: Any) -> tuple[str, ...]:
     """Which of "bars" and "realized" a model reads."""
     scales = [part for part in parts(model) if isinstance(part, PathVolatility)]
-    return {name for name in ("bars", "realized") for s in scales if getattr(s, name) is not None}
+    return tuple(name for name in ("bars", "realized") if any(getattr(s, name) for s in scales))
 
 
 def with_measures(model: Any, **measures: Any) -> Any:
     """The model with these `bars` and `realized` in each of its path scales."""
     given = {name: value for name, value in measures.items() if value is not None}
-    if given and not any(isinstance(part, PathVolatility) for part in parts(model)):
+    if not given:
+        return model
+    if not has_path_scale(model):
         raise InputError(f"{next(iter(given))} needs a model with a PathVolatility, not {model}")
     return rewrite_parts(
         model, lambda part: replace(part, **given) if isinstance(part, PathVolatility) else part

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -238,7 +239,7 @@ def _design(curves: Curves, horizon: int) -> Design:
     powered = _response(response, base, horizon)
     features = np.ascontiguousarray(_known(np.vstack(rows)))
     mean = np.cumsum(_known(size * np.sqrt(size))) / np.arange(len(size))
-    constant = *clustering.of_sizes(size, base), np.append(np.nan, np.cbrt(mean * mean))
+    constant = *clustering.of_sizes(error, base), np.append(np.nan, np.cbrt(mean * mean))
     return Design(base, features, _known(powered), np.isfinite(powered) * 1.0, *constant)
 
 
@@ -277,7 +278,7 @@ def lag_weights(
         return (1 - decay) * decay ** (lags - 1.0)
 
     base = sum(share * kernel(half_life) for half_life, share in BASE.items())
-    weights = {"size": share * base}
+    weights: dict[str, Any] = {"size": share * base}
     for feature, coefficient in zip(features, w, strict=True):
         if feature.curve in ("anniversary", "swing"):
             continue

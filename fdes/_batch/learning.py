@@ -1,0 +1,45 @@
+"""What a run learns from beyond each series' closes: its bars, and the rest of the panel."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
+from typing import TypeVar
+
+import xarray as xr
+
+from fdes._batch.jobs import Chunk, ModelJob
+from fdes._errors import note
+from fdes._intake.source import Source
+from fdes._models.scale.path import has_path_scale
+from fdes._panel.pool import learn_pool, pooler_of
+
+AnyJob = TypeVar("AnyJob", bound=ModelJob)
+
+_MANY_SERIES = 10
+_MEASURES = {"bars": "highs, lows and volume", "realized": "realised volatility"}
+
+
+def with_learning(job: AnyJob, source: Source, closes: bool, pool: bool) -> AnyJob:
+    """The job with the source's measures unless `closes` declines them, pooled if asked."""
+    if pool:
+        pooler_of(job.model)
+        note(
+            "  Pooled: the series share the scale's coefficients and see the panel's common moves."
+        )
+    elif not has_path_scale(job.model):
+        return job
+    elif len(source.assets) >= _MANY_SERIES and source.on_one_calendar():
+        note(
+            "  These series share a calendar; if they close at the same hour, --pool usually helps."
+        )
+    measures = () if closes else source.offers
+    for name in measures:
+        note(f"  The scale also reads each day's {_MEASURES[name]} (see --closes).")
+    return replace(job, measures=measures, pool=pool)
+
+
+def pool_inputs(job: ModelJob, chunks: Iterable[Chunk], n_series: int) -> dict[str, xr.DataArray]:
+    """What every chunk of a pooled run takes along. It is as long as one series."""
+    bound = (job.bind(chunk) for chunk in chunks)
+    model, first, task, _ = next(bound)
+    return learn_pool(model, chain([first], (panel for _, panel, _, _ in bound)), task, n_series)
