@@ -31,12 +31,13 @@ def _spread(values: Array) -> float:
 
 
 @compiled
-def _history_covariance(series: Array, means: Array, out: Array) -> None:
-    """The covariance of the windows of `series`, which is centred, in time n p and not n p²."""
-    p, center = len(out), _mean(series)
-    n = len(series) - p + 1
-    for i in range(len(series)):
-        series[i] -= center
+def _history_covariance(first: Array, last: Array, series: Array, means: Array, out: Array) -> None:
+    """From the `first` column and `last` row of sliding windows, in time n p and not n p²."""
+    n, p, center = len(first), len(last), _mean(first)
+    for i in range(n):
+        series[i] = first[i] - center
+    for j in range(1, p):
+        series[n + j - 1] = last[j] - center
     means[0] = _mean(series[:n])
     for j in range(1, p):
         means[j] = means[j - 1] + (series[n + j - 1] - series[j - 1]) / n
@@ -59,8 +60,8 @@ def _are_histories(curves: Array) -> bool:
 def covariance(curves: Array) -> Array:
     n, p = curves.shape
     if _are_histories(curves):
-        out = np.empty((p, p))
-        _history_covariance(np.concatenate([curves[:, 0], curves[-1, 1:]]), np.empty(p), out)
+        edges = np.ascontiguousarray(curves[:, 0]), np.ascontiguousarray(curves[-1])
+        _history_covariance(*edges, np.empty(n + p - 1), np.empty(p), out := np.empty((p, p)))
         return out
     centred = curves - curves.mean(axis=0)
     return centred.T @ centred / n

@@ -32,12 +32,14 @@ _TIE = 1e-12
 _LARGEST = np.finfo(np.float64).max
 
 
-def work_space(n: int) -> Array:
-    """Three rows of at least `n` numbers, each at the start of a cache line."""
-    width = n + -n % WIDTH
-    memory = np.empty(3 * width + WIDTH)
-    start = -memory.__array_interface__["data"][0] // memory.itemsize % WIDTH
-    return memory[start : start + 3 * width].reshape(3, width)
+def _work_space(n: int) -> Array:
+    """Three rows with room for `n` numbers from the start of a cache line; see `_line_start`."""
+    return np.empty((3, n + -n % WIDTH + WIDTH))
+
+
+@subroutine
+def _line_start(work: Array) -> int:
+    return -int(np.int64(work.ctypes.data) // 8) % WIDTH
 
 
 @subroutine
@@ -156,9 +158,10 @@ def _kernel_risk(
     work: Array,
     risk: Array,
     distribution: Array,
-) -> int:
-    """Fill `risk` and `distribution`. The last query's sample stays in `work`: returns its size."""
-    weight, near, distance = work[0], work[1], work[2]
+) -> tuple[int, int]:
+    """Fill `risk` and `distribution`; return where in `work` the last query's sample stays."""
+    start = _line_start(work)
+    weight, near, distance = work[0][start:], work[1][start:], work[2][start:]
     radius, n, k = size * size, 0, int(size)
     for q in range(len(queries)):
         if is_listed(shortlists[q]):
@@ -182,7 +185,7 @@ def _kernel_risk(
                 describe_distribution(
                     near, weight, n, total, width, False, points[q], distribution[q]
                 )
-    return n
+    return start, start + n
 
 
 def kernel_risk(
@@ -205,7 +208,7 @@ def kernel_risk(
     risk = np.full((len(queries), len(alpha), len(FIELDS)), np.nan)
     distribution = np.full((*points.shape, 2), np.nan)
     settings = size, by_radius, kernel, b, alpha, int(alpha.argmin()), points
-    work = work_space(len(loss))
+    work = _work_space(len(loss))
     _kernel_risk(coordinates, loss, queries, shortlists, *settings, work, risk, distribution)
     return risk, distribution
 
@@ -214,9 +217,9 @@ def neighborhood(
     coordinates: Array, loss: Array, query: Array, size: float, by_radius: bool, kernel: int
 ) -> tuple[Array, Array]:
     """The losses around one query, largest first, and their weights."""
-    work, scan = work_space(len(loss)), np.empty((1, 0), np.int64)
+    work, scan = _work_space(len(loss)), np.empty((1, 0), np.int64)
     no_levels = 0.0, np.empty(0), 0, np.empty((1, 0))
     nothing = np.empty((1, 0, 0))
     around = coordinates, loss, np.array([query]), scan, size, by_radius, kernel
-    n = _kernel_risk(*around, *no_levels, work, nothing, nothing)
-    return work[1, :n].copy(), work[0, :n].copy()
+    sample = slice(*_kernel_risk(*around, *no_levels, work, nothing, nothing))
+    return work[1, sample].copy(), work[0, sample].copy()

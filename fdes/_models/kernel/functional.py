@@ -15,7 +15,6 @@ from fdes._models.covariates import (
     learn_projection,
     projection_schema,
     projection_size,
-    to_coordinates,
 )
 from fdes._models.kernel.weighted import (
     Cloud,
@@ -26,6 +25,7 @@ from fdes._models.kernel.weighted import (
     smoothed_density,
 )
 from fdes._numerics.cross_validation import LOCAL_ES_NEIGHBORS, SELECTORS, score_sums
+from fdes._numerics.linear import project
 from fdes._numerics.neighbors import KERNELS, LOCAL, kernel_risk, neighborhood
 from fdes._numerics.shortlists import shortlists
 from fdes._panel.method import Estimates, Params
@@ -256,8 +256,7 @@ class FunctionalKernel(KernelModel):
     def _learn(self, series: Series, task: Task, previous: Params | None) -> Params:
         sample = self._sample(series, task)
         sizes = self._sizes(len(sample.loss), task)
-        possible = self._by_radius | (sizes < len(sample.loss))
-        if not possible.any():
+        if not (self._by_radius or min(sizes) < len(sample.loss)):
             message = (
                 f"neighbors={sizes.min():g} needs more than the {len(sample.loss)} observations"
             )
@@ -267,13 +266,13 @@ class FunctionalKernel(KernelModel):
         scores = np.full((len(geometries), len(sizes), len(widths)), np.nan)
         best: tuple[Any, ...] = (0, 0, 0)
         if self._selects:
-            gap = self.cv_gap
+            possible, gap = self._by_radius | (sizes < len(sample.loss)), self.cv_gap
             if gap is None:
                 gap = leak_gap(sample, self._columns(task).n_points, task)
             for into, geometry in zip(scores, geometries, strict=True):
                 into[possible] = self._scores(geometry["cloud"], sizes[possible], widths, gap, task)
             best = self._best(scores)
-        shown = np.where(widths == LOCAL, np.nan, widths)
+        shown = np.array([np.nan]) if widths[0] == LOCAL else widths
         return geometries[best[0]] | {
             "semimetric": best[0] + 1,
             self._size_name: sizes[best[1]],
@@ -355,7 +354,10 @@ def _in_use(projection: Array) -> Array:
 
 
 def _coordinates(params: Params, x: Array) -> Array:
-    coordinates = to_coordinates(x, _in_use(params["projection"]))
-    if count := x.shape[1] - len(params["projection"]):
-        coordinates[:, -count:] *= params["scalar_weight"]
+    projection = _in_use(params["projection"])
+    points, size = projection.shape
+    coordinates = np.empty((len(x), size + x.shape[1] - points))
+    coordinates[:, :size] = project(x[:, :points], projection)
+    if x.shape[1] > points:
+        coordinates[:, size:] = x[:, points:] * params["scalar_weight"]
     return coordinates
