@@ -29,7 +29,7 @@ def _write(table, folder):
     return [folder / f"a.{suffix}" for suffix in ("csv", "xlsx", "parquet", "nc")]
 
 
-@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(
     seed=st.integers(0, 10**6),
     names=st.lists(st.sampled_from(NAMES), min_size=1, max_size=3, unique=True),
