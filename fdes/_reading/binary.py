@@ -116,6 +116,8 @@ def as_grid(table: Table) -> Table:
 
 
 def _column(series: pd.Series) -> pa.Array:
+    if series.dtype == float:
+        return pa.array(series.to_numpy(), from_pandas=True)
     if isinstance(series.dtype, pd.PeriodDtype):  # As in text, a month stands for its last day.
         last_day = series.dt.end_time.dt.normalize()
         series = last_day.where(last_day > series.dt.start_time, series.dt.start_time)

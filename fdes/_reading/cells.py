@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -50,16 +51,16 @@ DIGIT_DATE = (
     r"^(?:(?:18|19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d(?:\d{4}|\d{6})?)?|1\d{9}(?:\d{3}){0,3})$"
 )
 SERIAL = r"^[1-7]\d{4}(?:[.,]\d+)?$"  # A spreadsheet's count of days, from 1927 on.
-_VALUE = [re.compile(pattern) for pattern in (NUMBER, DATE, CLOCK)]
+_NUMBER, _DATE, _CLOCK = (re.compile(pattern) for pattern in (NUMBER, DATE, CLOCK))
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) < 100 and bool(_VALUE[0].match(cell))
+    return len(cell) < 100 and bool(_NUMBER.match(cell))
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time of day."""
-    return len(cell) < 100 and any(pattern.match(cell) for pattern in _VALUE)
+    return len(cell) < 100 and bool(_NUMBER.match(cell) or _DATE.match(cell) or _CLOCK.match(cell))
 
 
 def is_text(cell: str) -> bool:
@@ -67,7 +68,7 @@ def is_text(cell: str) -> bool:
 
 
 def flags(mask: pa.Array) -> Array:
-    return pc.fill_null(mask, False).to_numpy(zero_copy_only=False)
+    return (pc.fill_null(mask, False) if mask.null_count else mask).to_numpy(zero_copy_only=False)
 
 
 def matches(cells: pa.Array, pattern: str) -> Array:
@@ -80,8 +81,12 @@ def filled(cells: pa.Array) -> Array:
 
 def absent(cells: pa.Array, also: Sequence[str] | None = None) -> Array:
     """Which cells spell a missing value."""
-    spellings = pa.array([*MISSING, *(text.lower() for text in also or ())], cells.type)
-    return flags(pc.is_in(pc.utf8_lower(cells), spellings))
+    return flags(pc.is_in(pc.utf8_lower(cells), _absences(cells.type, *(also or ()))))
+
+
+@lru_cache(maxsize=8)
+def _absences(kind: pa.DataType, *also: str) -> pa.Array:
+    return pa.array([*MISSING, *(text.lower() for text in also)], kind)
 
 
 def is_textual(cells: pa.Array) -> bool:
@@ -95,8 +100,13 @@ def as_text(cells: pa.Array) -> pa.Array:
 def spread(cells: pa.Array, count: int = 200) -> pa.Array:
     """At most `count` cells from all along a column, as text."""
     if len(cells) > count:
-        cells = cells.take(np.arange(count) * (len(cells) - 1) // (count - 1))
+        cells = cells.take(_evenly(len(cells), count))
     return as_text(cells)
+
+
+@lru_cache(maxsize=8)
+def _evenly(length: int, count: int) -> pa.Array:
+    return pa.array(np.arange(count) * (length - 1) // (count - 1))
 
 
 def share(cells: pa.Array, pattern: str) -> float:
@@ -168,4 +178,6 @@ def from_rows(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
 
 def runs(flags: Array) -> Array:
     """The start and the stop of each run of True."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from fdes._types import Array
 _NINES = [10.0**digits - less for digits in range(2, 10) for less in (1, 0.1, 0.01)]
 _LOW = [-66, -77, -88, *(-code for code in _NINES), -8888, -32767, -32768, 1 - 2**31, -(2**31)]
 _LOW_FOR_FRACTIONS = [-44, -55]  # CRSP's too; in percent they are crashes that do happen.
-_HIGH = [code for code in _NINES if code >= 999]
 _ABSURD = 1e20
 _SAMPLED = 40
 
@@ -26,24 +26,29 @@ def named_codes(request: Request) -> list[float]:
     return codes
 
 
-def _among(values: Array, codes: Sequence[float]) -> Array:
-    """Which values are one of the codes, also after a trip through single precision."""
+@cache
+def _spellings(*codes: float) -> frozenset[float]:
+    """The codes, also as a trip through single precision leaves them."""
     with np.errstate(over="ignore"):
         single = [float(np.float32(code)) for code in codes if not 2**24 < abs(code) < _ABSURD]
-    return np.isin(values, [*codes, *single])
+    return frozenset([*codes, *single])
+
+
+_HIGH = _spellings(*(code for code in _NINES if code >= 999))
+_SENTINELS = np.array([*_spellings(*_LOW, *_LOW_FOR_FRACTIONS), *_HIGH])
 
 
 def without_sentinels(values: Array, request: Request, titles: str = "") -> Array:
     """One series, or several side by side, with NaN for the codes that mean missing."""
     if request.missing is not None:
-        codes = named_codes(request)
-        return np.where(_among(values, codes), np.nan, values) if codes else values
+        codes = list(_spellings(*named_codes(request)))
+        return np.where(np.isin(values, codes), np.nan, values) if codes else values
     columns = values.reshape(len(values), -1)
     lowest, highest = (f.reduce(columns, axis=0, initial=0.0) for f in (np.fmin, np.fmax))
-    suspects = np.flatnonzero((lowest <= -44) | (highest >= _ABSURD) | _among(highest, _HIGH))
     cleaned = None
-    for i in suspects:
-        if codes := _sentinels(columns[:, i], request, titles):
+    for i, (low, high) in enumerate(zip(lowest.tolist(), highest.tolist(), strict=True)):
+        suspect = low <= -44 or high >= _ABSURD or high in _HIGH
+        if suspect and (codes := _sentinels(columns[:, i], request, titles)):
             cleaned = columns.copy() if cleaned is None else cleaned
             cleaned[np.isin(columns[:, i], codes), i] = np.nan
     return values if cleaned is None else cleaned.reshape(values.shape)
@@ -52,7 +57,7 @@ def without_sentinels(values: Array, request: Request, titles: str = "") -> Arra
 def _sentinels(series: Array, request: Request, titles: str) -> list[float]:
     far = series[np.abs(series) >= 44]
     absurd = (np.abs(far) >= _ABSURD) & np.isfinite(far)
-    found = np.unique(far[absurd | _among(far, [*_LOW, *_LOW_FOR_FRACTIONS, *_HIGH])])
+    found = np.unique(far[absurd | np.isin(far, _SENTINELS)])
     data = series[np.isfinite(series) & ~np.isin(series, found)] if len(found) else series
     codes = []
     for code in found.tolist():

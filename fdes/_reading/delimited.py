@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -62,6 +63,7 @@ def _guess(sample: list[str], request: Request) -> str:
     """The separator that leaves the most of the text as numbers and dates."""
     starts = [line[:250] for line in sample]
 
+    @cache
     def explained(separator: str) -> float:
         rows = (_fields(line, separator) for line in starts)
         split_rows = (row for row in rows if len(row) > 1 or separator == ONE_COLUMN)

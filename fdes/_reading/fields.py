@@ -193,6 +193,16 @@ def _is_named_count(name: str, said: Meaning, column: int, probe: Probe) -> bool
     return is_whole(probe[column]) or not VOLUMES.isdisjoint(plain(name).split())
 
 
+def price_among_fields(panel: Panel, request: Request) -> Panel:
+    """The close alone, if the names in a long table are the fields of one asset."""
+    said = {label: meaning(label) for label in panel.labels[:_PROBED]}
+    best = min(said, key=lambda label: said[label].rank)
+    if request.columns or said[best].field > Field.CLOSE or any(x.asset for x in said.values()):
+        return panel
+    request.note(f"values from {quoted(best)}")
+    return panel.select([best])
+
+
 def without_counts(panel: Panel, request: Request) -> Panel:
     """Without the series that are whole numbers and jump about, if they stand beside prices."""
     if request.columns or request.keep_counts or len(panel.labels) < 2:

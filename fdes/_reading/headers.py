@@ -61,6 +61,8 @@ def is_unnamed(name: str) -> bool:
 
 def distinct(names: list[str], request: Request) -> list[str]:
     """The names with blanks filled and repeats numbered."""
+    if all(names) and len(set(names)) == len(names):
+        return names
     result, seen, taken = [], Counter[str](), set(names)
     for place, name in enumerate(names, 1):
         label = name = name or f"column {place}"

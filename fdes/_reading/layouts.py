@@ -13,7 +13,13 @@ from fdes._reading import cells, words
 from fdes._reading.bars import adjusted, companions
 from fdes._reading.cells import Table, Times
 from fdes._reading.codes import without_flags
-from fdes._reading.fields import choose, name_bars, value_of_long, without_counts
+from fdes._reading.fields import (
+    choose,
+    name_bars,
+    price_among_fields,
+    value_of_long,
+    without_counts,
+)
 from fdes._reading.headers import find_column, is_unnamed
 from fdes._reading.numbers import Numbers, is_numeric
 from fdes._reading.panel import Conflict, Panel, from_long, from_wide
@@ -46,6 +52,7 @@ def to_frame(table: Table, request: Request) -> pd.DataFrame:
     if not data:
         raise InputError("it has no column besides the dates")
     frame = pd.DataFrame(data)
+    frame.attrs["percent"] = tuple(name for name in data if name in numbers.percent)
     if times is None or times.values.dtype.kind != "M":
         return frame
     _check_dated(table, times, frame.notna().any(axis=1).to_numpy())
@@ -100,7 +107,7 @@ def to_panel(table: Table, request: Request) -> Panel:
             labels = _labels(table, key, ~np.isnan(values[:, 0]))
             if times is None:
                 rows.times = pd.Series(values[:, 0]).groupby(labels.to_pandas()).cumcount().values
-            panel = from_long(rows, labels, table.lines, request)
+            panel = price_among_fields(from_long(rows, labels, table.lines, request), request)
     except Conflict as conflict:
         raise InputError(f"{conflict}{_what_differs(table, texts, conflict.lines)}") from None
     return replace(panel, values=without_flags(panel.values, panel.fields, request))

@@ -20,9 +20,10 @@ from fdes._reading.layouts import to_frame, to_panel
 from fdes._reading.locate import locate
 from fdes._reading.panel import Panel, join, places_of
 from fdes._reading.request import Request, listing
-from fdes._reading.shapes import by_year, side_by_side
+from fdes._reading.shapes import by_year, may_be_reshaped, side_by_side
 from fdes._reading.stored import Stored, open_stored, stored_table
 from fdes._types import FilePath
+from fdes._writing.interrupts import uninterrupted
 
 Paths = FilePath | Sequence[FilePath]
 
@@ -64,23 +65,15 @@ def _grid(data: bytes, request: Request) -> Table:
 
 def _located(grid: Table, request: Request, reshape: bool) -> list[tuple[str, Table]]:
     """The title, if it needs one, and the table of each part of a grid."""
-    if reshape:
-        text = grid
-        if grid.names:  # Spelling out every number is slow, so see first whether a few rows ask it.
-            top = binary.as_grid(grid.rows(np.ones(min(len(grid), 50), bool)))
-            if _reshaped(top, replace(request, notes=[], skip_rows=0)):
-                text = binary.as_grid(grid)
-        if not text.names and (tables := _reshaped(text, request)):
-            return tables
+    if reshape and (not grid.names or may_be_reshaped(grid)):
+        text = binary.as_grid(grid) if grid.names else grid
+        if (table := by_year(text, request)) is not None:
+            return [("", table)]
+        if parts := side_by_side(text, request):
+            return [(title, locate(part, request)) for title, part in parts]
     if grid.names:
         return [("", replace(grid, names=distinct(grid.names, request)))]
     return [("", locate(grid, request))]
-
-
-def _reshaped(grid: Table, request: Request) -> list[tuple[str, Table]]:
-    if (table := by_year(grid, request)) is not None:
-        return [("", table)]
-    return [(title, locate(part, request)) for title, part in side_by_side(grid, request)]
 
 
 def _tables(path: Path, request: Request, reshape: bool) -> Iterator[tuple[str, str, Table]]:
@@ -115,7 +108,7 @@ def open_stored_panel(paths: list[Path], request: Request) -> Stored | None:
 def _loaded(path: Path, request: Request) -> Panel | None:
     if (stored := open_stored_panel([path], request)) is None:
         return None
-    with about(path), stored.dataset:
+    with about(path), uninterrupted(), stored.dataset:
         return stored.part(0, len(stored.labels)).observed()
 
 
@@ -181,6 +174,7 @@ def read_table(path: Paths, **overrides: Any) -> pd.DataFrame:
             with about(shown):
                 frames.append(to_frame(table, each))
     frame = frames[0] if len(frames) == 1 else _join_frames(frames, request)
+    frame.attrs["percent"] = tuple(name for own in frames for name in own.attrs.get("percent", ()))
     frame.attrs["reading"] = "; ".join(request.notes)
     return frame
 

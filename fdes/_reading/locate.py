@@ -128,8 +128,9 @@ class _Finder:
 
     def _choose_anchor(self) -> tuple[int, bool]:
         samples = [cells.spread(self.grid.columns[i], 500) for i in self.probed]
+        together = pa.concat_arrays(samples)  # A pattern takes longer to compile than to match.
         dates, numbers = (
-            np.array([matches(sample, pattern).sum() for sample in samples])
+            matches(together, pattern).reshape(len(samples), -1).sum(axis=1)
             for pattern in (DATE, NUMBER)
         )
         for i, sample in enumerate(samples[:3] if dates.max() <= numbers.max() / 2 else []):

@@ -146,7 +146,7 @@ def decoded(raw: Array, attrs: dict[Any, Any], codes: Sequence[float] = ()) -> A
     fills = [float(fill) if isinstance(fill, str) else fill for fill in fills]
     if raw.dtype.kind == "f" or ("_FillValue" not in attrs and raw.dtype.itemsize > 1):
         fills.append(default_fillvals[raw.dtype.str[1:]])
-    gone = np.zeros(raw.shape, bool)
+    gone = np.zeros_like(raw, bool)
     for fill in {*fills, *codes}:
         if not np.isnan(fill):
             gone |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" else fill)
@@ -160,7 +160,8 @@ def decoded(raw: Array, attrs: dict[Any, Any], codes: Sequence[float] = ()) -> A
             as_stored = np.asarray(limit).dtype.kind != "f" or raw.dtype.kind == "f"
             gone |= beyond(raw if as_stored and "_Unsigned" not in attrs else values, float(limit))
     values = values.astype(float)
-    values[gone] = np.nan
+    if gone.any():
+        values[gone] = np.nan
     return values
 
 

@@ -15,6 +15,7 @@ from fdes._reading.request import Request, option, quoted
 from fdes._types import Array
 
 _LETTER = r"^(?:[A-EPST]|\.[A-Za-z])$"  # Why a value is missing, in CRSP, SAS and Stata.
+_TO_FLOAT = pc.CastOptions(pa.float64())  # Built once, for tables of thousands of columns.
 _GROUPS = {".": ",", ",": "."}
 _WRITTEN = {
     mark: (
@@ -120,7 +121,8 @@ class Numbers:
         if self.mark == ",":
             column = pc.replace_substring(column, ",", ".")
         try:
-            _floats(column[:100], gone[:100])  # A failing cast is slow, so fail on a few cells.
+            if len(column) > 2000:  # A failing cast is slow, so fail on a few cells.
+                _floats(column[:100], gone[:100])
             return _floats(column, gone)
         except pa.ArrowInvalid:
             return None
@@ -184,7 +186,7 @@ class Numbers:
 def _floats(column: pa.Array, gone: Array) -> Array:
     if gone.any():
         column = pc.if_else(gone, pa.scalar(None, column.type), column)
-    return pc.cast(column, pa.float64()).to_numpy(zero_copy_only=False)
+    return pc.call_function("cast", [column], _TO_FLOAT).to_numpy(zero_copy_only=False)
 
 
 def _written(bare: pa.Array, mark: str, gone: Array) -> Array:

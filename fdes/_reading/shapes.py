@@ -11,13 +11,29 @@ import pyarrow.compute as pc
 from fdes._errors import InputError
 from fdes._reading import cells
 from fdes._reading.cells import DATE, DIGIT_DATE, NUMBER, SERIAL, Table, is_number, matches
-from fdes._reading.request import NO_COLUMN, Request, quoted
+from fdes._reading.request import NO_COLUMN, Request, option, quoted
 from fdes._reading.times import read_column
-from fdes._reading.words import MONTHS, TOTALS, names_a_date, plain
+from fdes._reading.words import DATES, MONTHS, TOTALS, names_a_date, plain
 from fdes._types import Array
 
 _TOP = 40  # Rows in which a table is expected to begin.
 _YEAR = r"(?:18|19|20)\d\d"
+_YEAR_CELL = rf"^(?:FY ?)?({_YEAR})(?:[.,]0+|\W?\*+|/\d\d)?$"
+
+
+def may_be_reshaped(table: Table) -> bool:
+    """Whether a table with types is worth spelling out as text for the two readings below."""
+    kinds = [column.type for column in table.columns]
+    dates = [
+        i
+        for i, kind in enumerate(kinds)
+        if pa.types.is_timestamp(kind)
+        or (not pa.types.is_floating(kind) and cells.share(table.columns[i][:_TOP], DATE) > 0.5)
+        or "dat" in table.names[i].lower()
+    ]
+    if dates:
+        return dates[-1] - dates[0] >= len(dates)
+    return len(table) <= _TOP or bool(_periods(table.names))
 
 
 def side_by_side(grid: Table, request: Request) -> list[tuple[str, Table]]:
@@ -29,16 +45,15 @@ def side_by_side(grid: Table, request: Request) -> list[tuple[str, Table]]:
     if len(dated) < 2:
         return []
     width, (first, *later) = len(grid.columns), dated
-    heads = {i: grid.columns[i][row - 1].as_py() if row else "" for i, row in dated.items()}
 
     def has_values(start: int, stop: int) -> bool:
         return any(cells.share(c[dated[first] :], NUMBER) > 0.5 for c in grid.columns[start:stop])
 
     starts = [first]
     for i in later:
-        twin = re.sub(r"\W*\d+\)?$", "", heads[i]) == re.sub(r"\W*\d+\)?$", "", heads[first])
         if has_values(starts[-1] + 1, i) and (
-            twin or (not request.time_column and _is_calendar(grid, first, i, dated, request))
+            _named_alike(grid, first, i, dated)
+            or (not request.time_column and _is_calendar(grid, first, i, dated, request))
         ):
             starts.append(i)
     # Columns that stand before the first dates, such as a ticker, may stand before the others too.
@@ -86,6 +101,19 @@ def _date_columns(grid: Table, skip: int) -> dict[int, int]:
     return found if sum(row == first for row in found.values()) < 0.7 * len(grid.columns) else {}
 
 
+def _named_alike(grid: Table, first: int, other: int, tops: dict[int, int]) -> bool:
+    """Whether dates have the name of the first ones, or that of the series beside them."""
+
+    def words(i: int) -> set[str]:
+        top = tops.get(i, tops[other])
+        name = grid.columns[i][top - 1].as_py() if top and i < len(grid.columns) else ""
+        return set(re.findall(r"\d+|[^\d ]+", plain(name))) - DATES
+
+    theirs = {word for word in words(other) if not word.isdigit()}
+    twins = theirs == {word for word in words(first) if not word.isdigit()}
+    return twins or set() < theirs <= words(other + 1)
+
+
 def _is_calendar(
     grid: Table, first: int, other: int, tops: dict[int, int], request: Request
 ) -> bool:
@@ -102,7 +130,17 @@ def _is_calendar(
     if len(own) != len(theirs):
         return True
     days = (theirs - own) / 86_400e9
-    return not (np.ptp(days) <= 5 and (np.abs(days) < 10).all()) or 0 < (days == 0).mean() < 1
+    if np.ptp(days) > 5 or (np.abs(days) > 10).any() or 0 < (days == 0).mean() < 1:
+        return True
+    if (
+        days.any()
+        and cells.share(grid.columns[min(other + 1, len(grid.columns) - 1)], NUMBER) > 0.5
+    ):
+        request.caution(
+            f"the dates in column {other + 1} differ by a few days from those in column "
+            f"{first + 1}, which were used for every series; choose with {option('time_column')}"
+        )
+    return False
 
 
 def _dates(grid: Table, column: int, top: int, request: Request) -> Array:
@@ -129,9 +167,8 @@ def by_year(grid: Table, request: Request) -> Table | None:
     """One row a period, from a grid of years against months or quarters."""
     if request.time_column or request.columns or request.value_column or len(grid) > 100_000:
         return None
-    if not 3 <= len(grid.columns) <= 400 or not any(
-        matches(column[:_TOP], f"^{_YEAR}$").any() for column in grid.columns[:3]
-    ):
+    edges = pa.concat_arrays([column[:_TOP] for column in (*grid.columns[:3], grid.columns[-1])])
+    if not 3 <= len(grid.columns) <= 400 or not matches(edges, _YEAR_CELL).any():
         return None
     grid = grid.rows(grid.lines > request.skip_rows)
     for top in range(min(len(grid), _TOP)):
@@ -153,7 +190,9 @@ def _periods(row: list[str]) -> dict[int, int]:
     quarters = {
         i: 3 * int(w[-1]) for i, w in enumerate(words) if re.fullmatch(r"(q|qtr ?)[1-4]", w)
     }
-    for found, year in ((named, range(1, 13)), (numbered, range(1, 13)), (quarters, (3, 6, 9, 12))):
+    if len(set(named.values())) == len(named) >= 10:
+        return named
+    for found, year in ((numbered, range(1, 13)), (quarters, (3, 6, 9, 12))):
         if sorted(found.values()) == list(year):
             return found
     return {}
@@ -162,10 +201,16 @@ def _periods(row: list[str]) -> dict[int, int]:
 def _melted(grid: Table, top: int, periods: dict[int, int], request: Request) -> Table | None:
     rows = [grid.row(i) for i in range(len(grid))]
     others = [i for i in range(len(grid.columns)) if i not in periods]
-    years = [[re.fullmatch(rf"({_YEAR})(\.0|\W?\*+)?", row[i]) for row in rows] for i in others]
+    years = [[re.match(_YEAR_CELL, row[i]) for row in rows] for i in others]
     counts = [sum(map(bool, column[top + 1 :])) for column in years]
     if not any(counts) or any(cells.share(grid.columns[i][top:], DATE) > 0.5 for i in others):
         return None
+    months = list(periods.values())
+    if months != sorted(months) and {step % 12 for step in np.diff(months)} <= {1, 3}:
+        raise InputError(
+            f"its years begin with {quoted(rows[top][min(periods)])}, so the calendar year of each "
+            "cell is unclear; write one row for each period, with its date"
+        )
     place = counts.index(max(counts))
     keys = [i for i in others if i < min(periods) and i != others[place] and rows[top][i]]
     keys = [i for i in keys if cells.share(grid.columns[i][top + 1 :], NUMBER) < 0.5]

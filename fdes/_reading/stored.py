@@ -25,6 +25,7 @@ from fdes._reading.request import NO_COLUMN, Request, counted, listing, option, 
 from fdes._reading.times import SKIPPED
 from fdes._reading.words import Field, meaning, meanings, names_a_date
 from fdes._types import Array
+from fdes._writing.interrupts import uninterrupted
 
 _SLAB_BYTES = 64 * 1024**2
 _MOST_FIELDS = 50
@@ -85,7 +86,7 @@ class Stored:
             on_disk = self.array.encoding.get("series_per_chunk", 1)
             ahead = min(on_disk, _SLAB_BYTES // (8 * len(self.times)))
             self.slab = slab = None
-            with undamaged("netCDF file"):
+            with undamaged("netCDF file"), uninterrupted():
                 part = self.array.isel(asset=slice(start, max(stop, start + ahead))).compute()
             slab = start, part.transpose("time", "asset").to_numpy()
             self.slab = slab if start + ahead > stop else None
@@ -109,7 +110,7 @@ def _in_percent(array: xr.DataArray) -> bool:
 @contextmanager
 def _opened(path: Path, request: Request) -> Iterator[tuple[xr.Dataset, str]]:
     """The variables along time, and its dimension. The file stays open unless the block fails."""
-    with undamaged("netCDF file"):
+    with undamaged("netCDF file"), uninterrupted():
         dataset = open_group(path, request)
         try:
             if "fdes_kind" in dataset.attrs and request.value_column is None:
@@ -117,7 +118,7 @@ def _opened(path: Path, request: Request) -> Iterator[tuple[xr.Dataset, str]]:
                     "it is a result of fdes, not prices or returns; open it with fdes.load"
                 )
             time = _time_dimension(dataset, request)
-            unfolded = _unfolded(dataset, time).copy()
+            unfolded = _unfolded(dataset, time, request).copy()
             unfolded.set_close(dataset.close)
             yield unfolded, time
         except BaseException:
@@ -241,10 +242,10 @@ def _numbers(dataset: xr.Dataset, time: str) -> dict[str, xr.Variable]:
     }
 
 
-def _unfolded(dataset: xr.Dataset, time: str) -> xr.Dataset:
+def _unfolded(dataset: xr.Dataset, time: str, request: Request) -> xr.Dataset:
     """With a variable for each label, if a dimension holds fields such as close and volume."""
     arrays = _numbers(dataset, time)
-    if len(arrays) != 1:
+    if len(arrays) != 1 or request.value_column in arrays:
         return dataset
     array = dataset[next(iter(arrays))]
     for dim in (str(d) for d in array.dims if d != time and array.sizes[d] <= _MOST_FIELDS):

@@ -88,6 +88,8 @@ _VARIANTS = {
     "ask": "ask|offer",
     "raw": r"(?:un|not |non ?)adj(?:usted)?|raw|unbereinigte?r?|non ajustee?|不复权",
 }
+_SIDES = ("mid", "bid", "ask")
+_INITIALS = {"o": Field.OPEN, "h": Field.HIGH, "l": Field.LOW, "c": Field.CLOSE}
 _QUALIFIED = {
     variant: re.compile(rf"(?:{words}) ?(.+)|(.+?) ?(?:{words})")
     for variant, words in _VARIANTS.items()
@@ -168,6 +170,9 @@ def _field(phrase: str) -> tuple[Field, str] | None:
     """The field and its variant in plain words such as 'close', 'bidhigh' or 'kurs bereinigt'."""
     if phrase in FIELDS:
         return FIELDS[phrase], "adjusted" * (FIELDS[phrase] == Field.ADJUSTED)
+    side, _, initial = phrase.partition(" ")
+    if side in _SIDES and initial in _INITIALS:
+        return _INITIALS[initial], side
     for variant, pattern in reversed(_QUALIFIED.items()):
         found = pattern.fullmatch(phrase)
         field = FIELDS.get(found[1] or found[2]) if found else None
@@ -181,24 +186,39 @@ def _field(phrase: str) -> tuple[Field, str] | None:
 def meaning(name: str) -> Meaning:
     """The asset and the field in a name such as 'Close', 'GS_adj' or 'Adj Close AAA'."""
     whole = re.sub(r"^\d[a-z]?\. | in [A-Z]{3}$", "", name[:200])
-    texts = dict.fromkeys([_BRACKET.sub("", whole), whole])
-    for text in reversed(texts):
-        if found := _field(plain(text)):
-            return Meaning("", *found)
-    splits = [
-        (len(phrase), Meaning(asset, *found))
-        for text in texts
+    found = _field(plain(whole)) or _field(plain(_BRACKET.sub("", whole)))
+    return Meaning("", *found) if found else _with_asset(whole) or Meaning(name, Field.UNKNOWN)
+
+
+def _with_asset(name: str) -> Meaning | None:
+    """The longest field at either end of a name; but of 'OPEN Low', capitals make the ticker."""
+    bare = _BRACKET.sub("", name)
+    ends = [
+        (text[: gap.start()], text[gap.end() :])
+        for text in dict.fromkeys([bare, name])
         for gap in re.finditer(r"[\s_.:/-]+", text)
-        for ends in [(text[: gap.start()], text[gap.end() :])]
-        for asset, phrase in (ends, ends[::-1])
-        if (found := _field(plain(phrase))) and (text == next(iter(texts)) or found[1])
+        if gap.start() < len(bare) or gap.end() == name.rfind("(")
     ]
-    return max(splits)[1] if splits else Meaning(name, Field.UNKNOWN)
+    splits = [
+        ((asset.isupper() > phrase.isupper(), len(phrase)), Meaning(asset, *found))
+        for pair in ends
+        for asset, phrase in (pair, pair[::-1])
+        if (found := _field(plain(phrase)))
+    ]
+    return max(splits)[1] if splits else None
 
 
 def meanings(names: Sequence[str]) -> list[Meaning]:
-    """Those of one table. Brackets name the asset where only they tell a field's columns apart."""
+    """Those of one table, in which each name may shed light on the others."""
     said = [meaning(name) for name in names]
+    if any(its.asset and its.field <= Field.CLOSE for its in said):
+        adjusted = {its.asset for its in said if its.field == Field.ADJUSTED}
+        for i, name in enumerate(names):
+            if name in adjusted:  # AAA beside AAA_adj.
+                said[i] = Meaning(name, Field.CLOSE)
+            elif not said[i].asset and said[i].variant in _SIDES:  # BID Close beside AAA Close.
+                said[i] = _with_asset(name) or said[i]
+    # Brackets name the asset where only they tell the columns of one field apart.
     tags = [found[1] if (found := _BRACKET.search(name)) else "" for name in names]
     tags = ["" if _MEASURE.fullmatch(tag) else tag for tag in tags]
     seen = defaultdict(set)

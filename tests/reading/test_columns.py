@@ -62,6 +62,9 @@ HEADERS = [
     ("BidOpen,BidHigh,BidLow,BidClose,AskClose", "ohlch", "c"),
     ("open_ask,close_ask,open_bid,close_bid", "hhoc", "c"),
     ("bid_close,mid_close,ask_close", "lch", "c"),
+    ("volume,mid.o,mid.h,mid.l,mid.c", "nohlc", "c"),
+    ("AAA,AAA_adj,BBB (adjusted),BBB", "ucAA", "cA"),
+    ("AAA (Close),AAA (Volume),BBB (Close),BBB (Volume)", "cvAn", "cA"),
     ("Price,Open,High,Low,Vol.,Change %", "cohlvd", "c"),
     ("NAV,Change", "cd", "c"),
     ("Last,High,Low", "chl", "c"),
@@ -108,6 +111,21 @@ def test_bars_under_unknown_names_in_a_long_table(tmp_path):
     pd.concat(frames).sort_index(kind="stable").to_csv(tmp_path / "a.csv")
     expected = [market.columns["c"] for market in markets.values()]
     np.testing.assert_array_equal(fdes.read(tmp_path / "a.csv").T, expected)
+
+
+def test_tickers_that_are_words_for_fields_under_two_rows(tmp_path):
+    markets = {name: Market(30, i) for i, name in enumerate(["LOW", "OPEN", "BID", "NAV", "A"])}
+    frames = {name: m.frame("Open,High,Low,Close,Volume", "ohlcv") for name, m in markets.items()}
+    pd.concat(frames, axis=1).swaplevel(axis=1).to_csv(tmp_path / "a.csv")
+    bars = fdes.read_bars(tmp_path / "a.csv").to_dataarray().transpose("asset", "time", ...)
+    assert list(bars.asset) == list(markets)
+    np.testing.assert_array_equal(bars, list(frames.values()))
+
+
+def test_fields_as_the_names_of_a_long_table(tmp_path):
+    frame = Market(30).frame("open,close,volume", "ocv")
+    frame.stack().rename_axis(["date", "field"]).rename("value").to_csv(tmp_path / "a.csv")
+    np.testing.assert_array_equal(fdes.read(tmp_path / "a.csv"), frame[["close"]])
 
 
 def test_a_bar_whose_close_is_unclear_is_refused(tmp_path):

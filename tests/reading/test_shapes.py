@@ -103,12 +103,16 @@ MONTH_NAMES = [
 
 
 @pytest.mark.parametrize("months", MONTH_NAMES, ids=lambda months: str(months[2]))
-@pytest.mark.parametrize("form", ["plain", "newest first", "turned", "decorated", "parquet"])
+@pytest.mark.parametrize(
+    "form", ["plain", "newest first", "turned", "decorated", "parquet", "mirrored"]
+)
 def test_years_against_months(tmp_path, months, form):
     table = pd.DataFrame(MONTHLY, pd.Index(range(2018, 2022), name="Year"), list(map(str, months)))
     table["Total"], path = table.sum(axis=1), tmp_path / "a.csv"
     if form == "parquet":
         table.reset_index().to_parquet(path)
+    elif form == "mirrored":
+        table.reset_index().astype(float).iloc[:, ::-1].to_csv(path, index=False)
     elif form == "decorated":
         table.loc["Average"] = table.mean()
         text = table.rename_axis(None).map("{:.2f}%".format, "ignore").to_csv(sep=";")
@@ -128,6 +132,12 @@ def test_years_against_quarters_for_several_funds(tmp_path):
     array = read_lines(tmp_path, rows)
     np.testing.assert_array_equal(array.time, pd.date_range("2019", periods=8, freq="QE"))
     np.testing.assert_array_equal(array.sel(asset="B"), MONTHLY[:2, 6:10].ravel())
+
+
+def test_a_financial_year_is_refused(tmp_path):
+    head = ["Year", *calendar.month_abbr[7:], *calendar.month_abbr[1:7]]
+    with pytest.raises(fdes.InputError, match="its years begin with 'Jul'"):
+        read_lines(tmp_path, [head, ["2019/20", *MONTHLY[1]], ["2020/21", *MONTHLY[2]]])
 
 
 def test_a_year_that_lacks_fields(tmp_path):
