@@ -1,0 +1,189 @@
+"""Whether a curve moves the tail of the loss, beyond what volatility explains."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes import semimetrics
+from fdes._errors import InputError, check_count
+from fdes._intake.returns import lag_labels, windows
+from fdes._models.historical import Historical
+from fdes._models.scale.path import PathVolatility
+from fdes._models.scale.volatility import FILTERS
+from fdes._numerics.shifts import principal, shift_test
+from fdes._panel.inputs import Panel, bind, unpack
+from fdes._panel.provenance import origin
+from fdes._panel.results import compute
+from fdes._panel.running import warn_of
+from fdes._panel.schema import VARIABLES, Schema, Variable, standard
+from fdes._panel.series import Series, Task
+from fdes._status import Failure, Status
+from fdes._types import Array
+from fdes._writing.metadata import stamp
+
+LEVEL = 0.05
+FEWEST = 200  # With fewer usable observations the test does not hold its size.
+_TAIL = (0.9, 0.995)  # Excesses are over the first quantile; the second keeps one day from ruling.
+_FURTHEST = 4.0  # In standard deviations of a coordinate, for the same reason.
+_LEADING, _MOST_COORDINATES = 3, 10
+_LAGS = 30
+
+_SCHEMA = standard("n_observations") | Schema(
+    {
+        "p_value": Variable((), "p-value of no effect on the tail"),
+        "statistic": Variable((), "n times the share of the tail's variance that is explained"),
+        "status": replace(VARIABLES["status"], dims=()),
+    }
+)
+
+
+def _own_past(series: Series, task: Task) -> tuple[Array, Array]:
+    """The path scale of each observation, and the (feature, observation) rows that set it."""
+    path = PathVolatility(covariates=False)
+    scale = path._scales(path._learn(series, task), series).period[:-1]
+    return scale, np.vstack([np.log(scale), path._design(series, 1).features[1:, :-1]])
+
+
+def _plain_filter(series: Series) -> tuple[Array, Array]:
+    """The GJR scale of each observation, and how its logarithm moves with the coefficients."""
+    gjr, mean = FILTERS["gjr"], series.loss.mean()
+    params = {"mean_loss": mean} | gjr.learn(series, mean, 0.0)
+    scale = gjr.scales(params, series)[0][:-1]
+    steps = 1e-4 * np.diag([np.median(scale) ** 2, 1, 1, -1])
+    moved = (params | {"recursion": params["recursion"] + step} for step in steps)
+    return scale, np.log([scale, *(gjr.scales(one, series)[0][:-1] / scale for one in moved)])
+
+
+def _leading(curves: Array, grid: Array, semimetric: Any, loss: Array) -> Array:
+    # A semimetric that learned from these very losses would find an effect in noise.
+    matrix = semimetrics._learn(semimetric, curves, grid, np.roll(loss, len(loss) // 2))
+    return principal(curves @ matrix, getattr(semimetric, "n_components", _LEADING))
+
+
+def _standard(columns: Array) -> Array:
+    """Columns of mean 0 and spread 1, or all 0 where they differ by rounding alone."""
+    spread = columns.std(axis=0)
+    moving = spread > 1e-10 * np.abs(columns).max(axis=0)
+    return (columns - columns.mean(axis=0)) * (moving / np.where(moving, spread, 1))
+
+
+def _test(series: Series, task: Task, semimetric: Any, grid: Array) -> dict[str, Any]:
+    if len(series.loss) < FEWEST:
+        raise Failure(Status.TOO_SHORT)
+    if not np.ptp(series.loss):
+        raise Failure(Status.CONSTANT)
+    outside, points = task.layout.width > 0, len(grid)
+    scale, features = _own_past(series, task) if outside else _plain_filter(series)
+    z = (series.loss - series.loss.mean()) / scale
+    X = series.X[:-1] if outside else windows(z, points, task.sign)[:-1]
+    rows = np.isfinite(z + X.sum(axis=1))
+    if rows.sum() < max(FEWEST, 0 if outside else 4 * points):
+        raise Failure(Status.TOO_SHORT)
+    z, X = z[rows], X[rows]
+    threshold, cap = np.quantile(z, _TAIL)
+    if cap - threshold < 1e-9:
+        raise Failure(Status.TIED_THRESHOLD)
+    curve = [_leading(X[:, :points], grid, semimetric, z)] if points else []
+    columns = _standard(np.hstack([*curve, X[:, points:]])).clip(-_FURTHEST, _FURTHEST)
+    if not columns.any():
+        raise Failure(Status.COLLINEAR)
+    statistic, p = shift_test(
+        z.clip(threshold, cap),
+        principal(columns, _MOST_COORDINATES),
+        principal(_standard(features.T[rows])),
+        1 if outside else points + 1,
+    )
+    return {"p_value": p, "statistic": statistic, "n_observations": len(z), "status": Status.OK}
+
+
+def _test_series(
+    task: Task, semimetric: Any, grid: Array, arrays: Mapping[str, Array]
+) -> dict[str, Any]:
+    series, _ = unpack(arrays, task)
+    try:
+        return _test(series, task, semimetric, grid)
+    except Failure as failure:
+        blank = _SCHEMA.blank(task.alpha)
+        return blank | {"n_observations": len(series.loss), "status": failure.status}
+
+
+def adjusted(p_values: Array) -> Array:
+    """Benjamini and Hochberg's (1995) p-values, among those that are not missing."""
+    flat, result = np.ravel(p_values), np.full(np.size(p_values), np.nan)
+    order = np.argsort(flat)[: np.count_nonzero(~np.isnan(flat))]
+    scaled = flat[order] * len(order) / np.arange(1, len(order) + 1)
+    result[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return result.reshape(np.shape(p_values))
+
+
+def run_test(panel: Panel, task: Task, semimetric: Any, lags: int) -> xr.Dataset:
+    """Each series' own test, on inputs that are bound already."""
+    layout = task.layout
+    task = replace(task, horizon=1, inference=False, pooled=False)
+    if not layout.width:
+        grid, usual = lag_labels(lags).astype(float), semimetrics.Path(min(2, lags))
+    else:
+        grid = np.empty(0) if layout.all_named else layout.grid
+        usual = semimetrics.PCA(max(min(_LEADING, len(grid)), 1))
+    if semimetric is not None:
+        semimetrics._check(semimetric)
+        if not len(grid):
+            raise InputError(f"a semimetric needs a curve, and X holds the scalars {layout.names}")
+        semimetrics._size(semimetric, grid)
+    function = partial(_test_series, task, semimetric or usual, grid)
+    inputs = {name: array for name, array in panel.arrays.items() if name in ("y", "X")}
+    result = compute(function, inputs, _SCHEMA, panel, task).drop_vars("alpha")
+    tested = "covariates" if layout.width else "history"
+    return stamp(result, "curve_test", tail=task.tail, tested=tested, **origin(panel.y))
+
+
+def curve_test(
+    y: Any,
+    X: Any = None,
+    *,
+    semimetric: Any = None,
+    lags: int | None = None,
+    tail: str = "lower",
+    dim: str = "time",
+) -> xr.Dataset:
+    """Test whether `X` moves the tail of the loss, beyond what the series' own past tells.
+
+    The losses are divided by the path scale, and the largest tenth are regressed on the curve's
+    leading coordinates and on any scalars. The fit is compared with those of the same curves
+    shifted in time, so that two series which both wander are not taken for related. Without `X`,
+    the curve is the series' own history, and the scale is a GJR filter.
+
+    Parameters
+    ----------
+    y, X, tail, dim : as in a model's ``fit``.
+    semimetric : the curve's coordinates; ``PCA(3)`` by default, and ``Path(2)`` for the history.
+    lags : the length of the history, where `X` is omitted; 30 by default.
+
+    Returns each series' `p_value`, `statistic` and `status`. In a panel read `p_adjusted`: of the
+    series below 0.05, one in twenty is expected to be there by chance. A series with fewer than
+    200 usable observations is not tested.
+
+    >>> r = fdes.returns(fdes.datasets.load("oil"))
+    >>> noise = np.random.default_rng(0).normal(size=(r.sizes["time"], 12)).cumsum(axis=0)
+    >>> bool(fdes.curve_test(r, noise).p_value < 0.05)
+    False
+    """
+    if lags is not None:
+        check_count("lags", lags)
+        if X is not None:
+            raise InputError("lags is the length of the series' own history; leave it out with X")
+    _, panel, task, _ = bind(Historical(), y, X, 1 - _TAIL[0], tail, dim)
+    result = run_test(panel, task, semimetric, lags or _LAGS)
+    p = result["p_value"].variable
+    if p.chunks is None:
+        values = adjusted(p.values)
+    else:
+        values = p.data.rechunk(-1).map_blocks(adjusted, dtype=float)
+    about = Variable((), "p-value adjusted for the number of series (false discovery rate)")
+    result["p_adjusted"] = p.dims, values, about.attrs("1")
+    warn_of(result.status, "tests")
+    return result[["p_value", "p_adjusted", "statistic", "n_observations", "status"]]
