@@ -1,7 +1,7 @@
 """Small immutable values that hold settings, and their JSON form."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,8 @@ class Settings:
     """Base of models and semimetrics: frozen dataclasses that are saved by name and fields."""
 
     _known: ClassVar[dict[str, type["Settings"]]] = {}
+    # What a stored model means by a field that it lacks, and what its maker got by default.
+    _FORMER_DEFAULTS: ClassVar[Mapping[str, Any]] = {}
 
     def __init_subclass__(cls) -> None:
         if cls.__module__.startswith("fdes."):
@@ -84,6 +86,17 @@ def rewrite_parts(value: Any, change: Callable[[Settings], Settings]) -> Any:
     return change(dataclasses.replace(value, **inner))
 
 
+def with_former_defaults(settings: Settings) -> Any:
+    """What the call that made `settings` meant when the first files were stored."""
+
+    def revert(part: Settings) -> Settings:
+        former = part._FORMER_DEFAULTS
+        unset = (name for name in former if getattr(part, name) == getattr(type(part), name))
+        return dataclasses.replace(part, **{name: former[name] for name in unset})
+
+    return rewrite_parts(settings, revert)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Supplied:
     """A user's labelled series inside a model's settings.
@@ -130,4 +143,5 @@ def decode(value: Any) -> Any:
     kinds: dict[str, Any] = {**Settings._known, "Supplied": Supplied, "Custom": Custom}
     if value.get("type") not in kinds:
         raise InputError(f"the stored model {value.get('type')!r} is unknown; upgrade fdes")
-    return kinds[value["type"]](**{k: decode(v) for k, v in value.items() if k != "type"})
+    kind, fields = kinds[value["type"]], {k: decode(v) for k, v in value.items() if k != "type"}
+    return kind(**{**getattr(kind, "_FORMER_DEFAULTS", {}), **fields})

@@ -19,7 +19,7 @@ from fdes._models.scale.path import with_measures
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
 from fdes._panel.series import Task
-from fdes._settings import decode, encode
+from fdes._settings import decode, encode, with_former_defaults
 from fdes._status import Status
 
 _BLANK = {"status": np.int8(Status.NOT_FORECAST), "data_digest": 0}
@@ -80,9 +80,11 @@ class Update:
     @classmethod
     def of(cls, forecasts: xr.Dataset, y: Any, X: Any, model: Model) -> "Update":
         attrs, dim = forecasts.attrs, forecasts.attrs["dim"]
-        settings = json.loads(attrs["settings"])
+        settings = encode(decode(json.loads(attrs["settings"])))
         check_model("model", model)
         model, panel, task, y = bind(model, y, X, forecasts["alpha"].values, attrs["tail"], dim)
+        if encode(former := with_former_defaults(model)) == settings:
+            model = former
         if encode(model) != settings:
             raise InputError(f"the forecasts were made by {attrs['model']}, not by {model}")
         return cls(_for_series(forecasts, panel), stored_schedule(forecasts), model, panel, task, y)

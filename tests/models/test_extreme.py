@@ -99,6 +99,31 @@ def test_a_level_gets_the_same_answer_whichever_others_are_asked(seed, levels, n
         assert own.status in (alone.status, Status.OUT_OF_ORDER)
 
 
+def test_a_stored_fit_with_one_k_for_all_levels_keeps_it(tmp_path):
+    shared = fit(alpha=[0.001, 0.05], shared_k=True, interval="auto")
+    assert shared.params.k > 50 > fit().params.k
+    fdes.save(shared, tmp_path / "fit.nc")
+    stored = xr.load_dataset(tmp_path / "fit.nc")
+    stored.attrs["settings"] = stored.attrs["settings"].replace(', "shared_k": true', "")
+    stored.drop_vars([name for name in stored if "by_level" in name]).to_netcdf(tmp_path / "old.nc")
+    old = fdes.load(tmp_path / "old.nc")
+    assert old.model == shared.model
+    expected = risk(alpha=[0.001, 0.05], k=int(shared.params.k), interval="auto")
+    xr.testing.assert_equal(old.predict(), expected)
+    np.testing.assert_allclose(fdes.table(old.path()).ES, expected.ES)
+
+
+def test_stored_forecasts_with_one_k_for_all_levels_are_updated_with_it():
+    plan = {"alpha": [0.001, 0.05], "tail": "upper", "min_train": 500, "refit": 200}
+    model = fdes.Extreme(shared_k=True, interval="auto")
+    y = xr.DataArray(LOSSES, {"time": np.arange(1000)})
+    old = fdes.forecast(y[:600], model, **plan)
+    old.attrs["settings"] = old.attrs["settings"].replace(', "shared_k": true', "")
+    for given_model in (None, fdes.Extreme()):
+        found = fdes.update(old, y, model=given_model)
+        xr.testing.assert_equal(found.ES, fdes.forecast(y, model, **plan).ES)
+
+
 def test_the_first_calm_stretch_wins_over_a_calmer_one():
     wobble = np.repeat([5, 0.1, 5, 0.01], [20, 21, 29, 30]) * (-1.0) ** np.arange(100)
     first, chosen, last = stable_window(wobble + np.linspace(0, 0.01, 100))
