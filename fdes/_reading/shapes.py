@@ -18,7 +18,7 @@ from fdes._types import Array
 
 _TOP = 40  # Rows in which a table is expected to begin.
 _YEAR = r"(?:18|19|20)\d\d"
-_YEAR_CELL = rf"^(?:FY ?)?({_YEAR})(?:[.,]0+|\W?\*+|/\d\d)?$"
+_YEAR_CELL = rf"^(?:FY ?)?({_YEAR})(?:[.,]0+|\W?\*+|/[2-9]\d|/1[3-9])?$"
 
 
 def may_be_reshaped(table: Table) -> bool:
@@ -203,7 +203,8 @@ def _melted(grid: Table, top: int, periods: dict[int, int], request: Request) ->
     others = [i for i in range(len(grid.columns)) if i not in periods]
     years = [[re.match(_YEAR_CELL, row[i]) for row in rows] for i in others]
     counts = [sum(map(bool, column[top + 1 :])) for column in years]
-    if not any(counts) or any(cells.share(grid.columns[i][top:], DATE) > 0.5 for i in others):
+    rest = (i for i, count in zip(others, counts, strict=True) if not count)
+    if not any(counts) or any(cells.share(grid.columns[i][top:], DATE) > 0.5 for i in rest):
         return None
     months = list(periods.values())
     if months != sorted(months) and {step % 12 for step in np.diff(months)} <= {1, 3}:
