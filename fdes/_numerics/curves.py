@@ -60,7 +60,7 @@ def _are_histories(curves: Array) -> bool:
 def covariance(curves: Array) -> Array:
     n, p = curves.shape
     if _are_histories(curves):
-        edges = np.ascontiguousarray(curves[:, 0]), np.ascontiguousarray(curves[-1])
+        edges = np.ascontiguousarray(curves[:, 0], float), np.ascontiguousarray(curves[-1], float)
         _history_covariance(*edges, np.empty(n + p - 1), np.empty(p), out := np.empty((p, p)))
         return out
     centred = curves - curves.mean(axis=0)
