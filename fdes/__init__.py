@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from fdes._models.scale.garch import Garch as Garch
     from fdes._models.scale.path import PathVolatility as PathVolatility
     from fdes._portfolio.portfolio import portfolio as portfolio
+    from fdes._report.page.write import report as report
     from fdes._report.table import table as table
     from fdes._storage import load as load
     from fdes._storage import save as save
@@ -89,6 +90,7 @@ _HOMES = {
     "compare": "_evaluation.compare",
     "portfolio": "_portfolio.portfolio",
     "table": "_report.table",
+    "report": "_report.page.write",
     "save": "_storage",
     "load": "_storage",
 }

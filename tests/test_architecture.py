@@ -132,3 +132,27 @@ def test_compiled_code_runs_where_no_cache_can_be_written():
         "print(int(dot(numpy.ones(2), numpy.ones(2))), dot.stats.cache_path)"
     )
     assert python(code) == "2 None\n"
+
+
+def test_commands_only_parse_call_and_print():
+    """Without array libraries, readers or warnings, a command cannot decide what data mean."""
+    libraries = {"numpy", "pandas", "xarray", "scipy", "pyarrow", "dask"}
+    judging = {"kinds", "shapes", "names", "quality", "grids", "holes", "timing", "response"}
+    below = ("fdes._reading", "fdes._numerics", *(f"fdes._intake.{name}" for name in judging))
+    reshaping = {"shift", "resample", "reindex", "where", "fillna", "diff", "dropna", "sort_index"}
+    faults = []
+    for path in (PACKAGE / "_cli").glob("*.py"):
+        tree = ast.parse(path.read_text())
+        tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(tree):
+            names = []
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", ""), *(alias.name for alias in node.names)]
+            elif isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+                names = [node.func.attr]
+            faults += [
+                (path.name, name)
+                for name in names
+                if name.startswith(below) or name.split(".")[0] in libraries | reshaping | {"warn"}
+            ]
+    assert faults == []

@@ -120,10 +120,12 @@ class Estimate(ModelJob):
         model = with_measures(self.model, **chunk.measures)
         asked = self.alpha, self.tail, "time", self.horizon, chunk.pool
         fit = model._fit_class()._estimate(model, chunk.y, chunk.X, *asked)
-        result = following = self._risk(fit, None, alone)
+        result = None  # The grid comes first, so that one too large is refused at once.
         if model._axis_names(fit._task) or self.surface:
             grid = fit.grid(self.points, surface=self.surface)
             result = self._risk(fit, fit._scenarios(grid), alone)
+        following = self._risk(fit, None, alone)
+        result = following if result is None else result
         extra = {}
         for name, array in following.data_vars.items():
             stem, _, part = str(name).partition("_")

@@ -53,10 +53,10 @@ def _wide(path: Path, reading: dict[str, Any]) -> tuple[Panel, Request]:
     columns = split_names(reading.get("covariate_columns"))
     spelling = {name: value for name, value in overrides(reading).items() if name in _SPELLING}
     try:
-        return load_panel([path], request := Request(columns, keep_counts=True)), request
+        return load_panel([path], request := Request(columns=columns, keep_counts=True)), request
     except InputError:
         # The options describe the main file; they apply here only where a guess fails.
-        request = Request(columns, keep_counts=True, **spelling)
+        request = Request(columns=columns, keep_counts=True, **spelling)
         return load_panel([path], request), request
 
 

@@ -62,7 +62,7 @@ def _numbered(texts: Sequence[str], fewest: int) -> Array | None:
     return np.array([_number(number) for _, number in parts])
 
 
-def _tenors(texts: Sequence[str], forced: bool) -> Array | None:
+def tenors(texts: Sequence[str], forced: bool = False) -> Array | None:
     """Years, for labels such as 3M, 10 Yr, y10, US10Y or DGS10 beside DGS3MO."""
     texts = [re.sub(r"\b(o/?n|overnight)$", "1d", text.lower()) for text in texts]
     parts = _match_all(rf"(\D*?){_NUMBER}[ _-]?{_UNIT}?((?:[^a-z\d]\D*)?)", texts)
@@ -91,7 +91,7 @@ def positions(labels: Sequence[Any] | Array, forced: bool = False) -> Array | No
     if grid is None:
         grid = _numbered(texts, 2 if forced else _FEWEST_NUMBERED)
     if grid is None:
-        grid, any_order = _tenors(texts, forced), True
+        grid, any_order = tenors(texts, forced), True
     if grid is None or len(np.unique(grid)) < len(grid):
         return None
     return grid if any_order or (grid[1:] > grid[:-1]).all() else None

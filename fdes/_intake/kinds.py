@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdes._errors import DataWarning, InputError, warn
+from fdes._intake.grids import tenors
 from fdes._intake.names import may_be_a_security, meaning
 from fdes._intake.quality import some
 from fdes._intake.shapes import Shape
@@ -24,6 +25,7 @@ HOLDS = {
 }
 _LATEST = 1000
 _HIGHEST_RATE = 25
+_MOST_TENORS = 100
 _DIFFERENCES = "to model its changes give --holds differences"
 _GROSS = "scatters around 1 like gross returns; if so give --holds gross"
 
@@ -45,6 +47,8 @@ def read_kinds(panel: Panel) -> list[Reading]:
     names = panel.fields
     if len(names) != len(panel.labels):  # A long table, or a slice.
         names = names[:1] * len(panel.labels) if len(set(names)) == 1 else panel.labels
+    if len(names) < _MOST_TENORS and tenors(names) is not None:
+        names = ["yield"] * len(names)
     shapes = (Shape.of(series, _LATEST) for series in panel.values.T)
     return [
         _read(shape, label, name, panel.percent, panel.dated)

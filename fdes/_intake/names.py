@@ -15,7 +15,7 @@ _MEANINGS = {
     "rate": r"(?<!high )yields?|yld|ytm|spreads?|oas|bps|in bp|zins\w*|taux|"
     r"(l|eur|t|h)ibor|sofr|sonia|estr|"
     r"(interest|swap|policy|funds|bill|deposit|repo|mortgage|inflation) rates?|fedfunds|"
-    r"dgs\d+\w*|\d+ ?(y|yr|years?)|y\d\d",
+    r"dgs\d+\w*|\d+ ?(y|yr|years?|mo|months?)|y\d\d",
     "cash": r"rf|risk ?free( rate)?|cash|t ?bills?",
     "gain": _RESULT,
     "loss": _LOSS,
