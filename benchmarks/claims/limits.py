@@ -1,21 +1,23 @@
 """How often the limits of `predict` and the bootstrap's bands hold the true VaR and ES."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import signal, stats
 
+import fdes
 from benchmarks.claims._processes import STUDENT, gjr, true_risk
 
-ALPHA = 0.025
-N, RUNS, BOOTSTRAP_RUNS = 2500, 600, 200
+ALPHA, N = 0.025, 2500
+RUNS, BOOTSTRAP_RUNS, REPLICATES = 1000, 300, 100
 TARGET = "85 to 95%"
 
 
 @dataclass(frozen=True)
 class Case:
-    """Runs of losses side by side, where to ask, and the (VaR or ES, ...) truth there."""
+    """Runs of losses side by side, where to ask, and the (VaR or ES, run) truth there."""
 
     loss: xr.DataArray
     truth: np.ndarray
@@ -28,65 +30,76 @@ def runs_of(values, *more):
     return xr.DataArray(values, dims=("time", "run", *more))
 
 
-def independent(n, runs, seed, law=STUDENT):
-    return Case(
-        runs_of(law.rvs((n, runs), random_state=seed)), np.array(true_risk(law, ALPHA))[:, None]
-    )
+def independent(runs, n=N, law=STUDENT):
+    loss = law.rvs((n, runs), random_state=1)
+    return Case(runs_of(loss), np.outer(true_risk(law, ALPHA), np.ones(runs)))
 
 
-def pareto(n, runs, seed):
-    return independent(n, runs, seed, stats.pareto(4))
-
-
-def clustered(n, runs, seed, law=STUDENT):
-    loss, volatility = gjr(n + 1, runs, seed, law)
+def clustered(runs, n=N, law=STUDENT):
+    loss, volatility = gjr(n + 1, runs, 2, law)
     return Case(runs_of(loss[:-1]), np.outer(true_risk(law, ALPHA), volatility[-1]))
 
 
-def clustered_normal(n, runs, seed):
-    return clustered(n, runs, seed, stats.norm())
-
-
-def exponential_average(n, runs, seed):
-    """Losses whose variance is an exponential average, restored slowly so that it cannot vanish."""
-    loss, variance = STUDENT.rvs((n, runs), random_state=seed), np.ones(runs)
+def averaged(runs, decay=0.97):
+    """Losses whose variance is an exponential average of their squares."""
+    loss, variance = STUDENT.rvs((N, runs), random_state=3), np.ones(runs)
     for row in loss:
         row *= np.sqrt(variance)
-        variance = 0.98 * variance + 0.02 * row**2
+        variance = decay * variance + (1 - decay) * row**2
     return Case(runs_of(loss), np.outer(true_risk(STUDENT, ALPHA), np.sqrt(variance)))
 
 
-def ten_days(n, runs, seed):
-    law = stats.norm(scale=10**0.5)
-    return Case(
-        independent(n, runs, seed, stats.norm()).loss,
-        np.array(true_risk(law, ALPHA))[:, None],
-        horizon=10,
-    )
-
-
-def scalar(n, runs, seed, at=0.0):
+def scalar(runs, n=N, at=1.0):
     """The scale is ``1 + x / 4``, for x uniform on (-2, 2)."""
-    x = np.random.default_rng([seed, 1]).uniform(-2, 2, (n, runs))
-    noise = independent(n, runs, seed)
+    x, noise = np.random.default_rng(4).uniform(-2, 2, (n, runs)), independent(runs, n)
     X = runs_of(x[..., None], "covariate").assign_coords(covariate=["x"])
     query = xr.DataArray([at], {"covariate": ["x"]})
     return Case(noise.loss * (1 + x / 4), noise.truth * (1 + at / 4), X, query)
 
 
-def curve(n, runs, seed, at=0.0):
-    """The same x is the level of a curve, which also has a slope that does not matter."""
-    case, grid = scalar(n, runs, seed, at), np.linspace(-1, 1, 8)
+def curve(runs, at=0.0):
+    """The same x is the level of a curve, whose slope does not matter."""
+    case, grid = scalar(runs, at=at), np.linspace(-1, 1, 4)
     point = xr.DataArray(grid, {"point": grid})
-    slope = runs_of(np.random.default_rng([seed, 2]).normal(size=(n, runs)))
+    slope = runs_of(np.random.default_rng(5).normal(size=(N, runs)))
     X = case.X.isel(covariate=0, drop=True) + slope * point
-    return Case(case.loss, case.truth, X, at + 0 * point)
+    return replace(case, X=X, query=at + 0 * point)
+
+
+def ten_normal_days(case):
+    """`case` with independent standard normal losses, added up over ten days."""
+    normal = independent(case.loss.sizes["run"], case.loss.sizes["time"], stats.norm())
+    return replace(case, loss=normal.loss, truth=normal.truth * 10**0.5, horizon=10)
+
+
+@cache
+def _ten_day_risk(paths=400_000):
+    """Volatilities of `gjr`, and the VaR and ES of ten days' loss from each, by simulation."""
+    shocks, starts, risk = STUDENT.rvs((10, paths), random_state=6), np.geomspace(0.3, 30, 25), []
+    for start in starts:
+        variance, total = start**2, 0
+        for shock in shocks:
+            total = total + np.sqrt(variance) * shock
+            variance = 0.02 + ((0.03 + 0.12 * (shock > 0)) * shock**2 + 0.89) * variance
+        var = np.quantile(total, 1 - ALPHA)
+        risk.append([var, total[total > var].mean()])
+    return starts, np.transpose(risk)
+
+
+def ten_clustered_days(runs):
+    case, (starts, risk) = clustered(runs), _ten_day_risk()
+    volatility = case.truth[0] / true_risk(STUDENT, ALPHA)[0]
+    truth = np.array([np.interp(volatility, starts, row) for row in risk])
+    return replace(case, truth=truth, horizon=10)
+
+
+def fitted(model, case):
+    return model.fit(case.loss, case.X, alpha=ALPHA, tail="upper", horizon=case.horizon)
 
 
 def misses(model, case, replicates=None):
-    """The (VaR or ES) shares of runs with the truth below the limits, and with it above or none."""
-    more = {"horizon": case.horizon} if case.horizon > 1 else {}
-    fit = model.fit(case.loss, case.X, alpha=ALPHA, tail="upper", **more)
+    """For VaR and ES, the shares of runs with the truth below the limits, and above (or none)."""
+    fit = fitted(model, case)
     if replicates:
         risk = fit.bootstrap(case.query, replicates=replicates)
     else:
@@ -98,8 +111,17 @@ def misses(model, case, replicates=None):
     return np.mean(case.truth < lower, axis=1), np.mean(~(case.truth <= upper), axis=1)
 
 
-def measured(below, above):
+def coverage(model, case, replicates=None):
     return "; ".join(
-        f"{name} {1 - low - high:.0%} ({high:.0%})"
-        for name, low, high in zip(("VaR", "ES"), below, above, strict=True)
+        f"{name} {1 - low - high:.0%} ({high:.0%} too low)"
+        for name, low, high in zip(("VaR", "ES"), *misses(model, case, replicates), strict=True)
     )
+
+
+def wald_rejections(model, loss, alpha=ALPHA, persistence=0.99):
+    """How often three persistent covariates, unrelated to the losses, are significant at 5%."""
+    shocks = np.random.default_rng(7).normal(size=(*loss.shape, 3))
+    shocks[0] /= np.sqrt(1 - persistence**2)
+    X = runs_of(signal.lfilter([1], [1, -persistence], shocks, axis=0), "covariate")
+    fit = model.fit(loss, X.assign_coords(covariate=list("abc")), alpha=alpha, tail="upper")
+    return float((fit.wald("zero").p_value < 0.05).mean())
