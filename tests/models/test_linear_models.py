@@ -103,6 +103,15 @@ def test_the_pit_is_uniform_and_agrees_with_the_hits(model):
 
 
 @each_kind
+def test_the_distribution_rises_through_the_var_of_every_level(model):
+    data, alpha = fdes.simulate.heteroskedastic_regression(1500), np.array([0.05, 0.01, 0.2])
+    fit, x = model.fit(data.y, data.X, alpha=alpha), data.X[0] * 0 + 1.5
+    np.testing.assert_allclose(fit.distribution(fit.predict(x).VaR, x).cdf, 1 - alpha)
+    cdf = fit.distribution(np.linspace(-9, 9, 500), x).cdf.values
+    assert (cdf[0], cdf[-1]) == (0, 1) and (np.diff(cdf) >= 0).all()
+
+
+@each_kind
 def test_a_curve_enters_through_its_coordinates(model):
     rng = np.random.default_rng(0)
     scores, grid = rng.normal(size=(400, 2)), np.linspace(0, 1, 30)
