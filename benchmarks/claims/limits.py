@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from scipy import signal, stats
 
-import fdes
 from benchmarks.claims._processes import STUDENT, gjr, true_risk
 
 ALPHA, N = 0.025, 2500

@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from arch import arch_model
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import optimize, stats
 
 import fdes
 from benchmarks.claims import limits as study
@@ -55,7 +56,7 @@ def test_a_confidence_must_be_a_probability(confidence):
 def test_fits_of_format_1_get_limits(name):
     fit = fdes.load(Path(__file__).parents[1] / "formats" / "1" / f"{name}.nc")
     risk = fit.predict(fit.grid(3))
-    assert ((risk.ES_lower < risk.ES) & (risk.ES < risk.ES_upper)).all()
+    assert ((risk.ES_lower < risk.ES) & (risk.ES_upper > risk.ES)).all()
 
 
 @given(st.floats(0.01, 0.999), st.floats(0, 1e4))
@@ -103,12 +104,21 @@ def test_a_band_leans_to_the_dangerous_side_as_the_limits_do():
     assert band.ES_upper - band.ES > 1.7 * (band.ES - band.ES_lower)
 
 
-@pytest.mark.parametrize("residuals", ["empirical", "normal", "t"])
-def test_the_error_of_garch_agrees_with_the_bootstrap(residuals):
-    y = fdes.simulate.garch(1500, df=12, seed=1).y.values.copy()
-    y[-1] = -5  # After a shock the recursion's own error matters most.
-    fit = fdes.Garch(residuals=residuals).fit(y, alpha=0.05)
-    assert_allclose(fit.predict().ES_se, fit.bootstrap(replicates=40, block=1).ES_se, rtol=0.3)
+@pytest.mark.parametrize("kind", ["garch", "gjr"])
+@pytest.mark.parametrize("law", ["normal", "t", "skewt"])
+def test_the_error_of_garch_is_the_delta_method_on_the_covariance_of_arch(kind, law):
+    y = np.append(fdes.simulate.garch(3000, df=9, seed=3).y, -4)
+    model = arch_model(y, o=int(kind == "gjr"), dist=law)
+    peer = model.fit(disp="off")
+
+    def var(values):
+        shape = values[len(values) - model.distribution.num_params :]
+        variance = model.fix(values).forecast().variance.iloc[-1, 0]
+        return -values[0] - np.sqrt(variance) * model.distribution.ppf(0.025, shape)
+
+    gradient = optimize.approx_fprime(peer.params.to_numpy(), var, 1e-6)
+    expected = np.sqrt(gradient @ peer.param_cov @ gradient)
+    assert_allclose(fdes.Garch(kind, law).fit(y).predict().VaR_se, expected, rtol=0.2)
 
 
 @every_model
@@ -120,4 +130,4 @@ def test_the_pit_agrees_with_the_hits_at_every_level(model, digits):
     assert ordered.sizes["time"] > 100
     hit = ordered.loss > ordered.VaR
     assert_array_equal(ordered.pit > 1 - ordered.alpha, hit)
-    assert_array_equal(1 - ordered.pit <= ordered.alpha, hit)
+    assert_array_equal(1 - ordered.pit - ordered.alpha <= 0, hit)

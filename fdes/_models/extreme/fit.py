@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -24,7 +24,7 @@ from fdes._panel.running import MIN_OBSERVATIONS, store
 from fdes._panel.scenarios import QUERY
 from fdes._panel.schema import LEVELS, SAME_AS_Y, VARIABLES, Schema, Variable, without_prefix
 from fdes._panel.series import Queries, Series, Task
-from fdes._status import FEW_TAIL_OBSERVATIONS, Status
+from fdes._status import FEW_TAIL_OBSERVATIONS, Failure, Status
 from fdes._types import Array
 from fdes._writing.metadata import stamp
 
@@ -89,15 +89,43 @@ def _default_sizes(model: Extrapolating, n: float, alpha: Array) -> Array:
 
 
 def _path_series(
-    model: Extrapolating, task: Task, schema: Schema, default: bool, arrays: Mapping[str, Array]
+    model: Method, task: Task, schema: Schema, default: bool, arrays: Mapping[str, Array]
 ) -> Estimates:
     params, series = without_prefix(arrays, PARAM), unpack(arrays, task)[0]
-    queries, k = queries_of(model, task, series, arrays), schema.coords["k"]
+    queries, core = queries_of(model, task, series, arrays), _extrapolating(model)
+    # Without a kernel or a filter the path needs nothing from the fit, and shows why that failed.
+    needs_fit = core.kernel is not None or core is not model
+    status = params["status"] or Status.TOO_SHORT
+    if len(series.loss) >= MIN_OBSERVATIONS and not (needs_fit and params["status"]):
+        work = partial(_path_of, core, schema, default, status)
+        try:
+            return model._within(work, schema, params, series, task, queries)
+        except Failure as failure:
+            status = failure.status
+    return _blank(schema, status, task, queries)
+
+
+def _extrapolating(model: Method) -> Extrapolating:
+    return cast(Extrapolating, model._core()[1])
+
+
+def _blank(schema: Schema, status: Any, task: Task, queries: Queries) -> Estimates:
     path = schema.blank(task.alpha, len(queries))
-    path["status"][:] = params["status"] or Status.TOO_SHORT
-    # Without a kernel the path needs nothing from the fit, and shows why that failed.
-    if len(series.loss) < MIN_OBSERVATIONS or (model.kernel and params["status"]):
-        return path
+    path["status"][:] = status
+    return path
+
+
+def _path_of(
+    model: Extrapolating,
+    schema: Schema,
+    default: bool,
+    status: Any,
+    params: Params,
+    series: Series,
+    task: Task,
+    queries: Queries,
+) -> Estimates:
+    k, path = schema.coords["k"], _blank(schema, status, task, queries)
     n = float(params["n_effective"]) if model.kernel else len(series.loss)
     # The labels suit the whole calendar; a shorter series stops where it would alone.
     own = len(_default_sizes(model, n, task.alpha)) if default else len(k)
@@ -122,10 +150,10 @@ def _path_series(
 class ExtremeFit(Fit):
     """What ``Extreme(...).fit`` returns: a fit with one more method, `path`."""
 
-    _model: Extrapolating
-
     def path(self, X: Any = None, *, k: Any = None, keep_losses: bool = False) -> xr.Dataset:
         """Every estimate against k, with the k chosen for each level in `k_by_level`.
+
+        Behind `Filtered`, the losses are at the volatility of the period after the data.
 
         Parameters
         ----------
@@ -138,7 +166,7 @@ class ExtremeFit(Fit):
         >>> fit.path().ES.sizes
         Frozen({'k': 191, 'alpha': 1})
         """
-        model, task, panel = self._model, self._task, self._panel
+        model, task, panel = _extrapolating(self._model), self._task, self._panel
         if X is not None and model.kernel is None:
             raise InputError(
                 "X needs a model with a kernel; to choose the range, write path(k=...)"
@@ -159,15 +187,17 @@ class ExtremeFit(Fit):
             ranks = np.arange(1, min(sizes[-1], panel.y.sizes[panel.dim]) + 1)
             schema |= Schema(_SAMPLE, {"rank": ranks})
         scenarios = self._scenarios(X)
-        function = partial(_path_series, model, task, schema, k is None)
+        function = partial(_path_series, self._model, task, schema, k is None)
         path = compute(function, self._query_inputs(scenarios), schema, panel, task, {QUERY: 1})
         path = self._unflatten(path, scenarios)
-        learned = self.params.variables
+        learned = self._core_params.variables
         path.update(
             {"chosen_k": learned["k"], **{n: learned[n] for n in _OF_THE_FIT if n in learned}}
         )
         if (own := path.variables.get("status" + BY_LEVEL)) is not None:
-            either = own + learned["status"]  # A fit that failed as a whole has none by level.
+            either = (
+                own + self.params.variables["status"]
+            )  # A fit that failed as a whole has none by level.
             path["status" + BY_LEVEL] = own.copy(data=either.data)
         path.variables["k"].attrs = {"long_name": "number of largest losses used", "units": "1"}
         made = {name: self.params.attrs[name] for name in ("model", "settings", "tail")}

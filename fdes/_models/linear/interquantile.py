@@ -19,6 +19,7 @@ from fdes._models.linear.base import (
     tail_count,
 )
 from fdes._models.linear.wald import WALD, restrictions, wald_series
+from fdes._models.scale.path import PathVolatility
 from fdes._numerics.design import Design
 from fdes._numerics.interquantile import (
     Interval,
@@ -32,6 +33,7 @@ from fdes._panel.method import Params
 from fdes._panel.running import warn_of
 from fdes._panel.schema import Schema, Variable
 from fdes._panel.series import Task
+from fdes._settings import parts
 from fdes._status import Status, is_thin
 from fdes._types import Array
 
@@ -88,6 +90,12 @@ class InterquantileFit(Fit):
         >>> bool(model.fit(data.y, data.X).wald("equal").p_value < 0.01)
         True
         """
+        scales = [part for part in parts(self._model) if isinstance(part, PathVolatility)]
+        if self._task.layout.width and any(scale.covariates for scale in scales):
+            raise InputError(
+                "PathVolatility takes the effect of X into the scale, and leaves little to test; "
+                'filter with PathVolatility(covariates=False) or "gjr"'
+            )
         labels = None
         if intervals is not None:
             pairs = np.array([intervals] if _is_interval(intervals) else intervals, object, ndmin=1)

@@ -1,7 +1,7 @@
 """Any model, on losses divided by their volatility."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,17 @@ from fdes._errors import InputError, check_choice, check_number
 from fdes._models.scale import volatility
 from fdes._models.scale.path import PathVolatility
 from fdes._models.scale.standardized import Scales, Standardized
-from fdes._panel.method import Estimates, Params, spread
+from fdes._models.scale.uncertainty import recursion_error
+from fdes._panel.fit import Fit
+from fdes._panel.limits import estimate, outputs, with_scale_error
+from fdes._panel.method import Estimates, Method, Params, Work, spread
 from fdes._panel.model import Model, check_model
 from fdes._panel.running import learn
-from fdes._panel.schema import SAME_AS_Y, Schema, with_prefix, without_prefix
+from fdes._panel.schema import LIMITS, SAME_AS_Y, Schema, with_prefix, without_prefix
 from fdes._panel.series import Axes, Layout, Queries, Series, Task
 from fdes._settings import Supplied
 from fdes._status import Failure, Status
+from fdes._types import Array
 
 
 @lru_cache(maxsize=16)
@@ -31,7 +35,8 @@ class Filtered(volatility.HasVolatility):
 
     Own histories are standardised too. Scenarios are written in the units of y and are judged at
     the volatility of the period after the data, which their X moves if it is a `PathVolatility`.
-    The inner model's `params` are in standard units.
+    The inner model's `params` are in standard units, and the fit has its `wald` or `path`.
+    Standard errors and limits allow for the error of a fitted volatility.
 
     Parameters
     ----------
@@ -74,6 +79,16 @@ class Filtered(volatility.HasVolatility):
     def _span(self) -> tuple[float, float]:
         return self.model._span()
 
+    def _confidence(self) -> float:
+        return self.model._confidence()
+
+    def _fit_class(self) -> type[Fit]:
+        return self.model._fit_class()
+
+    def _core(self) -> tuple[str, Method]:
+        prefix, core = self.model._core()
+        return self._prefix + prefix, core
+
     def _inner_task(self, task: Task) -> Task:
         return _with_log_volatility(task) if self.volatility_covariate else task
 
@@ -95,7 +110,7 @@ class Filtered(volatility.HasVolatility):
         return Schema(variables, inner.coords).prefixed(self._prefix) | own
 
     def _outputs(self, task: Task) -> Schema:
-        return self.model._outputs(self._inner_task(task))
+        return outputs(self.model, self._inner_task(task))
 
     def _prepare(self, task: Task, n_rows: int) -> None:
         self.model._prepare(self._inner_task(task), n_rows)
@@ -156,8 +171,42 @@ class Filtered(volatility.HasVolatility):
         inner = self.model._relearn(standard.series, self._inner_task(task), self._inner(params))
         return with_prefix(inner, self._prefix) | own
 
+    def _scale_error(self, params: Params, series: Series, task: Task, queries: Queries) -> Array:
+        """The standard error of each query's log volatility, from its fitted coefficients."""
+        if isinstance(self.volatility, PathVolatility):
+            return self.volatility._error(params, series, task, queries)
+        if isinstance(self.volatility, str):
+            recursion = volatility.FILTERS[self.volatility]
+            return recursion_error(recursion, params, series, queries.rows)
+        return np.zeros(len(queries))
+
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
-        scales, inner_task = self._scales(params, series), self._inner_task(task)
+        work = partial(estimate, self.model)
+        return self._scaled(work, self._outputs(task), params, series, task, queries)
+
+    def _within(
+        self,
+        work: Work,
+        schema: Schema,
+        params: Params,
+        series: Series,
+        task: Task,
+        queries: Queries,
+    ) -> Estimates:
+        inner = partial(self.model._within, work, schema)
+        return self._scaled(inner, schema, params, series, task, queries)
+
+    def _scaled(
+        self,
+        work: Work,
+        schema: Schema,
+        params: Params,
+        series: Series,
+        task: Task,
+        queries: Queries,
+    ) -> Estimates:
+        """Do the inner model's work in standard units, and bring its results back."""
+        scales = self._scales(params, series)
         standard = self._standardize(params, series, scales)
         usable = ~np.isnan(standard.scale[queries.rows])
         if not usable.any():
@@ -166,10 +215,12 @@ class Filtered(volatility.HasVolatility):
         total = None
         if scales.given is not None and asked.X is not None:
             total = scales.given(asked.rows, asked.X)
-        inner = self.model._predict(
-            self._inner(params), standard.series, inner_task, standard.queries(asked, task, total)
-        )
-        estimates = standard.restore(inner, self.model._outputs(inner_task), asked.rows, total)
+        inner_queries = standard.queries(asked, task, total)
+        inner = work(self._inner(params), standard.series, self._inner_task(task), inner_queries)
+        if task.inference and LIMITS[0] in inner:
+            error = self._scale_error(params, series, task, asked)
+            inner = with_scale_error(inner, error, task.confidence)
+        estimates = standard.restore(inner, schema, asked.rows, total)
         if asked is queries:
             return estimates
         return spread(estimates, usable, Status.NO_VOLATILITY, len(task.alpha))

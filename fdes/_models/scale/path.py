@@ -41,6 +41,7 @@ _TO_STANDARD_DEVIATION = 1.1057  # For a normal law, 1 / E(|z| ** POWER) ** (1 /
 _LAGS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 40, 60, 90, 125, 180, 250])
 _WEEKS = np.array(sorted(YEARS + QUARTERS))
 _FURTHEST = 4.0  # No features move the log scale further than this from the base.
+_FORM_ERROR = 0.03  # No coefficients make the features a GJR volatility; this much is left.
 _POOL_RIDGE = 2000.0  # It takes thousands of days for a series to leave the shared coefficients.
 
 
@@ -162,21 +163,27 @@ class PathVolatility(Pooler):
     def _prior(self, pooled: bool) -> Array:
         return POWER * np.array([0.0, *(feature.prior for feature in self._features(pooled))])
 
+    def _shrinkage(
+        self, series: Series, task: Task, horizon: int, n: float, terms: int
+    ) -> tuple[Array, Array]:
+        """Where the coefficients are pulled, and how hard; those of X come last."""
+        prior = self._prior(task.pooled)
+        ridge, outer = np.full(len(prior), _ridge(n)), terms - len(prior)
+        dates = 0 if series.moves is None else int(series.moves[series.n_train - 1, 0])
+        if series.shared is not None and (epoch := dates // path_pool.EPOCH):
+            prior, ridge[:] = series.shared[epoch, int(horizon > 1)], _POOL_RIDGE
+        ridge[0] = 1.0
+        return np.append(prior, np.zeros(outer)), np.append(ridge, np.full(outer, _ridge(n) / 4))
+
     def _regress(self, series: Series, task: Task, extra: Array | None, horizon: int) -> Array:
         found, complete = self._design(series, horizon), max(series.n_train - horizon + 1, 0)
         count = (bootstrap_counts(series) * found.usable[: series.n_train])[:complete]
         if not (n := count.sum()):
             raise Failure(Status.NO_VOLATILITY)
-        features, prior = found.features, self._prior(task.pooled)
-        ridge = np.full(len(prior), _ridge(n))
-        dates = 0 if series.moves is None else int(series.moves[series.n_train - 1, 0])
-        if series.shared is not None and (epoch := dates // path_pool.EPOCH):
-            prior, ridge[:] = series.shared[epoch, int(horizon > 1)], _POOL_RIDGE
+        features = found.features
         if extra is not None:
             features = np.vstack([features[:, :complete], extra[:, :complete]])
-            prior = np.append(prior, np.zeros(len(extra)))
-            ridge = np.append(ridge, np.full(len(extra), _ridge(n) / 4))
-        ridge[0] = 1.0
+        prior, ridge = self._shrinkage(series, task, horizon, n, len(features))
         w = gamma_regression(features, found.response, count, ridge, prior) / POWER
         closes_alone = self.bars is None and self.realized is None and not task.pooled
         w = anchored(self._features(False), w) if closes_alone else w
@@ -250,8 +257,11 @@ class PathVolatility(Pooler):
             given=lambda rows, X: whole[rows] * outside.factor(params, total, X),
         )
 
-    def _error(self, params: Params, series: Series, queries: Queries) -> Array:
-        """The standard error of each query's log scale, relative to the training days'."""
+    def _error(self, params: Params, series: Series, task: Task, queries: Queries) -> Array:
+        """The standard error of each query's log scale, relative to the training days'.
+
+        Shrinkage trades noise for bias, so the ridge counts as so many observations and no more.
+        """
         found = self._design(series, series.horizon)
         rows = np.flatnonzero(found.usable[: series.n_complete])
         training, asked = found.features[:, rows], found.features[:, queries.rows]
@@ -261,8 +271,13 @@ class PathVolatility(Pooler):
             asked = np.vstack([asked, outside.coordinates(params, X)])
         w = params["horizon_coefficient" if series.horizon > 1 else "scale_coefficient"]
         ratio = found.response[rows] * np.exp(-POWER * (w @ training))
-        noise = series.horizon * ratio.var() / POWER**2
-        return relative_error(training.T, asked.T - training.mean(axis=1), noise)
+        noise = series.horizon * ratio.var() / (POWER * ratio.mean()) ** 2
+        ridge = self._shrinkage(series, task, series.horizon, len(rows), len(w))[1]
+        share = float(params["clustering"])
+        kept = damped(self._features(task.pooled), np.ones(len(w)), share)
+        slopes = kept * (asked.T - training.mean(axis=1))
+        error = relative_error(np.vstack([training.T, np.diag(np.sqrt(ridge))]), slopes, noise)
+        return np.hypot(error, share * _FORM_ERROR)
 
     def _pool_sizes(self, task: Task, rows: int) -> dict[str, int]:
         return {

@@ -89,7 +89,7 @@ class Standardized:
             if (values := estimates.get(name)) is None:
                 continue
             if variable.units == SAME_AS_Y:
-                values = values * (scale if values.ndim > 1 else scale[:, 0])
+                values = values * scale.reshape(-1, *[1] * (values.ndim - 1))
                 if variable.is_location and self.mean:
                     values += self.series.horizon * self.mean
             restored[name] = values
