@@ -18,7 +18,7 @@ _SERIES_SHOWN = 20
 @reading_options
 def command(files: tuple[Path, ...], output: Path | None, **reading: Any) -> None:
     """Show what is understood of FILES, and write it as one clean table."""
-    from fdes._intake.preview import preview
+    from fdes._intake.preview import outline, preview
     from fdes._writing.atomic import check_result_path
     from fdes._writing.netcdf import write_netcdf
     from fdes._writing.tidy import write_wide
@@ -26,7 +26,10 @@ def command(files: tuple[Path, ...], output: Path | None, **reading: Any) -> Non
     if output is not None:
         check_result_path(output, *files)
     array = preview(files, reading)
-    _show_series(array)
+    rows = outline(array, _SERIES_SHOWN)
+    header = ["series", "values", "from", "to", "first", "last", "lowest", "highest"]
+    shown = f"The first {len(rows)} series" if len(rows) < array.sizes["asset"] else "Series"
+    show_table(shown, header, rows)
     if output is None:
         return
     if output.suffix.lower() == ".csv":
@@ -34,20 +37,3 @@ def command(files: tuple[Path, ...], output: Path | None, **reading: Any) -> Non
     else:
         write_netcdf(array.to_dataset(), output)
     say(f"\nWrote {output}")
-
-
-def _show_series(array: Any) -> None:
-    from fdes._labels import show_label
-
-    rows = []
-    for series in array[:, :_SERIES_SHOWN].transpose():
-        valid = series.dropna("time")
-        values, times = valid.to_numpy(), valid["time"].to_numpy()
-        cells = ["-"] * 6
-        if len(values):
-            numbers = (values[0], values[-1], values.min(), values.max())
-            cells = [show_label(times[0]), show_label(times[-1]), *(f"{x:.10g}" for x in numbers)]
-        rows.append([series["asset"].item(), len(values), *cells])
-    header = ["series", "values", "from", "to", "first", "last", "lowest", "highest"]
-    shown = f"The first {len(rows)} series" if len(rows) < array.sizes["asset"] else "Series"
-    show_table(shown, header, rows)

@@ -12,6 +12,7 @@ from fdes._intake.kinds import HOLDS, explain, guess_holds, read_kinds
 from fdes._intake.quality import Findings
 from fdes._intake.source import describe
 from fdes._intake.tables import announce, origin, overrides, span
+from fdes._labels import show_label
 from fdes._reading.load import labelled, load_panel
 from fdes._reading.request import Request
 
@@ -34,3 +35,17 @@ def preview(paths: Sequence[Path], reading: dict[str, Any]) -> xr.DataArray:
         findings.report()
     attrs = {name: text for name, text in origin(paths, panel).items() if name != "field"}
     return labelled(panel, request).assign_attrs(attrs).rename(holds or "values")
+
+
+def outline(array: xr.DataArray, most: int) -> list[list[Any]]:
+    """Each series' name, count, first and last date, and first, last, lowest and highest value."""
+    rows = []
+    for series in array[:, :most].transpose():
+        valid = series.dropna("time")
+        values, times = valid.to_numpy(), valid["time"].to_numpy()
+        cells = ["-"] * 6
+        if len(values):
+            numbers = (values[0], values[-1], values.min(), values.max())
+            cells = [show_label(times[0]), show_label(times[-1]), *(f"{x:.10g}" for x in numbers)]
+        rows.append([series["asset"].item(), len(values), *cells])
+    return rows
