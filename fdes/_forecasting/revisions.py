@@ -117,7 +117,7 @@ def _compare_values(
     if "training_digest" in stored and ("covariate_digest" in stored) == (summary is None):
         yield _Finding(0, 0, Kind.OTHER_COVARIATES)
     elif "covariate_digest" in stored and summary is not None:
-        of_covariates = of_losses.for_covariates(summary, series.loss)
+        of_covariates = of_losses.for_covariates(summary, series)
         yield from training(Kind.COVARIATE, "training_covariate_digest", summary)
         yield judge(Kind.COVARIATE, stored["covariate_digest"][made], summary[rows], rows, rows + 1)
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fdes._panel.series import Series
 from fdes._types import Array
 
 _NEIGHBOURS = 51
@@ -25,6 +26,11 @@ def _around(values: Array) -> "pd.api.typing.Rolling":
 
 def _spread(values: Array) -> float:
     return float(np.abs(values - np.median(values)).mean())
+
+
+def _unit(loss: Array) -> float:
+    """What one unit of these returns is likely to be: a percent, or the whole."""
+    return 0.01 if _spread(loss) > 0.1 else 1.0
 
 
 def _paths(change: Array) -> Iterator[tuple[Array, Array]]:
@@ -76,14 +82,18 @@ class Allowance:
         """With room for a step that several prices took. A small dividend moves only some."""
         if len(rows) < _SEVERAL:
             return self
-        unit = 0.01 if _spread(loss) > 0.1 else 1.0  # A wrong guess still stays under `most`.
-        price = np.exp(np.cumsum(-unit * loss).clip(-30, 30))
+        # With a wrong guess of the unit, the room still stays under `most`.
+        price = np.exp(np.cumsum(-_unit(loss) * loss).clip(-30, 30))
         step = np.sort(np.abs(differences) * price[rows])[-_SEVERAL]
         return Allowance(np.maximum(self.least, np.minimum(3 * step / price, self.most)), self.most)
 
-    def for_covariates(self, summary: Array, loss: Array) -> "Allowance":
+    def for_covariates(self, summary: Array, series: Series) -> "Allowance":
         """Covariates are standardised, and may be made of the same prices as the losses."""
-        least = 0.02 + 4 * self.least / (_spread(loss) or np.inf)
+        coarseness = self.least / (_spread(series.loss) or np.inf)
+        least = 0.02 + 4 * coarseness
+        if series.supplied.size:  # A bar's range comes first. One of a tick may go flat, and back.
+            thin = ~(series.supplied[:-1, 0] > _unit(series.loss) * self.least)
+            least[thin & (coarseness > 0.02)] += 20
         return Allowance(least, np.full(len(summary), 0.5 * _spread(summary)))
 
     def over(self, starts: Array, stops: Array) -> "Allowance":

@@ -5,6 +5,7 @@ import select
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import chdir
 from pathlib import Path
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from xarray.backends.locks import CombinedLock
 
 import fdes
 from tests.batch import forks
@@ -90,6 +92,25 @@ def test_runs_interrupted_at_random_moments_end_and_resume_to_the_same_numbers(r
         assert_finished()
         assert not Path("out.nc.parts").exists()
         Path("out.nc").write_text("earlier")
+
+
+def test_no_interrupt_can_fall_while_the_netcdf_lock_is_held(runs, monkeypatch):
+    exposed, enter = [], CombinedLock.__enter__
+
+    def watched(lock):
+        if threading.current_thread() is threading.main_thread():
+            exposed.append(signal.getsignal(signal.SIGTERM) is signal.default_int_handler)
+        return enter(lock)
+
+    monkeypatch.setattr(CombinedLock, "__enter__", watched)
+    for line in (
+        f"{LINE} --chunk 8 -o out.csv",
+        "forecast prices.nc --holds returns --update whole.nc -o out.nc",
+        "backtest whole.nc --test kupiec -o out.nc",
+        "convert prices.nc -o out.nc",
+    ):
+        exposed.clear()
+        assert (run(line)[0], set(exposed)) == (0, {False}), line
 
 
 def test_a_second_writer_is_refused_by_name_until_the_first_is_killed(runs, monkeypatch):
