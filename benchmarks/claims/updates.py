@@ -11,7 +11,7 @@ SETTINGS = [(20, 6, 6), (20, 4, 4), (20, 2, 2), (20, 2, 6), (0.5, 4, 4), (0.5, 2
 
 
 def _share_revised(old, prices):
-    found = Update.of(old, fdes.returns(prices), None, None).differences()
+    found = Update.of(old, fdes.returns(prices), None, fdes.Historical()).differences()
     return sum(one.is_revision for one in found), prices.sizes["asset"]
 
 

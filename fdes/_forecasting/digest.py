@@ -1,7 +1,7 @@
 """What forecasts remember of their data, for an update to tell rounding from revision.
 
-All of it lies along the forecasts' own dimensions. The training rows come before the first
-forecast, so they borrow the time dimension: one to a place, or in blocks where places are fewer.
+It adds no dimension to the forecasts, and no gap. The training rows come before the first forecast,
+so they borrow the places of the series' forecasts: one each, or in blocks where places are fewer.
 """
 
 import hashlib
@@ -85,11 +85,16 @@ def digests(
 ) -> dict[str, Any]:
     """The variables of `digest_schema` for a series at `positions` of the calendar."""
 
+    places = positions[min_train:]
+    starts = block_starts(min_train, len(places))
+
+    def by_time(values: Array) -> Array:
+        found = np.full(len(arrays["y"]), np.nan)
+        found[places] = np.append(values, np.zeros(len(places) - len(values)))
+        return found[shown]
+
     def training(values: Array) -> Array:
-        found, starts = np.full(len(shown), np.nan), block_starts(min_train, len(shown))
-        if len(values) > min_train:
-            found[: len(starts)] = fold(values[:min_train], starts)
-        return found
+        return by_time(fold(values[:min_train], starts) if len(places) else places)
 
     found = {
         "n_observations": len(series.loss),
@@ -97,10 +102,6 @@ def digests(
         "training_digest": training(series.loss),
     }
     if (summary := covariate_summary(series)) is not None:
-        by_time = np.full(len(arrays["y"]), np.nan)
-        by_time[positions[min_train:]] = summary[min_train:]
-        found |= {
-            "covariate_digest": by_time[shown],
-            "training_covariate_digest": training(summary),
-        }
+        found["covariate_digest"] = by_time(summary[min_train:])
+        found["training_covariate_digest"] = training(summary)
     return found

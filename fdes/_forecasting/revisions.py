@@ -43,8 +43,8 @@ _WORDS = {
     Kind.COVARIATE: "a covariate {when} differs by about {size:.2g} times its usual deviation",
     Kind.LEFT_OUT: "the value of {stored} is left out",
     Kind.ADDED: "a value {when} was added",
-    Kind.START: "there are {size:.0f} values before the first forecast, of {stored}, and there "
-    "were {min_train}; give the whole history",
+    Kind.START: "the number of values before {stored} differs by {size:+.0f}; give the whole "
+    "history, from the same start",
     Kind.OTHER_COVARIATES: "covariates were added or left out; give the same ones",
     Kind.UNSEEN: "a value before {stored} or a covariate differs; these forecasts hold too little "
     "of their data to say more",
@@ -74,21 +74,21 @@ class Difference:
         return self.kind in _WORDS
 
 
-def _compare_dates(then: Array, positions: Array, min_train: int) -> _Finding | None:
+def _compare_dates(then: Array, positions: Array, start: int) -> _Finding | None:
     """`then` has the places on today's calendar of the forecasts' times, or -1."""
-    now = np.append(positions[min_train:], np.full(len(then), -2))[: len(then)]
+    now = np.append(positions[start:], np.full(len(then), -2))[: len(then)]
     if not len(wrong := np.flatnonzero(now != then)):
         return None
-    at, place = min_train + wrong[0], then[wrong[0]]
+    at, place = start + wrong[0], then[wrong[0]]
     if place not in positions:
         return _Finding(at, at, Kind.LEFT_OUT)
-    if at == min_train:
-        return _Finding(0, 0, Kind.START, np.searchsorted(positions, place))
+    if at == start:
+        return _Finding(0, 0, Kind.START, np.searchsorted(positions, place) - start)
     return _Finding(at, at, Kind.ADDED)
 
 
 def _compare_values(
-    series: Series, stored: Mapping[str, Array], made: Array, min_train: int
+    series: Series, stored: Mapping[str, Array], made: Array, start: int
 ) -> Iterator[_Finding]:
     """For each stored record, its first revision, or else the largest difference in it."""
 
@@ -102,12 +102,12 @@ def _compare_values(
         return _Finding(stops[i - 1] if i else starts[0], stops[i] - 1, kind, size[i])
 
     def training(kind: Kind, name: str, values: Array) -> Iterator[_Finding]:
-        if name in stored and len(old := stored[name][~np.isnan(stored[name])]):
-            starts = block_starts(min_train, len(old))
-            new = fold(values[:min_train], starts)
-            yield judge(kind, old[: len(new)], new, starts, np.append(starts[1:], min_train))
+        if name in stored:
+            old = stored[name][stored["status"] != Status.NOT_FORECAST]
+            new = fold(values[:start], starts := block_starts(start, len(old)))
+            yield judge(kind, old[: len(new)], new, starts, np.append(starts[1:], start))
 
-    rows, horizon = min_train + np.arange(len(made)), series.horizon
+    rows, horizon = start + np.arange(len(made)), series.horizon
     whole = rows[: max(len(rows) - horizon + 1, 0)]
     old, new = stored["loss"][made[: len(whole)]], series.target[whole]
     of_losses = Allowance.of_losses(series.loss).given(series.loss, whole, new - old)
@@ -123,18 +123,18 @@ def _compare_values(
 
 
 def _compare(
-    series: Series, positions: Array, arrays: Mapping[str, Array], made: Array, min_train: int
+    series: Series, positions: Array, arrays: Mapping[str, Array], made: Array, start: int
 ) -> _Finding:
-    done = min(min_train + len(made), len(positions))
+    done = min(start + len(made), len(positions))
     series = series.window(0, done, done)
     stamps = arrays["stamps"][positions[:done]]
     if not len(made) or checksum(series, stamps) == arrays["data_digest"]:
         return _Finding(0, 0, Kind.SAME)
-    moved = _compare_dates(arrays["places"][made], positions, min_train)
-    if moved is not None and (moved.kind == Kind.START or done < min_train):
+    moved = _compare_dates(arrays["places"][made], positions, start)
+    if moved is not None and (moved.kind == Kind.START or done < start):
         return moved
-    paired = made if moved is None else made[: moved.first - min_train]
-    findings = [*_compare_values(series, arrays, paired, min_train), *filter(None, [moved])]
+    paired = made if moved is None else made[: moved.first - start]
+    findings = [*_compare_values(series, arrays, paired, start), *filter(None, [moved])]
     if revised := [finding for finding in findings if finding.kind != Kind.ROUNDED]:
         return min(revised)
     size = max(finding.size for finding in findings)
@@ -148,12 +148,15 @@ def _compare(
 def _compare_series(task: Task, min_train: int, arrays: Mapping[str, Array]) -> dict[str, Any]:
     series, positions = unpack(arrays, task)
     made = np.flatnonzero(arrays["status"] != Status.NOT_FORECAST)
-    first, last, kind, size = _compare(series, positions, arrays, made, min_train)
+    if (start := int(arrays["n_observations"]) - len(made)) != min_train:
+        # The first forecasts were cut off, and with them what they held of the training rows.
+        arrays = {name: values for name, values in arrays.items() if "training" not in name}
+    first, last, kind, size = _compare(series, positions, arrays, made, start)
     places = np.append(positions, -1)
     return {
         "kind": kind,
         "size": size,
-        "since": made[max(first - min_train, 0)] if len(made) else 0,
+        "since": made[max(first - start, 0)] if len(made) else 0,
         "first": places[min(first, len(positions))],
         "last": places[min(last, len(positions))],
     }
@@ -165,7 +168,8 @@ def find_differences(
     """The series whose data differ from those of `stored`, which has the panel's series."""
     dim = panel.dim
     calendar, times = pd.Index(panel.y[dim].values), stored[dim].values
-    record = stored[["status", "loss", "data_digest", *(n for n in DIGESTS if n in stored)]]
+    names = "status", "loss", "n_observations", "data_digest", *DIGESTS
+    record = stored[[name for name in names if name in stored]]
     record = record.isel(alpha=0).drop_vars(dim).reset_coords(drop=True).rename({dim: "_stored"})
     inputs = {
         **panel.arrays,
@@ -187,7 +191,6 @@ def find_differences(
             stored=show_label(times[since]),
             size=size,
             units="" if panel.units == "1" else f" {panel.units}",
-            min_train=schedule.min_train,
         )
         name = ", ".join(show_label(own[i]) for own, i in zip(labels, index, strict=True))
         return Difference(index, name or "y", Kind(kind), size, since, words)

@@ -22,7 +22,7 @@ from fdes._panel.series import Task
 from fdes._settings import decode, encode, with_former_defaults
 from fdes._status import Status
 
-_BLANK = {"status": np.int8(Status.NOT_FORECAST), "data_digest": 0}
+_BLANK = {"status": np.int8(Status.NOT_FORECAST), "n_observations": 0, "data_digest": 0}
 
 
 def check_forecasts(forecasts: Any) -> None:
@@ -54,7 +54,7 @@ def _for_series(forecasts: xr.Dataset, panel: Panel) -> xr.Dataset:
     if set(dims := forecasts["data_digest"].dims) != set(panel.batch):
         raise InputError(f"y has the dimensions {panel.batch}, the forecasts {dims}")
     by_time = [name for name, array in forecasts.data_vars.items() if panel.dim in array.dims]
-    stored = forecasts[[*by_time, "data_digest"]].reset_coords(drop=True)
+    stored = forecasts[[*by_time, "n_observations", "data_digest"]].reset_coords(drop=True)
     labels: dict[Hashable, Any] = {}
     for dim in panel.batch:
         if dim in stored.indexes:
@@ -94,10 +94,12 @@ class Update:
 
     def extend(self, since: xr.DataArray, pool: Any) -> xr.Dataset:
         """Keep each series' stored rows before its `since`, and forecast all that follows."""
-        stored, dim, min_train = self.stored, self.panel.dim, self.schedule.min_train
+        stored, dim = self.stored, self.panel.dim
         early = xr.Variable(dim, np.arange(stored.sizes[dim])) < since.variable
-        kept = early & (stored["status"].isel(alpha=0, drop=True) != Status.NOT_FORECAST)
-        done = (kept.sum(dim) + min_train).compute()
+        made = stored["status"].isel(alpha=0, drop=True) != Status.NOT_FORECAST
+        kept = made & early
+        done = (stored["n_observations"] - (made & ~early).sum(dim)).where(kept.any(dim), 0)
+        done = done.astype(int).compute()
         result = run(self.model, self.panel, self.task, self.y, self.schedule, pool, done=done)
 
         times = {dim: result[dim].values}

@@ -17,6 +17,7 @@ def serve(warm_up):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     main(warm_up, standalone_mode=False)
     assert "distributed" not in sys.modules
+    print("ready", file=answers)
     for line in sys.stdin:
         if not (child := os.fork()):
             code = 130

@@ -86,7 +86,7 @@ def kill_after_two_chunks(process, monkeypatch):
 
 def test_a_worker_with_another_version_is_refused(cluster, expected, monkeypatch):
     def pretend(version):
-        sys.modules["fdes"].__version__ = version
+        __import__("fdes").__version__ = version
 
     line = f"{LINE} --scheduler {cluster[0]} -o out.nc"
     with Client(cluster[0]) as client:

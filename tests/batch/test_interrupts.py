@@ -29,6 +29,7 @@ PATIENCE = 120  # Seconds; a run takes less than one.
 class Runs:
     def __init__(self, server):
         self._server = server
+        assert server.stdout.readline() == b"ready\n"
 
     def _ask(self, line):
         if line is not None:

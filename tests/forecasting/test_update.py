@@ -103,7 +103,7 @@ def test_a_revision_in_a_long_training_period_is_placed_between_two_dates():
     [
         (lambda y: y.drop_isel(time=450), "the value of 2011-09-26 is left out"),
         (lambda y: y[:600], "the value of 2012-04-23 is left out"),
-        (lambda y: y[20:], "280 values before the first forecast"),
+        (lambda y: y[20:], "values before 2011-02-28 differs by -20"),
         (lambda y: y.fillna(0.5), "a value of 2011-12-05 was added"),
         (lambda y: y / 100, "a value of 2010-01-04 differs"),
         (lambda y: 100 * np.expm1(y / 100), "differs"),
@@ -120,6 +120,17 @@ def test_other_data_are_refused_and_can_be_recomputed(change, message):
     if message == "differs":  # The first differences are as small as rounding.
         new, rerun = new.isel(time=slice(100, None)), rerun.isel(time=slice(100, None))
     xr.testing.assert_identical(new, rerun)
+
+
+def test_forecasts_have_no_gaps_of_their_own_and_update_after_their_start_is_cut_off():
+    p = prices()
+    old = fdes.forecast(download(p[:690]), WITH_X, covariates(p), **PLAN)
+    assert old.dropna("time").sizes == {"time": 389, "alpha": 1}
+    late = old.isel(time=slice(-100, None))
+    for factor in (1, 0.98):
+        y, X = download(p, factor), covariates(p, factor)
+        new = fdes.update(late, y, X).ES.dropna("time")
+        xr.testing.assert_equal(new, fdes.update(old, y, X).ES[-110:])
 
 
 def covariates(p, factor=1.0, decimals=4):
@@ -143,12 +154,12 @@ def test_covariates_may_be_rescaled_and_rounded(level, decimals, factor):
 
 def test_bars_may_go_flat_by_rounding_but_not_be_revised():
     def model(factor, high=1):
-        p, width = prices(3), np.exp(abs(returns(seed=2)) / 100)
+        p, width = prices(8), np.exp(abs(returns(seed=2)) / 100)
         bars = xr.Dataset({"open": p, "high": p * width * high, "low": p / width, "close": p})
         bars = (factor * bars).round(2).assign(volume=(1e5 * width / factor).round())
         return fdes.Filtered(MODEL, fdes.PathVolatility(bars=bars))
 
-    p = prices(3)
+    p = prices(8)
     old = fdes.forecast(download(p[:690], 1, 2), model(1), min_train=500, refit=200)
     new = fdes.update(old, y := download(p, 0.97, 2), model=model(0.97))
     xr.testing.assert_equal(new.ES.sel(time=old.time), old.ES)
