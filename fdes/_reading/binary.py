@@ -89,7 +89,7 @@ def read_parquet(data: bytes) -> Table:
         stored = file.read()
         stored.validate(full=True)
         frame = stored.to_pandas(date_as_object=False)
-        if not isinstance(frame.index, pd.RangeIndex):
+        if frame.index.name or not isinstance(frame.index, pd.RangeIndex):
             names = ["" if name is None else name for name in frame.index.names]
             frame = frame.reset_index(allow_duplicates=True, names=names)
         parts = (name if isinstance(name, tuple) else (name,) for name in frame.columns)

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import xarray as xr
 
 from fdes._errors import InputError
 from fdes._reading import binary, delimited, files
-from fdes._reading.cells import NUMBER, Table, share
+from fdes._reading.cells import DATE, NUMBER, Table, share
 from fdes._reading.encoding import to_utf8
 from fdes._reading.headers import distinct
 from fdes._reading.layouts import to_frame, to_panel
@@ -65,6 +66,8 @@ def _grid(data: bytes, request: Request) -> Table:
 
 def _located(grid: Table, request: Request, reshape: bool) -> list[tuple[str, Table]]:
     """The title, if it needs one, and the table of each part of a grid."""
+    if len(grid.names) > 3 and share(pa.array(grid.names), DATE) > 0.7:
+        grid = binary.as_grid(grid)  # Dates run along the names.
     if reshape and (not grid.names or may_be_reshaped(grid)):
         text = binary.as_grid(grid) if grid.names else grid
         if (table := by_year(text, request)) is not None:

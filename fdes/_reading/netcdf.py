@@ -190,7 +190,8 @@ def read_times(labels: xr.DataArray, request: Request) -> Times:
         values[~gone] = dates
         return Times(values, [], local)
     column = pa.array(raw.astype(raw.dtype.newbyteorder("=")), mask=gone)
-    if request.date_format or holds_times(name, column, request):
+    small = (np.abs(raw[~gone]) < 3000).all()  # Steps, or years and their fractions.
+    if request.date_format or (not small and holds_times(name, column, request)):
         return read_column(name, column, request)
     return Times(np.where(gone, np.nan, raw) if gone.any() else raw, [])
 

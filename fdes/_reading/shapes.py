@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from fdes._errors import InputError
 from fdes._reading import cells
 from fdes._reading.cells import DATE, DIGIT_DATE, NUMBER, SERIAL, Table, is_number, matches
-from fdes._reading.request import NO_COLUMN, Request, option, quoted
+from fdes._reading.request import NO_COLUMN, Request, listing, option, quoted
 from fdes._reading.times import read_column
-from fdes._reading.words import DATES, MONTHS, TOTALS, names_a_date, plain
+from fdes._reading.words import DATES, MONTHS, TOTALS, Field, meaning, names_a_date, plain
 from fdes._types import Array
 
 _TOP = 40  # Rows in which a table is expected to begin.
@@ -51,9 +51,9 @@ def side_by_side(grid: Table, request: Request) -> list[tuple[str, Table]]:
 
     starts = [first]
     for i in later:
+        twins = dated[i] and _words(grid, first, dated[first]) == _words(grid, i, dated[i])
         if has_values(starts[-1] + 1, i) and (
-            _named_alike(grid, first, i, dated)
-            or (not request.time_column and _is_calendar(grid, first, i, dated, request))
+            twins or (not request.time_column and _is_calendar(grid, first, i, dated, request))
         ):
             starts.append(i)
     # Columns that stand before the first dates, such as a ticker, may stand before the others too.
@@ -68,6 +68,8 @@ def side_by_side(grid: Table, request: Request) -> list[tuple[str, Table]]:
     if grid.cut and grid.fields is not None and grid.fields[-1] < width:
         grid = replace(grid, cut=False)
     parts = [_columns(grid, start, stop) for start, stop in cuts]
+    if dated[first] and not (request.columns or request.value_column):
+        parts = _with_prices(parts, dated[first], request)
     return list(zip(_titles(parts, dated[first]), parts, strict=True))
 
 
@@ -101,17 +103,25 @@ def _date_columns(grid: Table, skip: int) -> dict[int, int]:
     return found if sum(row == first for row in found.values()) < 0.7 * len(grid.columns) else {}
 
 
-def _named_alike(grid: Table, first: int, other: int, tops: dict[int, int]) -> bool:
-    """Whether dates have the name of the first ones, or that of the series beside them."""
+def _words(grid: Table, column: int, top: int) -> set[str]:
+    """Those in the name above a column's first row, without the numbers of repeated names."""
+    name = grid.columns[column][top - 1].as_py() if top and column < len(grid.columns) else ""
+    return set(re.findall(r"[^\d ]+", plain(name)))
 
-    def words(i: int) -> set[str]:
-        top = tops.get(i, tops[other])
-        name = grid.columns[i][top - 1].as_py() if top and i < len(grid.columns) else ""
-        return set(re.findall(r"\d+|[^\d ]+", plain(name))) - DATES
 
-    theirs = {word for word in words(other) if not word.isdigit()}
-    twins = theirs == {word for word in words(first) if not word.isdigit()}
-    return twins or set() < theirs <= words(other + 1)
+def _with_prices(parts: list[Table], top: int, request: Request) -> list[Table]:
+    """Without the tables of a volume or a high alone, where each field has its own dates."""
+    heads = [
+        [cell for cell in part.row(top - 1) if cell and not names_a_date(cell)] for part in parts
+    ]
+    fields = [min((meaning(cell).field for cell in own), default=Field.UNKNOWN) for own in heads]
+    priced = any(
+        f <= Field.LAST and len("".join(own)) > 4 for f, own in zip(fields, heads, strict=True)
+    )
+    spare = [priced and Field.OPEN <= field < Field.UNKNOWN for field in fields]
+    if any(spare):
+        request.note(f"left out {listing([own[0] for own in compress(heads, spare)])}")
+    return [part for part, drop in zip(parts, spare, strict=True) if not drop]
 
 
 def _is_calendar(
@@ -130,12 +140,12 @@ def _is_calendar(
     if len(own) != len(theirs):
         return True
     days = (theirs - own) / 86_400e9
-    if np.ptp(days) > 5 or (np.abs(days) > 10).any() or 0 < (days == 0).mean() < 1:
+    if (np.abs(days) < 1).all():  # The same moment, or the end of its bar.
+        return not tops[other] and not days.any()
+    name, beside = (_words(grid, i, tops[other]) - DATES for i in (other, other + 1))
+    if np.ptp(days) > 5 or (np.abs(days) > 10).any() or not days.all() or set() < name <= beside:
         return True
-    if (
-        days.any()
-        and cells.share(grid.columns[min(other + 1, len(grid.columns) - 1)], NUMBER) > 0.5
-    ):
+    if not name:
         request.caution(
             f"the dates in column {other + 1} differ by a few days from those in column "
             f"{first + 1}, which were used for every series; choose with {option('time_column')}"

@@ -23,7 +23,7 @@ from fdes._reading.netcdf import counts_time, decoded, open_group, read_times, t
 from fdes._reading.panel import Panel, places_of
 from fdes._reading.request import NO_COLUMN, Request, counted, listing, option, quoted
 from fdes._reading.times import SKIPPED
-from fdes._reading.words import Field, meaning, meanings, names_a_date
+from fdes._reading.words import IDENTIFIERS, YEARS, Field, meaning, meanings, names_a_date
 from fdes._types import Array
 from fdes._writing.interrupts import uninterrupted
 
@@ -157,7 +157,7 @@ def stored_table(path: Path, request: Request) -> Table:
             for name, its in dataset.variables.items()
             if its.dims == (time,) and name not in (time, getattr(labels, "name", None))
         }
-        series = _numbers(dataset, time)
+        series = _with_one_price(list(_numbers(dataset, time)), request)
         columns = {
             name: pa.array(decoded(its.to_numpy(), its.attrs, named_codes(request)))
             if name in series
@@ -174,6 +174,20 @@ def stored_table(path: Path, request: Request) -> Table:
             percent=frozenset(name for name in columns if _in_percent(arrays[name])),
             times=times,
         )
+
+
+def _with_one_price(names: list[str], request: Request) -> list[str]:
+    """Beside a variable called close or returns, those of unknown meaning are no further assets."""
+    said = {name: meaning(name) for name in names}
+    sure = any(
+        len(n) > 4 and not its.asset and its.field <= Field.RETURN for n, its in said.items()
+    )
+    bare = [name for name, its in said.items() if not its.asset]
+    if request.columns or request.value_column or not sure or bare == names:
+        return names
+    identifiers = [name for name in names if name in (*IDENTIFIERS, request.asset_column)]
+    request.note(f"left out {listing([n for n in names if n not in bare + identifiers])}")
+    return bare + identifiers
 
 
 def _dates_along(dataset: xr.Dataset, dim: str) -> xr.DataArray | None:
@@ -207,7 +221,7 @@ def _time_dimension(dataset: xr.Dataset, request: Request) -> str:
     labels = {dim: _dates_along(dataset, dim) for dim in dims}
     dated = [dim for dim, its in labels.items() if its is not None]
     in_units = [dim for dim, its in labels.items() if its is not None and counts_time(its)]
-    named = [dim for dim in in_units or dated or dims if names_a_date(dim)]
+    named = [dim for dim in in_units or dated or dims if names_a_date(dim) or dim in YEARS]
     for found in (in_units, named, dated, dims):
         if len(found) == 1:
             return found[0]

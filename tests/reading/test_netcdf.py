@@ -169,6 +169,19 @@ def test_fields_along_a_dimension_and_a_long_table(tmp_path):
         np.testing.assert_array_equal(array[..., -1].T, bars)
 
 
+def test_returns_beside_other_variables_along_years(tmp_path):
+    years = pd.Index(1990 + np.arange(20) / 4, name="date")
+    FRAME.set_axis(["rv", "returns"], axis=1).set_axis(years).to_xarray().to_netcdf(
+        tmp_path / "a.nc"
+    )
+    check(tmp_path / "a.nc", FRAME[["B"]], years)
+
+
+def test_parquet_with_dates_for_names(tmp_path):
+    FRAME.set_axis(DAYS.strftime("%Y-%m-%d")).T.to_parquet(tmp_path / "a.parquet")
+    check(tmp_path / "a.parquet")
+
+
 def test_a_file_can_be_read_again_while_a_lazy_panel_holds_it(tmp_path):
     xr.DataArray(FRAME, dims=("time", "asset")).to_netcdf(tmp_path / "a.nc")
     lazy = fdes.read(tmp_path / "a.nc", chunks=1)

@@ -41,6 +41,10 @@ BLOCKS = {
         [["{}", "", "", ""], ["Date", "PX_LAST", "PX_VOLUME", ""]],
         lambda n, t, v: [t.date(), v, 1000 + t.day**2, ""],
     ),
+    "dates for each field": (
+        [["{}", "", "{}", ""], ["Date", "PX_LAST", "Date", "PX_VOLUME"]],
+        lambda n, t, v: [t.date(), v, t.date(), 1000.5],
+    ),
     "details above": (
         [["Security", "{}"], ["Period", "D"], ["", ""], ["Date", "Last Price"]],
         lambda n, t, v: [t.date(), v],
@@ -78,6 +82,22 @@ def test_a_second_date_of_the_same_row_is_no_calendar(tmp_path, later):
     frame.insert(1, "Due", frame.index + later)
     frame.to_csv(tmp_path / "a.csv")
     np.testing.assert_array_equal(fdes.read(tmp_path / "a.csv"), frame[["A", "B"]])
+
+
+@pytest.mark.filterwarnings("error::fdes.DataWarning")
+@pytest.mark.parametrize("header", [True, False])
+def test_the_end_of_a_bar_is_no_calendar(tmp_path, header):
+    frame = MARKET.frame("open,high,low,close,volume,turnover", "ohlcvA")
+    frame.insert(5, "close time", frame.index + pd.Timedelta("23:59:59"))
+    frame.to_csv(tmp_path / "a.csv", header=header)
+    np.testing.assert_array_equal(fdes.read(tmp_path / "a.csv"), frame[["close"]])
+
+
+def test_the_date_of_the_last_dividend_is_no_calendar(tmp_path):
+    frame = MARKET.frame("Close", "c")
+    frame["Dividend date"], frame["Dividend"] = frame.index - pd.offsets.MonthEnd(), 0.25
+    frame.to_csv(tmp_path / "a.csv")
+    np.testing.assert_array_equal(fdes.read(tmp_path / "a.csv"), frame[["Close"]])
 
 
 MONTHLY = np.r_[np.nan, np.nan, MARKET.returns[0][:43], [np.nan] * 3].reshape(4, 12)
