@@ -126,13 +126,12 @@ def _mostly_ordered(column: pa.Array) -> bool:
 
 
 def _refuse_side_by_side(table: Table, index: int) -> None:
-    """Refuse pairs of date and value whose dates differ, since rows would not line up."""
+    """Refuse a second column of the same name with other dates, since rows would not line up."""
     own = table.names[index]
-    for i, name in enumerate(table.names):
-        twin = re.sub(r"\W*\d+\)?$", "", name) == re.sub(r"\W*\d+$", "", own)
-        if i <= index + 1 or not twin or table.columns[i].equals(table.columns[index]):
-            continue
-        if share(table.columns[i], DATE) > 0.5 or not is_unnamed(name):
+    stem = re.sub(r"\W*\d+$", "", own)
+    for i, name in enumerate([] if is_unnamed(own) else table.names):
+        twin = i > index + 1 and name.startswith(stem) and re.sub(r"\W*\d+\)?$", "", name) == stem
+        if twin and not table.columns[i].equals(table.columns[index]):
             raise InputError(
                 f"{listing([own, name])} hold different dates side by side; read one series "
                 f"at a time with {option('time_column')} and {option('columns')}"
