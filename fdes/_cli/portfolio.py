@@ -24,7 +24,7 @@ from fdes._errors import InputError
 _MOST_ROWS = 40
 _PASSED = (
     *("alpha", "horizon", "sizes", "capital", "proxy", "drop_splits", "record", "min_train"),
-    *("refit", "size_column", "group_column"),
+    *("refit", "exact", "size_column", "group_column"),
 )
 _SPELLING = ("sheet", "decimal", "encoding")
 
@@ -79,6 +79,7 @@ def _write(result: Any, output: Path | None, table: Path | None, plot: Path | No
 @click.option("--positions-encoding", metavar="NAME", help="Their encoding.")
 @click.option("--proxy", is_flag=True, help="Fill in the returns before a holding's first price.")
 @click.option("--drop-splits", is_flag=True, help="Leave out returns that look like splits.")
+@click.option("--exact", is_flag=True, help="Approximate no stand-alone ES in a large book.")
 @click.option("--record/--no-record", default=True, help="Make forecasts for fdes backtest.")
 @click.option("--min-train", default=500, show_default=True, help="Days before the first of them.")
 @click.option("--refit", default=100, show_default=True, help="Days between their fits.")

@@ -21,8 +21,8 @@ from fdes._portfolio import stress
 from fdes._portfolio.book import Book, make_book
 from fdes._portfolio.contributions import CannotSplit, day_weights, with_remainder
 from fdes._portfolio.positions import Form, read_positions
-from fdes._portfolio.question import Question
-from fdes._reading.request import listing, quoted
+from fdes._portfolio.question import STAND_IN, Question
+from fdes._reading.request import listing, option, quoted
 from fdes._status import EXPLANATIONS, Status, is_failure
 from fdes._types import Array
 from fdes._writing.metadata import stamp
@@ -46,23 +46,26 @@ def _unit_contributions(book: Book, fit: Fit, es: Array) -> Array:
     return -np.einsum("at,lt->al", book.returns, weights)
 
 
-def _standalone(book: Book, question: Question) -> Array:
-    es = question.es_of_positions(book)
-    if (failed := np.isnan(es).any(axis=1)).any():
+def _of_positions(book: Book, question: Question, unit: Array, es: Array) -> xr.Dataset:
+    (alone, quick), dims = question.es_of_positions(book), ("asset", "alpha")
+    if (failed := np.isnan(alone).any(axis=1)).any():
         names = listing([book.names[i] for i in np.flatnonzero(failed)])
         warn(f"no stand-alone ES for {names}, and so no diversification.", EstimationWarning)
-    return es
-
-
-def _of_positions(book: Book, question: Question, unit: Array, es: Array) -> xr.Dataset:
-    alone, dims = _standalone(book, question), ("asset", "alpha")
     variables = {
         "value": ("asset", book.values),
         "ES_contribution": (dims, book.values[:, None] * unit + 0.0),
         "ES_standalone": (dims, alone),
         "diversification": ("alpha", alone.sum(axis=0) - es),
     }
-    return xr.Dataset(variables, {"asset": np.array(book.names, object)})
+    coords: dict[str, Any] = {"asset": np.array(book.names, object)}
+    if quick.any():
+        meaning = f"1 if the stand-alone ES is that of {STAND_IN}"
+        coords["approximate"] = ("asset", quick.astype(np.int8), {"long_name": meaning})
+        note(
+            f"The stand-alone ES of the {quick.sum():,} smaller positions is approximate; "
+            f"{option('exact')} fits the model to each. Contributions are exact."
+        )
+    return xr.Dataset(variables, coords)
 
 
 def _of_groups(book: Book, question: Question, unit: Array) -> xr.Dataset:
@@ -163,6 +166,7 @@ def portfolio(
     capital: float | None = None,
     proxy: bool = False,
     drop_splits: bool = False,
+    exact: bool = False,
     record: bool = True,
     min_train: int = 500,
     refit: int = 100,
@@ -185,6 +189,7 @@ def portfolio(
     capital : what weights are shares of. Without it their results are in percent.
     proxy : fill in the returns before a holding's first price, rather than start the history there.
     drop_splits : leave out returns that look like unadjusted splits.
+    exact : fit the default model for each stand-alone ES, not just the 250 largest positions'.
     record, min_train, refit : whether to make walk-forward forecasts for `backtest`, and how.
     size_column, group_column : the columns to read, where the guess is wrong; "none" for no groups.
     sheet, decimal, encoding : as in `read`, for a file of positions.
@@ -200,10 +205,11 @@ def portfolio(
     """
     model = default_model() if model is None else model
     check_model("model", model)
-    for name, value in {"proxy": proxy, "drop_splits": drop_splits, "record": record}.items():
+    switches = {"proxy": proxy, "drop_splits": drop_splits, "exact": exact, "record": record}
+    for name, value in switches.items():
         check_choice(name, value, (False, True))
     schedule = Schedule.of(min_train, None, refit, horizon)
-    question = Question(model, check_levels(alpha), horizon)
+    question = Question(model, check_levels(alpha), horizon, exact)
     array, labels = _priced(prices)
     form = Form(sizes, size_column, group_column)
     held = read_positions(positions, labels, form, sheet=sheet, decimal=decimal, encoding=encoding)

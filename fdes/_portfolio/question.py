@@ -7,6 +7,9 @@ import xarray as xr
 
 from fdes._forecasting.forecast import run
 from fdes._forecasting.walk import Schedule
+from fdes._models.default import default_model
+from fdes._models.historical import Historical
+from fdes._models.scale.filtered import Filtered
 from fdes._panel.blas import serial_blas
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import bind, unpack
@@ -17,6 +20,10 @@ from fdes._portfolio.book import Book
 from fdes._portfolio.holdings import with_holdings
 from fdes._status import Failure
 from fdes._types import Array
+
+# The default model takes several times longer to fit a series than its prices take to read.
+MOST_FITTED, STAND_IN = 250, Filtered(Historical(), "ewma-absolute", mean=True)
+_RECENT = 60
 
 
 def _on_days(book: Book, values: Array) -> xr.DataArray:
@@ -30,6 +37,7 @@ class Question:
     model: Model
     alpha: Array
     horizon: int
+    exact: bool  # Whether every position gets the model itself, however many there are.
 
     def _model_for(self, book: Book) -> Model:
         moving = np.count_nonzero(book.values * book.returns.any(axis=1))
@@ -50,8 +58,17 @@ class Question:
     def es(self, book: Book) -> Array:
         return self._each_es(self._model_for(book), book, np.ones(1), -book.loss[None])[0]
 
-    def es_of_positions(self, book: Book) -> Array:
-        return self._each_es(self.model, book, book.values, book.returns)
+    def es_of_positions(self, book: Book) -> tuple[Array, Array]:
+        """Each position's ES alone, and whether the quicker stand-in estimated it."""
+        quick = np.zeros(len(book.names), bool)
+        if not self.exact and self.model == default_model():
+            sizes = np.abs(book.values) * np.abs(book.returns[:, -_RECENT:]).mean(axis=1)
+            quick[np.argsort(-sizes, kind="stable")[MOST_FITTED:]] = True
+            quick &= sizes > 0
+        es = self._each_es(self.model, book, book.values * ~quick, book.returns)
+        if quick.any():
+            es += self._each_es(STAND_IN, book, book.values * quick, book.returns)
+        return es, quick
 
     def _each_es(self, model: Model, book: Book, values: Array, returns: Array) -> Array:
         """The ES of each value times its returns: 0 where nothing moves, NaN where the fit fails.

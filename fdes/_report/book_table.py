@@ -29,6 +29,8 @@ def parts_of(level: xr.Dataset, dim: str) -> pd.DataFrame:
     rows = pd.DataFrame({"name": np.atleast_1d(level[dim].values), **columns})
     if dim == "asset" and "asset_group" in level.coords:
         rows["group"] = level["asset_group"].values
+    if dim == "asset" and "approximate" in level.coords:
+        rows["approximate"] = level["approximate"].values > 0
     rows["share_of_ES"] = rows["ES_contribution"] / level["ES"].item()
     return rows.sort_values(["ES_contribution", "ES_standalone"], ascending=False, kind="stable")
 
@@ -43,6 +45,8 @@ def _rows_at(level: xr.Dataset) -> pd.DataFrame:
     for kind, dim in (("group", "group"), ("position", "asset")):
         if dim in level.coords:
             rows = parts_of(level, dim).assign(kind=kind, status=book["status"])
+            if "approximate" in rows:
+                rows.loc[rows["approximate"], "status"] = "the stand-alone ES is approximate"
             rows.loc[rows["ES_standalone"].isna(), "status"] = "no stand-alone estimate"
             if "no_contributions" in level.attrs:
                 rows["status"] = "the model cannot split its ES"
@@ -91,8 +95,9 @@ def headline(level: xr.Dataset) -> list[str]:
         lines.append(f"Take care: {EXPLANATIONS[Status(code)]}.")
     gain = level["diversification"].item()
     if (alone := gain + level["ES"].item()) > 0 and level["value"].size > 1:
+        about = "about " * ("approximate" in level.coords)
         lines.append(
-            f"Held alone, the positions have an ES of {money(alone, level, True)} in all; "
+            f"Held alone, the positions have an ES of {about}{money(alone, level, True)} in all; "
             f"diversification takes off {said('diversification')} ({gain / alone:.0%})."
         )
     if "stressed_ES" in level:

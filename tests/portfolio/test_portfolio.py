@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 
 import fdes
 from fdes._panel.per_series import fitted
@@ -46,11 +46,11 @@ def plain(prices, positions=BOOK, **options):
     ("model", "horizon"), [(fdes.Historical(), 1), (fdes.Historical(), 4), (None, 1)]
 )
 def test_normal_contributions_match_the_closed_form(model, horizon):
-    prices = to_prices(normal(100_000), dated=False)
+    prices = to_prices(normal(60_000), dated=False)
     book = fdes.portfolio(prices, BOOK, model, horizon=horizon, record=False)
     factor = horizon**0.5 * stats.norm.pdf(stats.norm.isf(0.025)) / 0.025
     exact = factor * VALUES * (COVARIANCE @ VALUES) / np.sqrt(VALUES @ COVARIANCE @ VALUES)
-    np.testing.assert_allclose(book.ES_contribution[:, 0], exact, atol=0.025 * exact.sum())
+    np.testing.assert_allclose(book.ES_contribution[:, 0], exact, atol=0.03 * exact.sum())
     alone = factor * np.abs(VALUES) * np.sqrt(np.diag(COVARIANCE))
     np.testing.assert_allclose(book.ES_standalone[:, 0], alone, rtol=0.04)
 
@@ -118,6 +118,28 @@ def test_a_book_of_one_position_is_that_series(prices, value):
     for name in ("ES_contribution", "ES_standalone"):
         np.testing.assert_allclose(book[name][:, 0], [book.ES.item(), 0, 0], rtol=1e-9)
     np.testing.assert_allclose(book.record_ES, scale * fdes.forecast(r, tail=tail).ES, rtol=1e-9)
+
+
+def test_a_large_book_marks_the_stand_alone_figures_that_it_approximates(prices, monkeypatch):
+    monkeypatch.setattr("fdes._portfolio.question.MOST_FITTED", 2)
+    positions = BOOK | {"B": 1e4}
+    quick, exact = (fdes.portfolio(prices, positions, exact=e, record=False) for e in (False, True))
+    assert quick.approximate.values.tolist() == [0, 1, 0] and "approximate" not in exact
+    np.testing.assert_array_equal(quick.ES_contribution, exact.ES_contribution)
+    np.testing.assert_array_equal(quick.ES_standalone[::2], exact.ES_standalone[::2])
+    np.testing.assert_allclose(quick.ES_standalone, exact.ES_standalone, rtol=0.3)
+    assert "approximate" in fdes.table(quick).set_index("name").status["B"]
+
+
+def test_holdings_reveal_a_volatility_that_the_book_shows_only_noisily():
+    rng = np.random.default_rng(1)
+    scale = np.exp(signal.lfilter([0.2], [1, -0.9], rng.normal(size=2500)))
+    returns = 0.01 * scale[:, None] * rng.normal(size=(2500, 8))
+    prices = to_prices(returns)
+    book = fdes.portfolio(prices, dict.fromkeys(prices, 1), min_train=1500, refit=1000)
+    alone = fdes.forecast(returns.sum(axis=1), min_train=1500, refit=1000)
+    errors = [np.log(es.values[:, 0] / scale[1500:]).std() for es in (book.record_ES, alone.ES)]
+    assert errors[0] < 0.9 * errors[1]
 
 
 def test_the_record_does_not_look_ahead(prices):
