@@ -11,6 +11,7 @@ import pyarrow.csv
 
 import fdes
 from benchmarks.common import best_time, data_folder, print_table, run_python
+from fdes._portfolio.question import STAND_IN
 
 BOOKS, HOLDINGS = 50, 20
 PROTOCOL = {"min_train": 2000, "refit": 500}
@@ -52,6 +53,14 @@ def accuracy(folder):
     print_table(f"{BOOKS} random books of {HOLDINGS} stocks", header, rows)
 
 
+def stand_in(folder):
+    """How far the stand-alone ES of a large book's smaller positions is from the default's."""
+    r = fdes.returns(fdes.read(folder / "us_stocks_panel_2000_2024.csv.gz")[:, ::5], "simple")
+    quick, exact = (fdes.forecast(r, m, min_train=3000, refit=1500).ES for m in (STAND_IN, None))
+    gap = np.abs(np.log(quick / exact)).median().item()
+    print_table("The stand-in for stand-alone ES", ["Median distance"], [[f"{gap:.0%}"]])
+
+
 def write_large_book(prices, positions):
     rng = np.random.default_rng(0)
     market = fdes.simulate.garch(DAYS + 1, seed=0).y.values.reshape(-1, 1) / 100
@@ -80,5 +89,6 @@ def size():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    accuracy(data_folder(__doc__))
+    accuracy(data := data_folder(__doc__))
+    stand_in(data)
     size()

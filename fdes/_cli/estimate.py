@@ -9,7 +9,7 @@ from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.models import choose_model, learning_options, model_options, wanting_bars
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, series_options
-from fdes._errors import InputError, check_number
+from fdes._errors import InputError, check_count, check_number
 
 
 @click.command("estimate")
@@ -18,6 +18,7 @@ from fdes._errors import InputError, check_number
 @table_option
 @plot_option
 @alpha_option()
+@click.option("--horizon", default=1, show_default=True, help="Periods in the loss.")
 @model_options
 @learning_options
 @click.option("--points", default=21, show_default=True, help="Scenarios along each direction.")
@@ -40,6 +41,7 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     from fdes._panel.series import CONFIDENCE
 
     check_levels(alpha)
+    check_count("horizon", options["horizon"])
     check_batch(files, options)
     plan, confidence = None, options["confidence"]
     if confidence is not None:
@@ -57,7 +59,6 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
         raise InputError(f"{given} needs --bootstrap N")
     source = load_source(files, wanting_bars(options))
     model = choose_model(options, source.has_curves)
-    job = Estimate(
-        model, alpha, source.tail, options["points"], options["surface"], plan, confidence
-    )
+    settings = options["points"], options["surface"], plan, confidence
+    job = Estimate(model, alpha, source.tail, *settings, horizon=options["horizon"])
     run_batch(with_learning(job, source, options["closes"], options["pool"]), source, options)

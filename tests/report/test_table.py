@@ -57,3 +57,16 @@ def test_a_command_writes_the_table_that_python_gives(prices, command, tmp_path)
     pd.testing.assert_frame_equal(written, expected, check_dtype=False)
     assert written.date.tolist() == list(DATES[[-1, -11]])
     assert ("last fitted up to 30 observations ago" in run.output) == (command == "forecast")
+
+
+def test_estimate_over_a_horizon_says_what_it_is(prices, tmp_path):
+    prices[["0700"]].to_csv(tmp_path / "p.csv")
+    words = ["estimate", tmp_path / "p.csv", "--model", "historical", "--horizon", "10"]
+    run = CliRunner().invoke(main, list(map(str, [*words, "--table", tmp_path / "t.xlsx"])))
+    assert f"10 periods together, as a loss in percent, as of {DATES[-1].date()}" in run.output
+    sheets = pd.read_excel(tmp_path / "t.xlsx", None)
+    sums = 100 * np.log(prices["0700"]).diff(10).dropna()
+    assert sheets["Table"].ES[0] == pytest.approx(fdes.Historical().fit(sums).predict().ES.item())
+    assert sheets["Table"].horizon[0] == 10
+    about = dict(sheets["About"].to_numpy())
+    assert (about["input"], about["return kind"]) == ("p.csv", "log return")
