@@ -1,6 +1,6 @@
 """Risk after a path of returns follows the data, with the fitted parameters as they stand."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,9 +28,15 @@ from fdes._types import Array
 
 STRESS = "stress"
 _STEP = "_step"
-_HOLIDAYS = pd.Timedelta(days=7)  # By how much a span may reach past a series' dates.
+_HOLIDAYS = pd.Timedelta(days=4)  # By how much a span may reach past a series' dates.
 _LARGEST_MOVE = 3.0  # Times the largest in the data; beyond it the path may be in other units.
 _FORMS = "returns such as -3,-5,2, or a span of the data such as 2008-09-01:2008-10-10"
+_ABOUT_PATH = Schema(
+    {
+        "path_length": Variable((), "number of returns in the path"),
+        "path_total": Variable((), "sum of the path", SAME_AS_Y),
+    }
+)
 
 
 def parse_path(text: str) -> list[float] | slice:
@@ -143,6 +149,7 @@ def _stress_series(
         longer = _extended(series, task, arrays)
         queries = Queries(np.full(count, len(longer.loss)), X=X)
         store(estimates, estimate(model, params, longer, task, queries))
+        estimates["path_length"][:] = len(longer.loss) - len(series.loss)
         estimates["path_total"][:] = np.nansum(arrays["path"])
         sizes, status = np.abs(longer.loss - series.loss.mean()), estimates["status"]
         if sizes.max() > _LARGEST_MOVE * sizes[: series.n_train].max():
@@ -192,9 +199,7 @@ def stress(
     scenarios = None if X is None else Scenarios.read(X, task.layout, panel)
     if scenarios is not None:
         more["queries"] = scenarios.flat(panel.y.chunks is not None)
-    total = Schema({"path_total": Variable((), "sum of the path", SAME_AS_Y)})
-    schema = outputs(model, task) | standard("status") | total
+    schema = outputs(model, task) | standard("status") | _ABOUT_PATH
     function = partial(_stress_series, model, task, schema)
-    along: dict[Hashable, int] = {QUERY: 1}
-    result = compute(function, {**inputs, **more}, schema, panel, task, along)
-    return result.isel({QUERY: 0}) if scenarios is None else scenarios.unflatten(result, panel.batch)
+    result = compute(function, {**inputs, **more}, schema, panel, task, {QUERY: 1})
+    return scenarios.unflatten(result, panel.batch) if scenarios else result.isel({QUERY: 0})
