@@ -22,11 +22,13 @@ class Status(IntEnum):
     INFINITE_MEAN = 9
     NO_VOLATILITY = 10
     NOT_FORECAST = 11
+    NO_PATH = 12
     # The estimate is kept; a higher code is the graver doubt, and wins where several apply.
     FEW_TAIL_OBSERVATIONS = 20
     NO_EXTRAPOLATION = 21
     INFINITE_VARIANCE = 22
     OUT_OF_ORDER = 23
+    UNFAMILIAR = 24
 
 
 FIRST_FLAG = 20
@@ -44,10 +46,12 @@ EXPLANATIONS = {
     Status.INFINITE_MEAN: "the tail index is 1 or more, so ES is infinite",
     Status.NO_VOLATILITY: "the volatility is zero or missing",
     Status.NOT_FORECAST: "no observation on this date, or still in the first training window",
+    Status.NO_PATH: "the series has no returns for this stress",
     Status.FEW_TAIL_OBSERVATIONS: "fewer than five observations in the tail",
     Status.NO_EXTRAPOLATION: "the level lies inside the sample and needs no extrapolation",
     Status.INFINITE_VARIANCE: "the tail index is 1/2 or more, beyond the expectile theory",
     Status.OUT_OF_ORDER: "ES is below VaR, or risk rises with alpha",
+    Status.UNFAMILIAR: "the scenario is far outside what the fit has seen",
 }
 
 

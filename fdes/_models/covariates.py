@@ -17,7 +17,7 @@ from fdes._panel.model import Model
 from fdes._panel.running import MIN_OBSERVATIONS
 from fdes._panel.scenarios import with_history
 from fdes._panel.schema import Schema, Variable
-from fdes._panel.series import Axes, Layout, Queries, Series, Task
+from fdes._panel.series import Axes, Layout, Queries, Seen, Series, Task
 from fdes._status import Failure, Status
 from fdes._types import Array
 
@@ -153,14 +153,21 @@ class CovariateModel(Model):
         curves, scalars = sample.split(points)
         scalars, steps = scalars[:, : width - points], np.eye(width)
         center = np.concatenate([curves.mean(axis=0), scalars.mean(axis=0)])
-        if not size:
-            return Axes(center, steps, scalars - center)
-        matrix, shapes = _principal_shapes(
-            covariance(curves), self._curve_map(params, task), min(size, _MOST_DIRECTIONS)
-        )
-        scores = project(curves, matrix) - center[:points] @ matrix
-        directions = np.vstack([shapes @ steps[:points], steps[points:]])
-        return Axes(center, directions, np.hstack([scores, scalars - center[points:]]))
+        directions = scoring = steps
+        if size:
+            matrix, shapes = _principal_shapes(
+                covariance(curves), self._curve_map(params, task), min(size, _MOST_DIRECTIONS)
+            )
+            directions = np.vstack([shapes @ steps[:points], steps[points:]])
+            scoring = np.hstack([steps[:, :points] @ matrix, steps[:, points:]])
+        moved = np.hstack([curves, scalars]) - center
+        spread = np.sqrt(np.einsum("ij,ij->j", moved, moved) / len(moved))
+        weight = np.divide(1, spread, out=np.zeros(width), where=spread > 1e-10 * np.abs(center))
+        furthest = np.sqrt(np.einsum("ij,ij,j->i", moved, moved, weight**2).max())
+        latest = Queries(np.array([len(series.loss)]), X=series.latest_X[None])
+        today = (self._rows(series, task, latest)[0, :width] - center) @ scoring
+        scores = project(moved, scoring) if size else moved
+        return Axes(center, directions, scores, Seen(scoring, weight, furthest, today))
 
 
 def _principal_shapes(spread: Array, matrix: Array, count: int) -> tuple[Array, Array]:

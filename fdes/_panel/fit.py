@@ -15,7 +15,7 @@ from fdes._panel.bootstrap import DRAWS, FEWEST_BLOCKS, Bootstrap
 from fdes._panel.inputs import COLUMN, Panel, bind
 from fdes._panel.limits import outputs
 from fdes._panel.method import Method
-from fdes._panel.per_series import PARAM, fit_series, grid_series, predict_series
+from fdes._panel.per_series import PARAM, fit_series, grid_series, latest_series, predict_series
 from fdes._panel.pool import with_pool
 from fdes._panel.progress import Progress
 from fdes._panel.provenance import as_of, origin
@@ -24,6 +24,7 @@ from fdes._panel.running import warn_of
 from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with_history
 from fdes._panel.schema import ERRORS, LIMITS, VARIABLES, Schema, standard, with_prefix
 from fdes._panel.series import Layout, Task
+from fdes._panel.stress import stress
 from fdes._panel.summary import Summary, summarize
 from fdes._settings import Supplied, parts, rewrite
 from fdes._status import is_failure
@@ -159,11 +160,27 @@ class Fit:
             result = result.assign_coords(
                 {d: kept[d].variable for d in kept.indexes if d not in result.indexes}
             )
+            if {"today", "today_1"} & set(result.coords):
+                result = result.assign(self._latest())
         return result
 
     def _label(self, matrix: xr.DataArray) -> xr.Dataset:
-        own_history = self._model._lags(self._task.layout) > 0
-        return label_queries(matrix, self._layout, self._panel.units if own_history else None)
+        attrs = {"units": self._panel.units}
+        if not self._model._lags(self._task.layout):
+            # Units along "lag" would say that the curve is a path of returns.
+            given = {} if self._layout.dim == "lag" else self._panel.arrays["X"].attrs
+            attrs = {name: str(given[name]) for name in ("units", "long_name") if name in given}
+        return label_queries(matrix, self._layout, attrs)
+
+    def _latest(self) -> dict[str, xr.Variable]:
+        """The curve and the scalars that the data end with, to compare a grid's with."""
+        function = partial(latest_series, self._model, self._task)
+        shape, sizes = {"latest": ((COLUMN,), float)}, {COLUMN: self._layout.width}
+        found = map_series(function, self._panel.arrays, self._panel.batch, shape, sizes)
+        labelled = self._label(found["latest"])
+        for array in labelled.values():
+            array.attrs["long_name"] += ", the latest"
+        return {f"{name}_today": array.variable for name, array in labelled.items()}
 
     def _predict(self, scenarios: Scenarios | None) -> xr.Dataset:
         result = self._describe(self._answer(scenarios, Schema()), "estimate")
@@ -194,6 +211,35 @@ class Fit:
         result = self._with_confidence(confidence)._predict(self._scenarios(X))
         warn_of(result.status, "estimates")
         return result
+
+    def stress(self, returns: Any, X: Any = None, *, confidence: float | None = None) -> xr.Dataset:
+        """VaR and ES after `returns` follow the data, with the volatility responding.
+
+        This is the walk-forward forecast after those returns, with no refit. Days of the path have
+        no bars or realised volatility, so their sizes stand in. In a pooled fit, the panel's common
+        moves are those of all the series' paths.
+
+        Parameters
+        ----------
+        returns : a path in the units of y, oldest first, for all series or one for each; a span
+            of the fitted data, such as ``"2008-09-01:2008-10-10"``; or a dict of these by name.
+            A path takes the next dates of the series' calendar, unless its own are later.
+        X : the outside covariates after the path; by default they stay as they are today.
+
+        >>> fit = fdes.default_model().fit(fdes.returns(fdes.datasets.load("indices")))
+        >>> risk = fit.stress({"fall": [-3, -5, 2], "Lehman": "2008-09-01:2008-10-10"})
+        >>> bool((risk.ES > fit.predict().ES).all())
+        True
+        """
+        task = self._with_confidence(confidence)._task
+        result = self._stress(returns, X, task)
+        warn_of(result.status, "estimates")
+        return result
+
+    def _stress(self, returns: Any, X: Any, task: Task) -> xr.Dataset:
+        result = stress(self._model, self._panel, task, self._inputs, returns, X)
+        limits = {"confidence": task.confidence} if LIMITS[0] in result else {}
+        return self._describe(result, "estimate").assign_attrs(limits)
 
     def distribution(self, losses: Any, X: Any = None) -> xr.Dataset:
         """The conditional `cdf` and `density` of the loss at `losses`; NaN if a model has none.
@@ -245,8 +291,9 @@ class Fit:
         span : the quantiles of the data between which to move; 5% to 95% by default, and the
             quartiles for ProductKernel.
 
-        The coordinate `position` is the quantile and `score` the distance from the mean. The
-        result is a DataArray, or a Dataset when scalars stand beside a curve.
+        The coordinate `position` is the quantile and `score` the distance from the mean; `today`
+        is the position of the latest covariates. The result is a DataArray, or a Dataset when
+        scalars stand beside a curve.
 
         >>> r = fdes.returns(fdes.datasets.load("oil"))
         >>> fit = fdes.FunctionalKernel(neighbors=500, response_bandwidth=0).fit(r)
@@ -272,6 +319,7 @@ class Fit:
                 "center": ((COLUMN,), float),
                 "step": (("direction", COLUMN), float),
                 "score": (("direction", "position"), float),
+                "today": (("direction",), float),
             },
             {COLUMN: self._layout.width, "direction": len(chosen), "position": points},
         )

@@ -1,7 +1,7 @@
 """Checking and aligning what a user passes to `fit` or `forecast`."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -202,11 +202,11 @@ def _read_covariates(
             raise InputError(f"{name} has the column {show_label(repeated)!r} twice")
         if labelled and array[own[0]].dtype.kind in "iufmM":
             array = array if array.indexes[own[0]].is_monotonic_increasing else array.sortby(own[0])
-        layout = Layout(str(own[0]), array[own[0]].values, labelled)
+        layout = Layout(str(own[0]), array[own[0]].values, labelled, (), array[own[0]].attrs)
         if curves and not layout.all_named:
             warn_of_holes(array, str(own[0]), y)
         block.append(as_columns(array, own[0]))
-    layout = Layout(layout.dim, layout.labels, layout.labelled, tuple(scalars))
+    layout = replace(layout, scalars=tuple(scalars))
     if not layout.width:
         raise InputError("X has no columns; omit it")
     return join_columns([*block, *scalars.values()]), layout

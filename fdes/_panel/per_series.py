@@ -13,7 +13,7 @@ from fdes._panel.running import flag, learn, store
 from fdes._panel.scenarios import to_queries
 from fdes._panel.schema import Schema, without_prefix
 from fdes._panel.series import Queries, Series, Task
-from fdes._status import Failure, Status
+from fdes._status import Failure, Status, is_failure
 from fdes._types import Array
 
 PARAM = "param:"
@@ -62,6 +62,9 @@ def predict_series(
                 rows,
             )
             progress.advance(len(part))
+        if "queries" in arrays and model._axis_names(task):
+            far = model._axes(params, series, task).unfamiliar(arrays["queries"])
+            estimates["status"][far[:, None] & ~is_failure(estimates["status"])] = Status.UNFAMILIAR
     except Failure as failure:
         estimates["status"][:] = failure.status
     if "tail_count" in estimates:
@@ -77,9 +80,19 @@ def grid_series(
         params, series = fitted(arrays, task)
         axes = model._axes(params, series, task)
     except Failure:
-        return dict.fromkeys(("center", "step", "score"), np.array(np.nan))
+        return dict.fromkeys(("center", "step", "score", "today"), np.array(np.nan))
+    today = np.nan * axes.scores[0] if axes.seen is None else axes.seen.today
+    rank = np.where(np.isnan(today), np.nan, (axes.scores <= today).mean(axis=0))
     return {
+        "today": rank[chosen],
         "center": axes.center,
         "step": axes.directions[chosen],
         "score": np.quantile(axes.scores[:, chosen], positions, axis=0).T,
     }
+
+
+def latest_series(model: Method, task: Task, arrays: Mapping[str, Array]) -> Estimates:
+    """Today's covariates as a scenario: the series' last observations, then the latest X."""
+    series, lags = unpack(arrays, task)[0], model._lags(task.layout)
+    history = np.append(np.full(lags, np.nan), task.sign * series.loss)[len(series.loss) :]
+    return {"latest": np.append(history, series.latest_X)}

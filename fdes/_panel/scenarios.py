@@ -115,16 +115,18 @@ def _from_array(X: Any, layout: Layout) -> xr.DataArray:
     return _in_order(array, dim, np.array(layout.names, object), True)
 
 
-def label_queries(matrix: xr.DataArray, layout: Layout, units: str | None) -> xr.Dataset:
+def label_queries(matrix: xr.DataArray, layout: Layout, attrs: dict[str, str]) -> xr.Dataset:
     """A query matrix as a "curve" and named "covariates", whichever it has."""
     points = 0 if layout.all_named else layout.n_points
     parts = {}
     if points:
         curve = matrix.isel({COLUMN: slice(points)}).rename({COLUMN: layout.dim})
-        attrs = {"long_name": "covariate curve", **({"units": units} if units else {})}
+        attrs = {"long_name": "covariate curve"} | attrs
         parts["curve"] = curve.drop_attrs(deep=False).assign_attrs(attrs)
         if layout.labelled:
-            parts["curve"] = parts["curve"].assign_coords({layout.dim: layout.labels})
+            parts["curve"] = parts["curve"].assign_coords(
+                {layout.dim: (layout.dim, layout.labels, layout.attrs)}
+            )
     if points < layout.width:
         scalars = matrix.isel({COLUMN: slice(points, None)}).rename({COLUMN: "covariate"})
         scalars = scalars.assign_coords(covariate=np.array(layout.names[points:], object))
@@ -185,15 +187,16 @@ def lay_out(axes: xr.Dataset, names: Array, positions: Array, surface: bool) -> 
         direction=("direction", names, {"long_name": "direction in which the covariate moves"}),
         position=("position", positions, position),
         score=axes.score.assign_attrs(long_name="distance from the mean along the direction"),
+        today=axes.today.assign_attrs(long_name="position of the latest covariates", units="1"),
     )
     moves = (axes.score.variable * axes.step).transpose(..., "direction", "position", COLUMN)
-    moves = moves.assign_coords(position=axes.position, score=axes.score)
+    moves = moves.assign_coords(position=axes.position, score=axes.score, today=axes.today)
     if not surface:
         return (moves + axes.center).transpose(*moves.dims)
     first, second = (
-        moves.isel(direction=i, drop=True).rename(
-            position=f"position_{i + 1}", score=f"score_{i + 1}"
-        )
+        moves.isel(direction=i)
+        .drop_vars("direction")
+        .rename(position=f"position_{i + 1}", score=f"score_{i + 1}", today=f"today_{i + 1}")
         for i in range(2)
     )
     matrix = (axes.center + first + second).transpose(..., "position_1", "position_2", COLUMN)

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fdes._intake.fdata import grid_points
+from fdes._numerics.linear import project
 from fdes._types import Array
 
 CONFIDENCE = 0.9
+_UNFAMILIAR = 1.5
 # The inputs that pooling adds to a panel.
 POOL_MOVES, POOL_COEFFICIENTS = "pool_moves", "pool_coefficients"
 
@@ -26,6 +28,7 @@ class Layout:
     labels: Array = field(default_factory=lambda: np.arange(0))
     labelled: bool = False
     scalars: tuple[str, ...] = ()
+    attrs: dict[Any, Any] = field(default_factory=dict)  # Of the labels, such as their units.
 
     @cached_property
     def n_points(self) -> int:
@@ -112,6 +115,12 @@ class Series:
         """How many training targets were complete when training ended."""
         return max(self.n_train - self.horizon + 1, 0)
 
+    @property
+    def latest_X(self) -> Array:
+        """The row of X for the period after the data, or else the last one without a hole."""
+        complete = np.flatnonzero(~np.isnan(self.X).any(axis=1))
+        return self.X[complete[-1] if len(complete) else -1]
+
     def training_rows(self) -> Array:
         """The rows to learn from. Models take their (covariate, target) pairs from these alone."""
         return np.arange(self.n_complete) if self.resample is None else self.resample
@@ -164,9 +173,33 @@ class Queries:
 
 
 @dataclass(frozen=True, eq=False)
+class Seen:
+    """Where the training rows lie around their centre."""
+
+    scoring: Array  # (width, D) from a row less the centre to its scores.
+    weight: Array  # (width,) one over each column's spread.
+    furthest: float  # The greatest distance from the centre, under those weights.
+    today: Array  # (D,) the scores of the latest row.
+
+
+@dataclass(frozen=True, eq=False)
 class Axes:
     """Directions along which `grid` moves a query, in the columns (own history, then X)."""
 
     center: Array  # (width,)
     directions: Array  # (D, width): the change in the query for one unit of score.
     scores: Array  # (n, D): the training data along each direction.
+    seen: "Seen | None" = None
+    unit: Array | float = 1.0  # Of each column of a query, in those of `seen`.
+
+    def unfamiliar(self, queries: Array) -> Array:
+        """Which rows lie half as far again from the centre as any in the data, either along a
+        direction or over all columns together."""
+        if (seen := self.seen) is None:
+            return np.zeros(len(queries), bool)
+        moved = (queries - self.center) / self.unit
+        scores = project(moved, seen.scoring) / _UNFAMILIAR
+        beyond = (scores < self.scores.min(axis=0)) | (scores > self.scores.max(axis=0))
+        moving = np.ptp(self.scores, axis=0) > 1e-9 * np.abs(self.scores).max(axis=0)
+        distance = np.linalg.norm(moved * seen.weight, axis=1)
+        return (beyond & moving).any(axis=1) | (distance > _UNFAMILIAR * seen.furthest)

@@ -17,6 +17,7 @@ TITLES = {
     "comparison": "Comparison of Value-at-Risk and Expected Shortfall forecasts",
     "extremes": "Extreme risk against the number of tail observations",
     "portfolio": "Value-at-Risk and Expected Shortfall of a book of positions",
+    "curve_test": "Test of whether a curve moves risk",
     "parameters": "What a model learned",
     "fit": "A fitted model with its training data",
 }
