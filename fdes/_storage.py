@@ -46,6 +46,7 @@ def _pack(fit: Fit) -> xr.Dataset:
         attrs = {"long_name": "labels of the leading columns of X"}
         data["X_label"] = xr.DataArray(layout.labels, dims="X_point", attrs=attrs)
     columns = {"dim": layout.dim, "labelled": layout.labelled, "scalars": layout.scalars}
+    columns["units"] = layout.label_units, layout.units
     return stamp(fit.params.assign(data), "fit", dim=fit._panel.dim, X_columns=columns)
 
 
@@ -53,7 +54,8 @@ def _unpack(stored: xr.Dataset) -> Fit:
     model, dim = decode(json.loads(stored.attrs["settings"])), stored.attrs["dim"]
     columns = json.loads(stored.attrs["X_columns"])
     labels = stored["X_label"].values if "X_label" in stored else np.arange(0)
-    layout = Layout(columns["dim"], labels, columns["labelled"], tuple(columns["scalars"]))
+    units = columns.get("units", ())
+    layout = Layout(columns["dim"], labels, columns["labelled"], tuple(columns["scalars"]), *units)
     arrays = {name: stored[name] for name in _TRAINING if name in stored}
     params = stored.drop_vars([*arrays, "X_label", dim], errors="ignore")
     params.attrs = {k: v for k, v in stored.attrs.items() if k not in ("dim", "X_columns")}

@@ -124,6 +124,7 @@ def run_test(panel: Panel, task: Task, semimetric: Any, lags: int) -> xr.Dataset
     """Each series' own test, on inputs that are bound already."""
     layout = task.layout
     task = replace(task, horizon=1, inference=False, pooled=False)
+    usual: semimetrics.Semimetric
     if not layout.width:
         grid, usual = lag_labels(lags).astype(float), semimetrics.Path(min(2, lags))
     else:

@@ -165,12 +165,11 @@ class Fit:
         return result
 
     def _label(self, matrix: xr.DataArray) -> xr.Dataset:
-        attrs = {"units": self._panel.units}
-        if not self._model._lags(self._task.layout):
-            # Units along "lag" would say that the curve is a path of returns.
-            given = {} if self._layout.dim == "lag" else self._panel.arrays["X"].attrs
-            attrs = {name: str(given[name]) for name in ("units", "long_name") if name in given}
-        return label_queries(matrix, self._layout, attrs)
+        layout = self._layout
+        if self._model._lags(self._task.layout):
+            return label_queries(matrix, layout, self._panel.units)
+        # Units along "lag" would say that the curve is the series' own history.
+        return label_queries(matrix, layout, "" if layout.dim == "lag" else layout.units)
 
     def _latest(self) -> dict[str, xr.Variable]:
         """The curve and the scalars that the data end with, to compare a grid's with."""
@@ -202,7 +201,8 @@ class Fit:
         `X` is laid out as in ``fit``; its further dimensions come back with their labels, and
         the scenarios themselves as `curve` and `covariates`. `VaR_lower` to `VaR_upper`, and
         `ES_lower` to `ES_upper`, hold the truth with the probability `confidence` if the model
-        suits the data: 0.9 by default, or an `Extreme` model's own.
+        suits the data: 0.9 by default, or an `Extreme` model's own. A scenario far outside what
+        the fit has seen is flagged in `status`; `stress` lets the volatility respond to one.
 
         >>> r = fdes.returns(fdes.datasets.load("indices"))
         >>> fdes.FunctionalKernel(neighbors=500, response_bandwidth=0).fit(r).predict().ES.dims

@@ -202,7 +202,8 @@ def _read_covariates(
             raise InputError(f"{name} has the column {show_label(repeated)!r} twice")
         if labelled and array[own[0]].dtype.kind in "iufmM":
             array = array if array.indexes[own[0]].is_monotonic_increasing else array.sortby(own[0])
-        layout = Layout(str(own[0]), array[own[0]].values, labelled, (), array[own[0]].attrs)
+        units = (str(one.attrs.get("units", "")) for one in (array[own[0]], array))
+        layout = Layout(str(own[0]), array[own[0]].values, labelled, (), *units)
         if curves and not layout.all_named:
             warn_of_holes(array, str(own[0]), y)
         block.append(as_columns(array, own[0]))

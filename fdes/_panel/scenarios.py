@@ -115,18 +115,17 @@ def _from_array(X: Any, layout: Layout) -> xr.DataArray:
     return _in_order(array, dim, np.array(layout.names, object), True)
 
 
-def label_queries(matrix: xr.DataArray, layout: Layout, attrs: dict[str, str]) -> xr.Dataset:
+def label_queries(matrix: xr.DataArray, layout: Layout, units: str) -> xr.Dataset:
     """A query matrix as a "curve" and named "covariates", whichever it has."""
     points = 0 if layout.all_named else layout.n_points
     parts = {}
     if points:
         curve = matrix.isel({COLUMN: slice(points)}).rename({COLUMN: layout.dim})
-        attrs = {"long_name": "covariate curve"} | attrs
+        attrs = {"long_name": "covariate curve", **({"units": units} if units else {})}
         parts["curve"] = curve.drop_attrs(deep=False).assign_attrs(attrs)
         if layout.labelled:
-            parts["curve"] = parts["curve"].assign_coords(
-                {layout.dim: (layout.dim, layout.labels, layout.attrs)}
-            )
+            attrs = {"units": layout.label_units} if layout.label_units else {}
+            parts["curve"].coords[layout.dim] = layout.dim, layout.labels, attrs
     if points < layout.width:
         scalars = matrix.isel({COLUMN: slice(points, None)}).rename({COLUMN: "covariate"})
         scalars = scalars.assign_coords(covariate=np.array(layout.names[points:], object))

@@ -28,7 +28,8 @@ class Layout:
     labels: Array = field(default_factory=lambda: np.arange(0))
     labelled: bool = False
     scalars: tuple[str, ...] = ()
-    attrs: dict[Any, Any] = field(default_factory=dict)  # Of the labels, such as their units.
+    label_units: str = ""
+    units: str = ""  # Of the block's values.
 
     @cached_property
     def n_points(self) -> int:
