@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fdes._errors import InputError as InputError
     from fdes._evaluation.backtest import backtest as backtest
     from fdes._evaluation.compare import compare as compare
+    from fdes._evaluation.curve_test import curve_test as curve_test
     from fdes._forecasting.forecast import forecast as forecast
     from fdes._forecasting.update import update as update
     from fdes._intake.bars import read_bars as read_bars
@@ -88,6 +89,7 @@ _HOMES = {
     "update": "_forecasting.update",
     "backtest": "_evaluation.backtest",
     "compare": "_evaluation.compare",
+    "curve_test": "_evaluation.curve_test",
     "portfolio": "_portfolio.portfolio",
     "table": "_report.table",
     "report": "_report.page.write",

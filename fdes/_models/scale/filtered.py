@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import InputError, check_choice, check_number
-from fdes._models.scale import volatility
+from fdes._models.scale import path_outside, volatility
 from fdes._models.scale.path import PathVolatility
 from fdes._models.scale.standardized import Scales, Standardized
 from fdes._models.scale.uncertainty import recursion_error
@@ -43,7 +43,7 @@ class Filtered(volatility.HasVolatility):
     volatility : "ewma" or "ewma-absolute", exponential averages of squared or absolute losses;
         "gjr" or "gjr-absolute", the fitted asymmetric recursions on the same; a `PathVolatility`;
         or a series whose row t is a volatility (not a variance) known before ``y[t]``.
-    mean : remove the mean loss first.
+    mean : remove the mean loss first. If X moves a `PathVolatility`, it may move the mean too.
     decay : the weight of the past in the exponential averages.
     volatility_covariate : give the inner model the log volatility as a further scalar.
 
@@ -107,6 +107,8 @@ class Filtered(volatility.HasVolatility):
         if isinstance(self.volatility, PathVolatility):
             common = {name: own.variables[name] for name in ("mean_loss", "volatility")}
             own = Schema(common) | self.volatility._schema(task)
+        if self.mean and "outside_map" in own.variables:
+            own |= path_outside.SHIFT
         return Schema(variables, inner.coords).prefixed(self._prefix) | own
 
     def _outputs(self, task: Task) -> Schema:
@@ -139,7 +141,8 @@ class Filtered(volatility.HasVolatility):
     ) -> Standardized:
         scales = scales or self._scales(params, series)
         mean = float(params["mean_loss"])
-        return Standardized.of(series, mean, scales, self.volatility_covariate)
+        standard = Standardized.of(series, mean, scales, self.volatility_covariate)
+        return path_outside.less_shift(params, standard) if "outside_shift" in params else standard
 
     def _learn_filter(self, series: Series, task: Task) -> tuple[Params, Standardized]:
         mean = 0.0
@@ -155,6 +158,9 @@ class Filtered(volatility.HasVolatility):
         standard = self._standardize(params, series, scales := self._scales(params, series))
         if not len(standard.series.loss):
             raise Failure(Status.NO_VOLATILITY)
+        if self.mean and "outside_map" in params:
+            params["outside_shift"] = path_outside.learn_shift(params, standard.series)
+            standard = path_outside.less_shift(params, standard)
         return params | {"volatility": scales.period[-1]}, standard
 
     def _inner(self, params: Params) -> Params:
@@ -215,12 +221,15 @@ class Filtered(volatility.HasVolatility):
         total = None
         if scales.given is not None and asked.X is not None:
             total = scales.given(asked.rows, asked.X)
-        inner_queries = standard.queries(asked, task, total)
+        shift = None
+        if "outside_shift" in params:
+            shift = path_outside.shift(params, series.X[asked.rows] if asked.X is None else asked.X)
+        inner_queries = standard.queries(asked, task, total, shift)
         inner = work(self._inner(params), standard.series, self._inner_task(task), inner_queries)
         if task.inference and LIMITS[0] in inner:
             error = self._scale_error(params, series, task, asked)
             inner = with_scale_error(inner, error, task.confidence)
-        estimates = standard.restore(inner, schema, asked.rows, total)
+        estimates = standard.restore(inner, schema, asked.rows, total, shift)
         if asked is queries:
             return estimates
         return spread(estimates, usable, Status.NO_VOLATILITY, len(task.alpha))
@@ -231,7 +240,7 @@ class Filtered(volatility.HasVolatility):
         history = np.arange(len(axes.center)) < self._lags(task.layout)
         scale = np.where(history, standard.scale[-1], 1.0)
         center = axes.center * scale + history * task.sign * standard.mean
-        return Axes(center, axes.directions * scale, axes.scores)
+        return Axes(center, axes.directions * scale, axes.scores, axes.seen, axes.unit * scale)
 
     def _summarize(self, params: xr.Dataset, task: Task) -> str:
         return "" if self._prefix else self.model._summarize(params, self._inner_task(task))

@@ -1,11 +1,12 @@
-"""Outside curves and scalars as further features of the path scale."""
+"""Outside curves and scalars as further features of the path scale, and of the mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fdes import semimetrics
+from fdes._models.scale.standardized import Standardized
 from fdes._numerics.linear import project
 from fdes._panel.method import Params
 from fdes._panel.running import MIN_OBSERVATIONS
@@ -16,6 +17,11 @@ from fdes._types import Array
 # In standard deviations. The scale is exponential in each coordinate, and the data cannot vouch
 # for that further out.
 _FURTHEST = 4.0
+_TRIMMED = 0.01
+
+SHIFT = Schema(
+    {"outside_shift": Variable(("outside_term",), "effect on the mean loss, in volatilities")}
+)
 
 
 @dataclass(frozen=True)
@@ -82,3 +88,32 @@ def factor(params: Params, w: Array, X: Array) -> Array:
     """By how much each row of X multiplies the scale, under all the coefficients `w`."""
     found = coordinates(params, X)
     return np.exp(project(found.T, w[-len(found) :, None])[:, 0])
+
+
+def learn_shift(params: Params, standard: Series) -> Array:
+    """The slopes of the standardised loss in the coordinates; zero unless the data show some.
+
+    Load moves the level of a power price, and a kernel over half the sample blurs that. The mean
+    of a return hardly moves, so the slopes lose twice what noise would explain.
+    """
+    rows = standard.training_rows()
+    found, target = coordinates(params, standard.X[rows]), standard.target[rows]
+    if len(rows) < MIN_OBSERVATIONS * len(found):
+        return np.zeros(len(found))
+    target = np.clip(target, *np.quantile(target, [_TRIMMED, 1 - _TRIMMED]))
+    found = found - found.mean(axis=1, keepdims=True)
+    slopes, _, rank, _ = np.linalg.lstsq(found.T, target - target.mean())
+    fitted = slopes @ found
+    noise, signal = 2 * rank * standard.horizon * (target - fitted).var(), fitted @ fitted
+    return slopes * (1 - noise / signal) if signal > noise else np.zeros(len(found))
+
+
+def shift(params: Params, X: Array) -> Array:
+    """By how many volatilities each row of X raises the mean loss."""
+    return project(coordinates(params, X).T, params["outside_shift"][:, None])[:, 0]
+
+
+def less_shift(params: Params, standard: Standardized) -> Standardized:
+    series = standard.series
+    target = series.target - shift(params, series.X[:-1])
+    return replace(standard, series=replace(series, target=target))

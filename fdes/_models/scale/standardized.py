@@ -70,18 +70,27 @@ class Standardized:
         )
         return cls(inner, mean, scale, target_scale, rows)
 
-    def queries(self, queries: Queries, task: Task, total: Array | None = None) -> Queries:
-        """The queries in standard units; `total` is each one's scale, if not that of its row."""
+    def queries(
+        self, queries: Queries, task: Task, total: Array | None = None, shift: Array | None = None
+    ) -> Queries:
+        """The queries in standard units. `total` is each one's scale, if not that of its row, and
+        `shift` its mean in those units."""
         rows, history, losses = queries.rows, queries.history, queries.losses
         if history is not None:
             history = (history - task.sign * self.mean) / self.scale[rows, None]
         if losses is not None:
             total = self.target_scale[rows] if total is None else total
             losses = (losses - task.horizon * self.mean) / total[:, None]
+            losses = losses if shift is None else losses - shift[:, None]
         return Queries(rows if self.rows is None else self.rows[rows], history, queries.X, losses)
 
     def restore(
-        self, estimates: Estimates, outputs: Schema, rows: Array, total: Array | None = None
+        self,
+        estimates: Estimates,
+        outputs: Schema,
+        rows: Array,
+        total: Array | None = None,
+        shift: Array | None = None,
     ) -> Estimates:
         scale = (self.target_scale[rows] if total is None else total)[:, None]
         restored = {name: estimates[name] for name in _UNSCALED if name in estimates}
@@ -89,7 +98,10 @@ class Standardized:
             if (values := estimates.get(name)) is None:
                 continue
             if variable.units == SAME_AS_Y:
-                values = values * scale.reshape(-1, *[1] * (values.ndim - 1))
+                shape = (-1, *[1] * (values.ndim - 1))
+                if variable.is_location and shift is not None:
+                    values = values + shift.reshape(shape)
+                values = values * scale.reshape(shape)
                 if variable.is_location and self.mean:
                     values += self.series.horizon * self.mean
             restored[name] = values
