@@ -26,6 +26,12 @@ def from_long(table: pd.DataFrame, assets: Sequence[Any], rows: Sequence[str] = 
     """A table with columns of text as (time, column), or as (time, asset, column) if one of them
     names the series. Only the `rows` with these labels are kept."""
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    if table.empty or len(texts) == table.shape[1]:
+        raise InputError("the covariates have no numbers")
+    if table.index.is_unique and (varied := [n for n in texts if table[n].nunique() > 1]):
+        raise InputError(
+            f"the covariate {quoted(varied[0])} holds text; convert it or leave it out"
+        )
     for label in rows:
         if not any((table[name] == label).any() for name in texts):
             raise InputError(f"no row of the covariates is labelled {quoted(label)}")
@@ -40,13 +46,13 @@ def from_long(table: pd.DataFrame, assets: Sequence[Any], rows: Sequence[str] = 
         if part.empty:
             raise InputError(f"the covariates have no rows for {quoted(asset)}")
         if not part.index.is_unique:
-            varied = next((name for name in texts if part[name].nunique() > 1), None)
-            if varied is None:
+            splitter = next((name for name in texts if part[name].nunique() > 1), None)
+            if splitter is None:
                 date = show_label(part.index[part.index.duplicated()][0])
                 raise InputError(f"the covariates have two rows for {date}; keep one")
             raise InputError(
-                f"the covariates have a row for each {quoted(varied)} "
-                f"({listing(list(part[varied].unique()))}); choose with rows= (--covariate-rows)"
+                f"the covariates have a row for each {quoted(splitter)} "
+                f"({listing(list(part[splitter].unique()))}); choose with rows= (--covariate-rows)"
             )
     arrays = [_from_frame(part.drop(columns=texts).sort_index()) for part in parts]
     if key is None:
@@ -182,12 +188,17 @@ def covariates(
     if kind is not None:
         check_choice("kind", kind, ("curve", "scalars"))
     y = as_series(y, "y", dim).compute().transpose(dim, ...).reset_coords(drop=True)
-    y = y.assign_coords({dim: y[dim].values}).rename({dim: "time"})
+    if dim not in y.indexes:
+        raise InputError("y needs dates or row numbers as labels, to tell which row of X is next")
+    y = y.rename({dim: "time"})
     observed = _observed(y) if dated == "known" else y.notnull()
 
     def prepare(given: Any, alone: bool) -> xr.DataArray:
         array = _as_table(given, y, dim, [rows] if isinstance(rows, str) else rows)
         check_finite(array, "the covariates")
+        zones = {one["time"].attrs.get("time_zone") for one in (y, array)} - {None}
+        if len(zones) > 1:
+            raise InputError(f"y and the covariates are in the time zones {zones}; convert one")
         own = [d for d in array.dims if d not in y.dims]
         if alone and array.ndim == 2 and not own and array.dims[1] == "asset":
             own = ["asset"]  # As fdes.read names the columns of any table.

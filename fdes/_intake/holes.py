@@ -5,6 +5,7 @@ import xarray as xr
 
 from fdes._errors import DataWarning, warn
 from fdes._labels import show_label
+from fdes._reading.request import counted
 from fdes._types import Array
 
 CHECKED = "holes_reported"
@@ -34,9 +35,10 @@ def warn_of_holes(X: xr.DataArray, along: str, y: xr.DataArray) -> None:
         return
     gaps = X.isnull() & holed
     worst = X[along].values[int(gaps.sum([d for d in X.dims if d != along]).values.argmax())]
+    place = f"{worst:.4g}" if worst.dtype.kind == "f" else show_label(worst)
     warn(
-        f"{lost:,} curves have holes, most often at {show_label(worst)}, so "
-        f"{int((whole & y.notnull()).sum()):,} of {int(y.count()):,} observations are used. Leave "
-        "it out, or fill holes with fdes.covariates(..., interpolate=True) (--interpolate).",
+        f"holes, most often at {place}, spoil {counted(lost, 'curve')}, so "
+        f"{int((whole & y.notnull()).sum()):,} of {int(y.count()):,} observations are used. "
+        "Leave that point out, or use interpolate=True in fdes.covariates (--interpolate).",
         DataWarning,
     )

@@ -154,7 +154,7 @@ def explain(readings: Sequence[Reading], kind: str | None = None) -> str:
     cases = [f"{quoted(one.label)} {one.evidence}" for one in _misfits(readings, kind)]
     like = next((one.label for one in readings if kind and one.kind == kind), None)
     others = f"{quoted(like)} holds {HOLDS[kind]}, but " if kind and like is not None else ""
-    return others + some(cases, 3)
+    return others + some(cases, 3) or "there are none"
 
 
 def settle_holds(readings: Sequence[Reading], source: object, kind: str | None = None) -> str:
@@ -171,8 +171,14 @@ def settle_holds(readings: Sequence[Reading], source: object, kind: str | None =
 
 def doubts(values: Array, labels: Sequence[str], holds: str) -> list[str]:
     """What in (time, series) values speaks against the kind that the user has stated."""
-    found = (_doubt(Shape.of(series, 250), holds) for series in values.T)
-    return [f"{quoted(label)} {text}" for label, text in zip(labels, found, strict=True) if text]
+    suspect = np.ones(len(labels), bool)
+    if holds == "prices":  # Only gross returns and counts could pass for them.
+        highest = np.fmax.reduce(values, axis=0, initial=0)
+        suspect = (highest < 10) | (highest == highest.round())
+    found = {
+        i: _doubt(Shape.of(values[:, i], 250), holds) for i in np.flatnonzero(suspect).tolist()
+    }
+    return [f"{quoted(labels[i])} {text}" for i, text in found.items() if text]
 
 
 def _doubt(shape: Shape, holds: str) -> str | None:

@@ -144,7 +144,9 @@ def whole_along(array: xr.DataArray, *dims: Hashable) -> xr.DataArray:
 def _series_names(array: xr.DataArray, dim: str) -> Array:
     """A name for each series, along the dimensions besides `dim`."""
     axes = [[show_label(label) for label in array[d].values] for d in array.dims if d != dim]
-    names = [", ".join(parts) or str(array.name or "y") for parts in itertools.product(*axes)]
+    chosen = "asset" in array.coords and not array["asset"].ndim
+    alone = str(array["asset"].values if chosen else array.name or "y")
+    names = [", ".join(parts) or alone for parts in itertools.product(*axes)]
     return np.array(names, object).reshape([len(axis) for axis in axes])
 
 

@@ -67,13 +67,12 @@ class Findings:
 
     def without_closed_days(self, names: Sequence[str], times: Array, changes: Array) -> Array:
         """(time, series) changes, with gaps on the days that only repeat the last close."""
-        flat = np.count_nonzero(changes == 0, axis=0)
-        if not flat.any() or (weekday := weekdays(times)) is None:
+        if not (still := changes == 0).any() or (weekday := weekdays(times)) is None:
             return changes
-        result = changes
+        result, flat = changes, np.count_nonzero(still, axis=0)
         for i in np.flatnonzero(flat * 50 > np.count_nonzero(~np.isnan(changes), axis=0)).tolist():
             if days := closed_days(weekday, changes[:, i]):
-                filled = np.isin(weekday, days) & (changes[:, i] == 0)
+                filled = np.isin(weekday, days) & still[:, i]
                 result = changes.copy() if result is changes else result
                 result[filled, i] = np.nan
                 case = f"{names[i]} ({filled.sum():,} rows on {name_days(days)})"
@@ -93,7 +92,9 @@ class Findings:
             return
         usual, seen = spacing(times), ~np.isnan(values)
         # A series whose rows follow one another has the period of the rows.
-        broken = np.count_nonzero(seen[1:] & ~seen[:-1], axis=0) > 2
+        broken = np.zeros(len(names), bool)
+        if not seen.all():
+            broken = np.count_nonzero(seen[1:] & ~seen[:-1], axis=0) > 2
         if usual < 0.9 and (weekdays(times) is None):
             broken &= np.count_nonzero(seen, axis=0) <= np.ptp(times) / np.timedelta64(1, "D") + 1
         elif longer_period(times, usual):

@@ -9,7 +9,8 @@ from fdes._errors import DataWarning, InputError, warn
 from fdes._intake.labels import over_series
 from fdes._intake.quality import Findings, some
 from fdes._intake.shapes import Shape
-from fdes._reading.request import quoted
+from fdes._reading.codes import without_sentinels
+from fdes._reading.request import Request, quoted
 from fdes._types import Array
 
 _INSIST = "If they are returns or losses, say so: fdes.returns(y, holds='returns') or 'losses'"
@@ -24,6 +25,28 @@ def _explained(series: Array, columns: Array) -> bool:
     design = np.column_stack([np.ones(rows.sum()), columns[rows]])
     rest = Shape.of(series[rows] - design @ np.linalg.lstsq(design, series[rows])[0])
     return not (rest.wanders and rest.like_random_walk)
+
+
+def _keeps_its_sign(values: Array) -> Array:
+    below, count = values < 0, np.count_nonzero(~np.isnan(values), axis=0)
+    return np.count_nonzero(below[1:] != below[:-1], axis=0) <= 0.2 * count
+
+
+class _Quiet(Request):
+    def caution(self, text: str) -> None:
+        """The advice is for files, which have options that arrays lack."""
+
+
+def _warn_of_codes(names: list[str], values: Array) -> None:
+    if (cleaned := without_sentinels(values, _Quiet())) is values:
+        return
+    coded = np.isnan(cleaned) & ~np.isnan(values)
+    columns = np.flatnonzero(coded.any(axis=0)).tolist()
+    cases = [f"{values[coded[:, i], i][0]:.10g} in {quoted(names[i])}" for i in columns]
+    warn(
+        f"y has what may be codes for missing values: {some(cases)}. Use NaN for a gap.",
+        DataWarning,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +78,9 @@ class _Review:
         return False, f"wanders {shape.span} like a price, a rate or a running total"
 
     def __call__(self, names: list[str], times: Array, values: Array) -> Array:
-        below, count = values < 0, np.count_nonzero(~np.isnan(values), axis=0)
         # Returns change sign every other day, which spares nearly all series a closer look.
-        steady = np.flatnonzero(np.count_nonzero(below[1:] != below[:-1], axis=0) < 0.2 * count)
+        steady = np.flatnonzero(_keeps_its_sign(values[-100:]))
+        steady = steady[_keeps_its_sign(values[:, steady])]
         faults = {names[i]: self._fault(values[:, i], times.dtype.kind == "M") for i in steady}
         cases = [
             (found[0], f"{quoted(name)} {found[1]}") for name, found in faults.items() if found
@@ -73,6 +96,7 @@ class _Review:
                 f"fdes.returns takes their changes. {_INSIST}.",
                 DataWarning,
             )
+        _warn_of_codes(names, values)
         findings = Findings()
         if self.tail == "lower":
             values = findings.without_closed_days(names, times, values)

@@ -106,11 +106,11 @@ def _guess(values: xr.DataArray, dim: str) -> str:
     return settle_holds(read_kinds(panel), values.attrs.get("input", "the data"))
 
 
-def _reviewed(holds: str, names: list[str], times: Array, changes: Array) -> Array:
+def _reviewed(holds: str, final: bool, names: list[str], times: Array, changes: Array) -> Array:
     findings = Findings()
     if holds != "losses":
         changes = findings.without_closed_days(names, times, changes)
-    if holds in _AS_GIVEN:  # A fit does not look at these again.
+    if final:  # A fit does not look at these again.
         findings.look_at_periods(names, times, changes)
     findings.report()
     return changes
@@ -158,10 +158,11 @@ def returns(
     if not (guessed or values.chunks or holds in _AS_GIVEN):
         matrix, names = as_matrix(values, dim)
         warn_of_doubts(doubts(matrix, names, holds), holds)
-    y = over_series(partial(_reviewed, holds), y, dim)
+    final = holds == "losses" or (holds == "returns" and not guessed)
+    y = over_series(partial(_reviewed, holds, final), y, dim)
     if drop_splits:
         y = over_series(without_splits, y, dim)
-    return y.assign_attrs(holds=holds) if holds in _AS_GIVEN else y
+    return y.assign_attrs(holds=holds) if final else y
 
 
 def lag_labels(lags: int) -> Array:

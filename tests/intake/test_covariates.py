@@ -76,7 +76,7 @@ def test_an_option_overrules_the_header(csv):
 def test_holes_are_counted_or_interpolated(csv):
     table = pd.DataFrame(CURVES, DAYS, YEARS)
     table.iloc[50:100, 3] = np.nan
-    with pytest.warns(fdes.DataWarning, match="50 curves have holes.* at 2.0, so 149 of 199"):
+    with pytest.warns(fdes.DataWarning, match="at 2, spoil 50 curves, so 149 of 199"):
         KERNEL.fit(RETURNS, table)
     files = csv({"A": PATH}), "--covariates", csv(table, "x.csv")
     assert "154 of 199 observations" in run("estimate", *files, *AS_OPTIONS).output
@@ -132,3 +132,21 @@ def test_every_kind_of_scikit_fda_curve():
         assert_allclose(KERNEL.fit(RETURNS, curves).predict(curves[:2]).ES, expected)
     ragged = FDataIrregular([0, 2], np.array([0.0, 2, 1, 2]), np.array([0.0, 4, 7, 8]))
     assert_array_equal(fdes.from_fdatagrid(ragged), [[0, 2, 4], [7, 7, 8]])
+
+
+@pytest.mark.parametrize(
+    ("values", "y", "message"),
+    [
+        (CURVES, NOISE, "needs dates or row numbers"),
+        (pd.DataFrame({"a": NOISE.astype(str), "b": NOISE}, DAYS), RETURNS, "'a' holds text"),
+        (pd.DataFrame(CURVES, DAYS)[:0], RETURNS, "no numbers"),
+        (
+            pd.Series(NOISE, DAYS.tz_localize("Asia/Tokyo")),
+            pd.Series(NOISE, DAYS.tz_localize("UTC")),
+            "time zones",
+        ),
+    ],
+)
+def test_covariates_that_cannot_be_dated_are_refused(values, y, message):
+    with pytest.raises(fdes.InputError, match=message):
+        fdes.covariates(values, y)

@@ -208,3 +208,14 @@ def test_bad_settings_are_named(setting):
 def test_bad_prices(prices, cause):
     with pytest.raises(fdes.InputError, match=cause):
         fdes.intraday_curves(prices)
+
+
+def test_a_weekend_of_filled_bars_is_no_day():
+    times = PRICES.index[:27] - PRICES.index[0].normalize()
+    days = pd.date_range(PRICES.index[0].normalize(), PRICES.index[-1].normalize())
+    filled = PRICES.reindex([day + time for day in days for time in times], method="ffill")
+    found, expected = (
+        fdes.intraday_curves(p).dropna("time", subset=["close_to_close"]) for p in (filled, PRICES)
+    )
+    assert len(filled) > len(PRICES)
+    assert found.equals(expected)

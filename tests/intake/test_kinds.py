@@ -14,24 +14,23 @@ from tests.intake.commands import DAYS, NOISE, PATH, estimate, run
 
 OTHER = np.random.default_rng(1).normal(0, 1, 200)
 YIELD = 3 + NOISE.cumsum() / 30
-VOLUME = np.exp(12 + OTHER / 4).round()
 HISTORICAL = fdes.Historical()
 
 
 def guess(columns):
     table = pd.DataFrame(columns)
     y = fdes.returns(table.set_axis(DAYS[: len(table)]), holds="auto")
-    return y.attrs.get("holds", y.attrs["return_kind"])
+    return y.attrs["return_kind"].removesuffix(" as given")
 
 
 @pytest.mark.parametrize(
     ("kind", "values", "names"),
     [
-        ("returns", NOISE, ["Income (Loss)", "Win/Loss", "Profit & Loss", "(Loss) gain", "P&L"]),
-        ("returns", NOISE, ["Gewinn/Verlust", "Stop loss strategy", "Close", "Price change"]),
-        ("returns", NOISE[:12], ["A", "Surplus or loss"]),
-        ("losses", NOISE, ["loss", "Loss (USD)", "Loss (gain)", "(Gain) Loss", "desk_losses"]),
-        ("losses", 100 + 5 * NOISE, ["loss", "Claim amount"]),
+        ("return", NOISE, ["Income (Loss)", "Win/Loss", "Profit & Loss", "(Loss) gain", "P&L"]),
+        ("return", NOISE, ["Gewinn/Verlust", "Stop loss strategy", "Close", "Price change"]),
+        ("return", NOISE[:12], ["A", "Surplus or loss"]),
+        ("loss", NOISE, ["loss", "Loss (USD)", "Loss (gain)", "(Gain) Loss", "desk_losses"]),
+        ("loss", 100 + 5 * NOISE, ["loss", "Claim amount"]),
         (
             "log return",
             PATH,
@@ -50,6 +49,7 @@ def test_a_name_only_breaks_a_tie(kind, values, names):
     [
         (PATH, ["Cumulative PnL", "cum_pnl", "P&L YTD", "Total losses", "PnL"], "running total"),
         (YIELD, ["10Y yield", "DGS10", "Swap rate", "y10", "SOFR"], "a rate"),
+        (np.exp(12 + OTHER / 4).round(), ["A", "Close"], "like a volume"),
         (100 * YIELD, ["Spread (bp)", "OAS"], "a rate"),
         (PATH - np.median(PATH), ["Return", "Loss", "Close"], "wanders"),
         ((PATH - np.median(PATH[:40]))[:40], ["A"], "wanders"),
@@ -118,6 +118,11 @@ def test_prices_are_refused_by_a_fit(call):
 def test_what_may_be_no_return_gets_a_warning(values):
     with pytest.warns(fdes.DataWarning, match="y is taken as returns"):
         HISTORICAL.fit(values)
+
+
+def test_a_code_for_a_gap_gets_a_warning():
+    with pytest.warns(fdes.DataWarning, match="-999 in 'A'"):
+        HISTORICAL.fit(pd.Series(np.r_[NOISE, -999], name="A"))
 
 
 def test_a_persistent_response_is_never_refused():
