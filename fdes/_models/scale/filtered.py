@@ -160,6 +160,11 @@ class Filtered(volatility.HasVolatility):
             raise Failure(Status.NO_VOLATILITY)
         if self.mean and "outside_map" in params:
             params["outside_shift"] = path_outside.learn_shift(params, standard.series)
+            if params["outside_shift"].any():
+                params |= path_outside.rescale(params, standard.series)
+                scales = self._scales(params, series)
+                standard = Standardized.of(series, mean, scales, self.volatility_covariate)
+                params["outside_shift"] = path_outside.learn_shift(params, standard.series)
             standard = path_outside.less_shift(params, standard)
         return params | {"volatility": scales.period[-1]}, standard
 

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from fdes import semimetrics
+from fdes._models.scale.path_features import POWER
 from fdes._models.scale.standardized import Standardized
 from fdes._numerics.linear import project
+from fdes._numerics.path_scale import gamma_regression
 from fdes._panel.method import Params
 from fdes._panel.running import MIN_OBSERVATIONS
 from fdes._panel.schema import Schema, Variable
@@ -17,7 +19,7 @@ from fdes._types import Array
 # In standard deviations. The scale is exponential in each coordinate, and the data cannot vouch
 # for that further out.
 _FURTHEST = 4.0
-_TRIMMED = 0.01
+_TRIMMED, _LARGEST_SIZE, _RIDGE = 0.01, 15.0, 15.0
 
 SHIFT = Schema(
     {"outside_shift": Variable(("outside_term",), "effect on the mean loss, in volatilities")}
@@ -106,6 +108,21 @@ def learn_shift(params: Params, standard: Series) -> Array:
     fitted = slopes @ found
     noise, signal = 2 * rank * standard.horizon * (target - fitted).var(), fitted @ fitted
     return slopes * (1 - noise / signal) if signal > noise else np.zeros(len(found))
+
+
+def rescale(params: Params, standard: Series) -> Params:
+    """The scale's coefficients, with those of X fitted to the spread around the shifted mean."""
+    rows = standard.training_rows()
+    X = standard.X[rows]
+    size = np.abs(standard.target[rows] - shift(params, X)).clip(max=_LARGEST_SIZE)
+    features = np.vstack([np.ones(len(rows)), coordinates(params, X)])
+    ridge = np.append(1.0, np.full(len(features) - 1, _RIDGE))
+    change = gamma_regression(features, size**POWER, np.ones(len(rows)), ridge, 0 * ridge)[1:]
+    name = "horizon_coefficient" if standard.horizon > 1 else "scale_coefficient"
+    found = {name: params[name] + np.pad(change / POWER, (len(params[name]) - len(change), 0))}
+    if "point_weight" in params and standard.horizon == 1:
+        found["point_weight"] = params["outside_map"] @ found[name][-len(change) :]
+    return found
 
 
 def shift(params: Params, X: Array) -> Array:
