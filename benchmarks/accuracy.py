@@ -4,22 +4,21 @@ import time
 import warnings
 
 import numpy as np
+import xarray as xr
 from arch import arch_model
 from threadpoolctl import threadpool_limits
 
 import fdes
+from benchmarks.baselines import ALPHA, BASELINES, MIN_TRAIN, REFIT
 from benchmarks.common import data_folder, print_table
 from tests.reference import oracle
-
-ALPHA, MIN_TRAIN, REFIT = 0.025, 2000, 500
-# The default's settings were compared on the twelve series and on this many leading stocks.
-STOCKS_SEEN = 40
 
 MODELS = {
     "default_model()": fdes.default_model(),
     **{
         str(model): model
         for model in (
+            fdes.Filtered(fdes.Historical(), fdes.PathVolatility(), mean=True),
             fdes.Garch(),
             fdes.Garch(residuals="skewt"),
             fdes.Garch(residuals="t"),
@@ -71,6 +70,16 @@ def protocol(model):
     return lambda y: fdes.forecast(y, model, alpha=ALPHA, min_train=MIN_TRAIN, refit=REFIT)
 
 
+def from_the_literature(baseline):
+    def work(y):
+        risk = np.array([baseline(series, ALPHA) for series in y.values.T]).T[..., None]
+        dims = (*y.dims, "alpha")
+        loss = -y.where(~np.isnan(risk[:, 0, :, 0]))
+        return xr.Dataset({"loss": loss, "VaR": (dims, risk[:, 0]), "ES": (dims, risk[:, 1])})
+
+    return work
+
+
 def judge(forecasts):
     """Each series' mean FZ0 and hit rate, and the share of dates that could not be scored."""
     f = forecasts.squeeze("alpha")
@@ -82,34 +91,17 @@ def judge(forecasts):
 def all_models(y):
     reference, seconds = timed(baseline, y)
     rows = [["plain arch loop, GJR-FHS", reference.mean(), "", "", 1.0]]
-    for name, model in MODELS.items():
-        forecasts, own = timed(protocol(model), y)
+    works = {f"`{name}`": protocol(model) for name, model in MODELS.items()}
+    works |= {name: from_the_literature(function) for name, function in BASELINES.items()}
+    for name, work in works.items():
+        forecasts, own = timed(work, y)
         score, hits, unscored = judge(forecasts)
-        rows.append(
-            [f"`{name}`", score.mean(), f"{hits.mean():.2%}", f"{unscored:.2%}", own / seconds]
-        )
+        rows.append([name, score.mean(), f"{hits.mean():.2%}", f"{unscored:.2%}", own / seconds])
     rows = [
         [name, f"{score:.4f}", *rest] for name, score, *rest in sorted(rows, key=lambda r: r[1])
     ]
     header = ["Model", "FZ0", "Hit rate", "Unscored", "CPU time over the arch loop's"]
     print_table(f"Twelve series (the arch loop takes {seconds:.1f} s)", header, rows)
-
-
-def unseen_stocks(stocks, seen):
-    y = stocks[:, STOCKS_SEEN:]
-    y = y.drop_sel(asset=list(set(seen) & set(y.asset.values)))
-    score, hits, _ = judge(protocol(None)(y))
-    gain = baseline(y) - score
-    row = [
-        len(gain),
-        score.mean(),
-        gain.mean(),
-        np.median(gain),
-        f"{(gain > 0).mean():.0%}",
-        f"{hits.mean():.2%}",
-    ]
-    header = ["Stocks", "FZ0", "Mean gain on GJR-FHS", "Median gain", "Better on", "Hit rate"]
-    print_table("Stocks that played no part in the choice of the default", header, [row])
 
 
 def patton_ziegel_chen(prices):
@@ -131,11 +123,9 @@ def main():
     folder = data_folder(__doc__)
     warnings.simplefilter("ignore")
     y = fdes.returns(fdes.read(folder / "accuracy_panel.csv.gz"))
-    stocks = fdes.returns(fdes.read(folder / "us_stocks_panel_2000_2024.csv.gz"))
     with threadpool_limits(1):
         patton_ziegel_chen(fdes.read(folder / "sp500_1990_2022.csv.gz"))
         all_models(y)
-        unseen_stocks(stocks, y.asset.values)
 
 
 if __name__ == "__main__":
