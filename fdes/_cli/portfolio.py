@@ -30,7 +30,7 @@ _SPELLING = ("sheet", "decimal", "encoding")
 
 
 def _show(result: Any) -> None:
-    from fdes._report.book_table import by_level, headline, text_table
+    from fdes._report.book_table import by_level, caveat, headline, text_table
 
     units = {"currency": "the currency of the positions", "percent": "percent of the book"}
     for level in by_level(result):
@@ -40,6 +40,8 @@ def _show(result: Any) -> None:
                 header, rows, named = text_table(level, dim, _MOST_ROWS)
                 title += f", in {units.get(level['ES'].units, level['ES'].units)}"
                 show_table(title, header, rows, numbers_from=named)
+        if text := caveat(level):
+            say(text)
     say()
 
 
@@ -91,16 +93,15 @@ def command(prices: tuple[Path, ...], positions: Path, **options: Any) -> None:
     POSITIONS lists a name and a value, a number of shares or a weight on each line, and perhaps a
     side and a group. The options that override a reading apply to PRICES.
     """
-    from fdes._intake.source import load_source
+    from fdes._portfolio.prices import load_prices
 
     outputs = options["output"], options["table"], options["plot"]
     check_outputs(options["output"], options["plot"], *prices, positions)
     check_table(options["table"], options["output"], *prices, positions)
     if not options["record"] and (given := typed("min_train", "refit")):
         raise InputError(f"{given} describes the record; leave it out, or --no-record")
-    source = load_source(prices, options | {"holds": "prices", "drop_splits": False})
     result = fdes.portfolio(
-        source.load(0, len(source.assets)),
+        load_prices(prices, options),
         positions,
         choose_model(options | {"covariates": None}, False),
         **{name: options[name] for name in _PASSED},

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import DataWarning, InputError, check_number, note, warn
+from fdes._intake.kinds import doubts, warn_of_doubts
 from fdes._intake.quality import Findings, some, split_like
 from fdes._labels import show_label
 from fdes._portfolio.positions import Positions
@@ -18,6 +19,7 @@ from fdes._types import Array
 LONGEST_CLOSURE = 7  # In rows. Tokyo's Golden Week of 2019 took six weekdays.
 SHORTEST_HISTORY = 250
 _FEWEST_FOR_PROXY = 20
+_SHAPE_ROWS = 1000
 _WEIGHT_SLACK = 0.0101  # Three weights of 33% are a whole book.
 
 
@@ -204,7 +206,8 @@ def _history(
 ) -> tuple[xr.Variable, Array, Array]:
     """The book's days, the returns on them, and the last prices. `prices` is used up."""
     _refuse_unusable(names, times.values, prices)
-    traded: Array = ~np.isnan(prices).all(axis=0)
+    warn_of_doubts(doubts(prices[:, -_SHAPE_ROWS:].T, names, "prices"), "prices")
+    traded = np.asarray(~np.isnan(prices).all(axis=0))
     end = len(traded) - traded[::-1].argmax()
     if end < len(traded):
         last = show_label(times.values[end - 1])

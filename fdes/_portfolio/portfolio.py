@@ -3,14 +3,11 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from fdes._errors import EstimationWarning, InputError, check_choice, note, warn
 from fdes._forecasting.walk import RISK, Schedule
 from fdes._intake.book_record import PREFIX
-from fdes._intake.labels import as_labelled, check_times
-from fdes._labels import show_label
 from fdes._models.default import default_model
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import check_levels
@@ -21,8 +18,9 @@ from fdes._portfolio import stress
 from fdes._portfolio.book import Book, make_book
 from fdes._portfolio.contributions import CannotSplit, day_weights, with_remainder
 from fdes._portfolio.positions import Form, read_positions
+from fdes._portfolio.prices import named_prices
 from fdes._portfolio.question import STAND_IN, Question
-from fdes._reading.request import listing, option, quoted
+from fdes._reading.request import listing, option
 from fdes._status import EXPLANATIONS, Status, is_failure
 from fdes._types import Array
 from fdes._writing.metadata import stamp
@@ -140,21 +138,6 @@ def assess(book: Book, question: Question, schedule: Schedule | None) -> xr.Data
     return result.assign_attrs(horizon=question.horizon, n_observations=len(book.loss))
 
 
-def _priced(prices: Any) -> tuple[xr.DataArray, list[str]]:
-    """The prices as (time, asset), and the names of the assets."""
-    array = as_labelled(prices, "prices", "time", "asset")
-    check_times(array, "prices", "time")
-    if array.ndim == 1 and ("asset" in array.coords or array.name is not None):
-        array = array.expand_dims("asset" if "asset" in array.coords else {"asset": [array.name]})
-    array = array.transpose("time", ...)
-    if array.ndim != 2 or array.dims[1] not in array.indexes:
-        raise InputError("prices must have a named series for each holding, as fdes.read gives")
-    labels = pd.Index([show_label(label) for label in array[array.dims[1]].values])
-    if not labels.is_unique:
-        raise InputError(f"prices has the series {quoted(labels[labels.duplicated()][0])} twice")
-    return array, labels.tolist()
-
-
 def portfolio(
     prices: Any,
     positions: Any,
@@ -210,7 +193,7 @@ def portfolio(
         check_choice(name, value, (False, True))
     schedule = Schedule.of(min_train, None, refit, horizon)
     question = Question(model, check_levels(alpha), horizon, exact)
-    array, labels = _priced(prices)
+    array, labels = named_prices(prices)
     form = Form(sizes, size_column, group_column)
     held = read_positions(positions, labels, form, sheet=sheet, decimal=decimal, encoding=encoding)
     book = make_book(array, labels, held, capital, proxy, drop_splits)

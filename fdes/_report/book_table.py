@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fdes._labels import show_label
+from fdes._reading.request import listing
 from fdes._status import EXPLANATIONS, Status
 
 PARTS = ("value", "ES_contribution", "ES_standalone")
@@ -104,6 +105,18 @@ def headline(level: xr.Dataset) -> list[str]:
         start, end = (show_label(level[f"stress_{end}"].values[()]) for end in ("start", "end"))
         lines.append(f"Stressed ES is {said('stressed_ES')}, on the days from {start} to {end}.")
     return lines
+
+
+def caveat(level: xr.Dataset) -> str:
+    """Why a contribution exceeds the stand-alone ES, where one clearly does."""
+    rows = parts_of(level, "asset")
+    above = rows["name"][rows["ES_contribution"] > 1.05 * rows["ES_standalone"]].tolist()
+    if not above:
+        return ""
+    return (
+        f"The contribution exceeds the ES alone for {listing(above, 5)}: contributions scale past "
+        "days by the book's volatility, and the ES alone by the position's own."
+    )
 
 
 def shown_parts(level: xr.Dataset, dim: str, most: int) -> pd.DataFrame:

@@ -226,6 +226,11 @@ def test_doubtful_prices_are_used_and_named(prices, rows, value, message, first)
     pd.testing.assert_frame_equal(prices, given)
 
 
+def test_gross_returns_are_not_taken_for_prices_in_silence(prices):
+    with pytest.raises(fdes.DataWarning, match="taken as prices, but 'A'"):
+        plain((prices / prices.shift())[1:])
+
+
 def test_a_proxy_keeps_the_history_and_about_the_risk():
     prices = to_prices(normal(6000))
     whole = plain(prices)

@@ -8,7 +8,7 @@ from fdes._errors import EstimationWarning, InputError
 from fdes._evaluation.backtest import backtest
 from fdes._intake.book_record import PREFIX
 from fdes._report.book import draw_drivers, draw_record, drivers_height
-from fdes._report.book_table import by_level, headline, money, parts_of, text_table
+from fdes._report.book_table import by_level, caveat, headline, money, parts_of, text_table
 from fdes._report.page.layout import Cell, Page
 from fdes._report.page.verdicts import tell_backtest
 from fdes._report.style import blank_figure
@@ -42,6 +42,8 @@ def _tell_level(page: Page, level: xr.Dataset) -> None:
             [*map(name_of, row[:named]), *(Cell(c, "number") for c in row[named:])] for row in rows
         )
         section.table(header, cells)
+    if text := caveat(level):
+        section.say(text)
     if f"{PREFIX}ES" in level:
         draw_record((figure := blank_figure(11, 3.6)).subplots(), level)
         section.picture(figure, "Each forecast uses the days before it, and today's positions.")
