@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._forecasting.forecast import next_period, run
+from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.update import Update
 from fdes._forecasting.walk import Schedule
 from fdes._models.scale.path import with_measures
@@ -146,14 +147,19 @@ class Estimate(ModelJob):
 class Forecast(ModelJob):
     schedule: Schedule
     needs_next: bool  # Whether a missing forecast for the period after the data is a failure.
+    limits: bool = field(default=False, kw_only=True)  # Of that forecast.
 
     def _horizon(self) -> int:
         return self.schedule.horizon
 
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
         if chunk.since is not None:
-            return chunk.update(self.model).extend(chunk.since, chunk.pool)
-        return run(*self.bind(chunk), self.schedule, chunk.pool)
+            result = chunk.update(self.model).extend(chunk.since, chunk.pool)
+        else:
+            result = run(*self.bind(chunk), self.schedule, chunk.pool)
+        if not self.limits:
+            return result
+        return with_next_limits(result, *self.bind(chunk)[:3], self.schedule, chunk.pool)
 
     def failures(self, result: xr.Dataset) -> xr.DataArray:
         # A day without covariates is a gap in the data, unless it leaves no forecast at all.

@@ -1,5 +1,6 @@
 """`fdes forecast`: walk-forward forecasts, from the start or as a daily update."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,8 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
         raise InputError(f"--update takes its settings from {path}; leave out {given}")
     with open_earlier(path, options["recompute"]) as earlier:
         source = earlier.read_source(files, options, options["add_series"], options["output"])
-        run_batch(earlier.job(needs_next=not options["split"]), source, options, earlier)
+        job = earlier.job(needs_next=not options["split"])
+        run_batch(replace(job, limits=bool(options["table"])), source, options, earlier)
 
 
 @click.command("forecast")
@@ -73,5 +75,7 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
         raise InputError(f"{given} needs --update FILE")
     source = load_source(files, wanting_bars(options))
     model = choose_model(options, source.has_curves)
-    job = Forecast(model, alpha, source.tail, schedule, not options["split"])
+    job = Forecast(
+        model, alpha, source.tail, schedule, not options["split"], limits=bool(options["table"])
+    )
     run_batch(with_learning(job, source, options["closes"], options["pool"]), source, options)

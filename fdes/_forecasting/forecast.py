@@ -10,6 +10,7 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._forecasting.digest import digest_schema
+from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.walk import RISK, Schedule, forecast_series
 from fdes._models.default import default_model
 from fdes._panel.inputs import Panel, bind
@@ -84,6 +85,7 @@ def forecast(
     refit: int = 100,
     horizon: int = 1,
     pool: bool = False,
+    limits: bool = False,
     dim: str = "time",
 ) -> xr.Dataset:
     """Forecast each period's VaR and ES from the data before it.
@@ -98,6 +100,7 @@ def forecast(
     refit : fit again after this many observations. In between, histories and volatility move on
         while the parameters and the training sample stay.
     horizon : forecast the sum of this many periods' losses, labelled by the first of them.
+    limits : add 90% limits for the period after the data, as `ES_next_lower` and so on.
 
     Returns `VaR`, `ES`, `status`, the realised `loss` and its forecast probability `pit` by time,
     and `VaR_next`, `ES_next` and `status_next` for the period after the data.
@@ -112,6 +115,8 @@ def forecast(
     check_model("model", model)
     model, panel, task, y = bind(model, y, X, alpha, tail, dim)
     result = run(model, panel, task, y, schedule, pool)
+    if limits:
+        result = with_next_limits(result, model, panel, task, schedule, pool)
     if result.VaR.chunks is None and result.VaR.isnull().all():
         blame_input(model, panel, task)
     warn_of_forecasts(result)

@@ -42,7 +42,7 @@ def _of_series(
 def with_next_limits(
     forecasts: xr.Dataset, model: Model, panel: Panel, task: Task, schedule: Schedule, pool: Any
 ) -> xr.Dataset:
-    """The forecasts with `VaR_next_lower` and so on, from their last fit, if the model has limits."""
+    """The forecasts with `ES_next_lower` and so on from their last fit, if the model has any."""
     task = replace(task, horizon=schedule.horizon)
     panel, task = with_pool(model, panel, task, pool)
     if LIMITS[0] not in outputs(model, task).variables:
@@ -50,4 +50,6 @@ def with_next_limits(
     function = partial(_of_series, model, task, schedule)
     found = compute(function, panel.arrays, standard(*LIMITS), panel, task)
     limits = {name.replace("_", "_next_"): found[name].variable for name in LIMITS}
+    for variable in limits.values():
+        variable.attrs["long_name"] += ", for the period after the data"
     return forecasts.assign(limits).assign_attrs(confidence=task.confidence)

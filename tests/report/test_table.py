@@ -55,6 +55,7 @@ def test_a_command_writes_the_table_that_python_gives(prices, command, tmp_path)
     written = pd.read_excel(tmp_path / "t.xlsx", dtype={"series": str})
     expected = fdes.table(fdes.load(tmp_path / "r.nc"))
     pd.testing.assert_frame_equal(written, expected, check_dtype=False)
+    assert ((written.ES_lower < written.ES) & (written.ES_upper > written.ES)).all()
     assert written.date.tolist() == list(DATES[[-1, -11]])
     assert ("last fitted up to 30 observations ago" in run.output) == (command == "forecast")
 
@@ -70,3 +71,23 @@ def test_estimate_over_a_horizon_says_what_it_is(prices, tmp_path):
     assert sheets["Table"].horizon[0] == 10
     about = dict(sheets["About"].to_numpy())
     assert (about["input"], about["return kind"]) == ("p.csv", "log return")
+
+
+@pytest.mark.parametrize("model", [fdes.default_model(), fdes.InterquantileRegression()])
+def test_the_limits_of_a_forecast_are_those_of_its_last_fit(prices, model):
+    r = fdes.returns(prices["0700"])
+    found = fdes.table(fdes.forecast(r, model, min_train=530, window=500, limits=True))
+    expected = fdes.table(model.fit(r[-500:]).predict())
+    pd.testing.assert_frame_equal(found.drop(columns="periods_since_fit"), expected)
+
+
+def test_an_update_writes_the_table_of_a_full_run(prices, tmp_path):
+    def table(*words):
+        words = ["forecast", tmp_path / "p.csv", *words, "--table", tmp_path / "t.csv"]
+        assert CliRunner().invoke(main, list(map(str, words))).exit_code == 0
+        return (tmp_path / "t.csv").read_text()
+
+    prices.iloc[:-40, :2].to_csv(tmp_path / "p.csv")
+    table("-o", tmp_path / "f.nc")
+    prices.iloc[:, :2].to_csv(tmp_path / "p.csv")
+    assert table("--update", tmp_path / "f.nc") == table()
