@@ -54,17 +54,16 @@ def predict_series(
         queries = queries_of(model, task, series, arrays)
         places = np.arange(len(queries))
         progress = Progress("scenarios", len(queries))
+        has_axes = "queries" in arrays and model._axis_names(task)
+        axes = model._axes(params, series, task) if has_axes else None
         for start in range(0, len(queries), _QUERIES_AT_ONCE):
             rows = slice(start, start + _QUERIES_AT_ONCE)
-            store(
-                estimates,
-                estimate(model, params, series, task, part := queries.take(places[rows])),
-                rows,
-            )
+            part, status = queries.take(places[rows]), estimates["status"][rows]
+            store(estimates, estimate(model, params, series, task, part), rows)
+            if axes is not None:
+                far = axes.unfamiliar(arrays["queries"][rows])
+                status[far[:, None] & ~is_failure(status)] = Status.UNFAMILIAR
             progress.advance(len(part))
-        if "queries" in arrays and model._axis_names(task):
-            far = model._axes(params, series, task).unfamiliar(arrays["queries"])
-            estimates["status"][far[:, None] & ~is_failure(estimates["status"])] = Status.UNFAMILIAR
     except Failure as failure:
         estimates["status"][:] = failure.status
     if "tail_count" in estimates:
