@@ -81,6 +81,14 @@ def listed_distances(
 
 
 @subroutine
+def _sum_of_a_few(distance: Array, n: int) -> float:
+    total = fill(0)
+    for i in range(0, n, WIDTH + n // WIDTH):
+        total += load(distance, i, n)
+    return add_up(total)
+
+
+@subroutine
 def edge(radius: float, by_radius: bool) -> float:
     """The largest distance that can get weight. A neighbour at the radius may, through ties."""
     return radius * (1 - _TIE) if by_radius else min(radius * (1 + _TIE), _LARGEST)
@@ -162,7 +170,7 @@ def _kernel_risk(
     """Fill `risk` and `distribution`; return where in `work` the last query's sample stays."""
     start = _line_start(work)
     weight, near, distance = work[0][start:], work[1][start:], work[2][start:]
-    radius, n, k = size * size, 0, int(size)
+    radius, n, k, few = size * size, 0, int(size), 0.0
     for q in range(len(queries)):
         if is_listed(shortlists[q]):
             listed_distances(coordinates, loss, queries[q], shortlists[q], near, distance)
@@ -171,7 +179,9 @@ def _kernel_risk(
             all_distances(coordinates, queries[q], distance)
             losses, n = loss, len(loss)
         if not by_radius:
-            radius = kth_smallest(distance, n, k, radius if q else 0.0, weight)
+            # The last radius, moved as a few of the distances did, is a close guess.
+            before, few = few, _sum_of_a_few(distance, n)
+            radius = kth_smallest(distance, n, k, radius * few / before, weight)
         limit = edge(radius, by_radius)
         n = narrow(losses, distance, n, limit, near)
         total, squares = weigh(distance, n, radius, limit, kernel, weight)
