@@ -23,11 +23,12 @@ from fdes._models.scale.path_features import (
     design,
     features_of,
     lag_weights,
+    priors_of,
 )
 from fdes._models.scale.standardized import Scales
 from fdes._models.scale.uncertainty import relative_error
 from fdes._models.scale.volatility import bootstrap_counts
-from fdes._numerics.path_scale import combine, gamma_regression
+from fdes._numerics.path_scale import gamma_regression, scale_into
 from fdes._panel.inputs import unpack
 from fdes._panel.method import Params
 from fdes._panel.pool import Pooler
@@ -161,7 +162,7 @@ class PathVolatility(Pooler):
         return series.from_the_past((self.bars, self.realized, horizon), build)
 
     def _prior(self, pooled: bool) -> Array:
-        return POWER * np.array([0.0, *(feature.prior for feature in self._features(pooled))])
+        return POWER * priors_of(self.bars is not None, self.realized is not None, pooled)
 
     def _shrinkage(
         self, series: Series, task: Task, horizon: int, n: float, terms: int
@@ -173,11 +174,15 @@ class PathVolatility(Pooler):
         if series.shared is not None and (epoch := dates // path_pool.EPOCH):
             prior, ridge[:] = series.shared[epoch, int(horizon > 1)], _POOL_RIDGE
         ridge[0] = 1.0
+        if not outer:
+            return prior, ridge
         return np.append(prior, np.zeros(outer)), np.append(ridge, np.full(outer, _ridge(n) / 4))
 
     def _regress(self, series: Series, task: Task, extra: Array | None, horizon: int) -> Array:
         found, complete = self._design(series, horizon), max(series.n_train - horizon + 1, 0)
-        count = (bootstrap_counts(series) * found.usable[: series.n_train])[:complete]
+        count = found.usable[:complete]
+        if series.resample is not None:
+            count = count * bootstrap_counts(series)[:complete]
         if not (n := count.sum()):
             raise Failure(Status.NO_VOLATILITY)
         features = found.features
@@ -186,7 +191,7 @@ class PathVolatility(Pooler):
         prior, ridge = self._shrinkage(series, task, horizon, n, len(features))
         w = gamma_regression(features, found.response, count, ridge, prior) / POWER
         closes_alone = self.bars is None and self.realized is None and not task.pooled
-        w = anchored(self._features(False), w) if closes_alone else w
+        w = anchored(w) if closes_alone else w
         return damped(self._features(task.pooled), w, found.clustering[series.n_train])
 
     def _learn(self, series: Series, task: Task) -> Params:
@@ -236,12 +241,14 @@ class PathVolatility(Pooler):
 
     def _scale(self, params: Params, w: Array, series: Series, horizon: int) -> Array:
         """The scale of each of the T + 1 rows, with X at its mean."""
-        found, index = self._design(series, horizon), np.empty(len(series.loss) + 1)
-        combine(found.features, np.array(w[: len(found.features)]), index)
-        base = _TO_STANDARD_DEVIATION * found.base[: len(index)]
+        found, scale = self._design(series, horizon), np.empty(len(series.loss) + 1)
+        base, factor = found.base, _TO_STANDARD_DEVIATION
         if (share := float(params["clustering"])) < 1:
-            base = base**share * float(params["constant_scale"]) ** (1 - share)
-        return horizon**0.5 * base * np.exp(index.clip(-_FURTHEST, _FURTHEST))
+            base = (factor * base[: len(scale)]) ** share
+            factor = float(params["constant_scale"]) ** (1 - share)
+        own = np.array(w[: len(found.features)])
+        scale_into(found.features, own, _FURTHEST, base, horizon**0.5 * factor, scale)
+        return scale
 
     def _scales(self, params: Params, series: Series) -> Scales:
         whole = one = self._scale(params, w := params["scale_coefficient"], series, 1)

@@ -1,5 +1,6 @@
 """Scale-free summaries of a series' past curves. Column t uses observations before t alone."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -81,6 +82,19 @@ def features_of(bars: bool, realized: bool, pooled: bool) -> tuple[Feature, ...]
         *(PANEL_FEATURES if pooled else ()),
         *_ANNIVERSARIES,
     )
+
+
+@cache
+def priors_of(bars: bool, realized: bool, pooled: bool) -> Array:
+    """For all rows of a `Design`."""
+    return np.array([0.0, *(feature.prior for feature in features_of(bars, realized, pooled))])
+
+
+@cache
+def _rows_from_closes() -> tuple[list[int], ...]:
+    features = features_of(False, False, False)
+    groups = _TRENDS, PLAIN_FILTERS, _ANNIVERSARIES
+    return tuple([1 + features.index(feature) for feature in group] for group in groups)
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,24 +257,26 @@ def _design(curves: Curves, horizon: int) -> Design:
     return Design(base, features, _known(powered), np.isfinite(powered) * 1.0, *constant)
 
 
-def anchored(features: tuple[Feature, ...], w: Array) -> Array:
-    """The coefficients of the scale's geometric mean with a plain filter.
+def anchored(w: Array) -> Array:
+    """The coefficients of the geometric mean of a scale from closes alone with a plain filter.
 
     The regression aims at a day's mean size, and the tail answers more to the squares. The filter
     leans the way that the fitted leverage does. It knows nothing of anniversaries or of X, whose
     effects stay whole.
     """
-    at = {feature: i + 1 for i, feature in enumerate(features)}
-    lean = np.tanh(10 * sum(w[at[feature]] for feature in _TRENDS))
+    trends, filters, anniversaries = _rows_from_closes()
+    lean = math.tanh(10 * sum(w[row] for row in trends))
     blend = np.array(w)
-    blend[: at[_ANNIVERSARIES[0]]] *= 1 - _PLAIN_SHARE
-    for feature, side in zip(PLAIN_FILTERS, (1, -1), strict=True):
-        blend[at[feature]] += _PLAIN_SHARE * (1 + side * lean) / 2
+    blend[: anniversaries[0]] *= 1 - _PLAIN_SHARE
+    for row, side in zip(filters, (1, -1), strict=True):
+        blend[row] += _PLAIN_SHARE * (1 + side * lean) / 2
     return blend
 
 
 def damped(features: tuple[Feature, ...], w: Array, share: float) -> Array:
     """The coefficients when the recent past counts by `share` alone."""
+    if share == 1:
+        return w
     recent = np.arange(len(w)) <= features.index(_ANNIVERSARIES[0])
     return np.where(recent, share * w, w)
 
