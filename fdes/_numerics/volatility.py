@@ -47,21 +47,27 @@ def scales(
 
 
 @compiled
+def _divide(loss: Array, mean: float, scale: Array, out: Array) -> tuple[int, int]:
+    missing, last = 0, -1
+    for t in range(len(loss)):
+        out[t] = (loss[t] - mean) / scale[t]
+        missing += math.isnan(scale[t])
+    left = missing
+    while left:
+        last += 1
+        left -= math.isnan(scale[last])
+    return missing, last
+
+
 def standardize(
     loss: Array, target: Array, mean: float, scale: Array, target_scale: Array, horizon: int
-) -> tuple[Array, Array, Array, int, int]:
-    """The losses and targets in standard units, the log scale, and of the losses that have no
-    scale the count and the last position."""
-    standard, logs, missing, last = np.empty(len(loss)), np.empty((len(scale), 1)), 0, -1
-    goal = standard if horizon == 1 else np.empty(len(loss))
-    for t in range(len(scale)):
-        logs[t, 0] = math.log(scale[t])
-        if t < len(loss):
-            goal[t] = (target[t] - horizon * mean) / target_scale[t]
-            standard[t] = (loss[t] - mean) / scale[t]
-            if math.isnan(scale[t]):
-                missing, last = missing + 1, t
-    return standard, goal, logs, missing, last
+) -> tuple[Array, Array, int, int]:
+    """The losses and targets in standard units, and of the losses that have no scale the count and
+    the last position."""
+    standard = goal = np.empty(len(loss))
+    if horizon > 1:
+        _divide(target, horizon * mean, target_scale, goal := np.empty(len(loss)))
+    return standard, goal, *_divide(loss, mean, scale, standard)
 
 
 @compiled

@@ -147,7 +147,7 @@ class Filtered(volatility.HasVolatility):
     def _learn_filter(self, series: Series, task: Task) -> tuple[Params, Standardized]:
         mean = 0.0
         if self.mean and series.resample is None:
-            mean = series.loss.mean()
+            mean = series.loss.sum() / len(series.loss)
         elif self.mean:
             mean = np.average(series.loss, weights=volatility.bootstrap_counts(series))
         params: Params = {"mean_loss": mean}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,11 @@ class Scales(NamedTuple):
     given: Callable[[Array, Array], Array] | None = None  # The total at rows, given another X.
 
 
+@lru_cache(maxsize=8)  # The windows of a forecast ask for the same, at growing lengths.
+def _places_without_first(missing: int, length: int) -> Array:
+    return np.maximum(np.arange(length) - missing, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Standardized:
     series: Series  # Without the observations that have no volatility.
@@ -37,19 +43,18 @@ class Standardized:
         cls, series: Series, mean: float, scales: Scales | tuple[Array, Array], context: bool
     ) -> "Standardized":
         scale, target_scale, own, _ = Scales(*scales)
-        loss, target, log, missing, last = standardize(
+        loss, target, missing, last = standardize(
             series.loss, series.target, mean, scale, target_scale, series.horizon
         )
-        if own is not None:
-            scale, log = own, np.log(own)[:, None]
-        extra = series.context
+        scale, extra = scale if own is None else own, series.context
         if context:
+            log = np.log(scale)[:, None]
             extra = log if extra is None else np.hstack([extra, log])
         # Usually only the first rows have no volatility, and then nothing need be copied.
         kept: Any = slice(missing, None)
         observed, rows, drawn = kept, None, series.resample
         if missing > 0:
-            rows = np.maximum(np.arange(len(scale)) - missing, 0)
+            rows = _places_without_first(missing, 2 ** len(scale).bit_length())[: len(scale)]
         if last >= missing:
             kept = np.append(~np.isnan(loss), True)
             observed, rows = kept[:-1], np.cumsum(kept) - kept
