@@ -1,0 +1,94 @@
+"""What may be said of a risk curve: whether its slope is real, and what stays fixed along it."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fdes._evaluation.curve_test import FEWEST, LEVEL, adjusted
+from fdes._reading.request import listing
+from fdes._settings import decode, parts
+from fdes._status import EXPLANATIONS, Status
+from fdes._types import Array
+
+_QUESTIONS = {
+    "covariates": ("the covariates move", "what its own past tells", "what their own past tells"),
+    "history": ("the recent path moves", *["a plain volatility filter"] * 2),
+}
+
+
+def p_words(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def supported(p_values: Array) -> Array:
+    """Which series' tests find an effect, allowing for their number."""
+    return adjusted(p_values) < LEVEL
+
+
+def why_untested(code: int) -> str:
+    short = f"the test needs {FEWEST} usable observations"
+    return short if code == Status.TOO_SHORT else EXPLANATIONS[Status(code)]
+
+
+def verdict(names: Sequence[str], p_values: Array, statuses: Array, tested: str) -> str:
+    """The curve test of one series or many, in a sentence or two."""
+    subject, its, their = _QUESTIONS[tested]
+    count, found = np.count_nonzero(~np.isnan(p_values)), supported(p_values)
+    why = "; ".join(why_untested(code) for code in np.unique(statuses[statuses > 0]))
+    if not count:
+        return f"Whether {subject} the tail is not tested: {why}."
+    rest = f" {len(names) - count:,} not tested: {why}." if count < len(names) else ""
+    order = np.argsort(p_values, kind="stable")
+    least = p_words(adjusted(p_values)[order[0]])
+    if count == 1:
+        claim = f"{subject} the tail of {names[order[0]]} beyond {its} ({least})"
+    elif found.any():
+        which = listing([names[i] for i in order if found[i]], 5)
+        claim = f"{subject} the tail of {found.sum():,} of {count:,} series beyond {their}: {which}"
+        claim += f" (at {LEVEL:.0%}, adjusted for their number)"
+    else:
+        claim = f"{subject} the tail of any of the {count:,} series beyond {their}"
+        claim += f" (least adjusted {least})"
+    if found.any():
+        return f"{claim[0].upper()}{claim[1:]}.{rest}"
+    return f"There is no evidence that {claim}, so a slope in a risk curve may be chance.{rest}"
+
+
+def _model_parts(result: xr.Dataset) -> list[Any]:
+    return list(parts(decode(json.loads(result.attrs.get("settings", "null")))))
+
+
+def is_history(result: xr.Dataset) -> bool:
+    """Whether the result's curves are the series' own past."""
+    return "curve" in result and "lag" in result["curve"].dims and "units" in result["curve"].attrs
+
+
+def held_fixed(result: xr.Dataset) -> str:
+    """What a grid's scenarios leave as it is."""
+    found = _model_parts(result)
+    others = "the other directions stay at their means"
+    if not any(hasattr(part, "volatility") for part in found):
+        return f"Held fixed: {others}. Volatility is not held, so a slope may only reflect it."
+    if is_history(result) or not any(getattr(part, "covariates", False) for part in found):
+        return f"Held fixed: volatility stays at today's level, and {others}."
+    return f"Held fixed: the series' own past stays as it is today, and {others}."
+
+
+def semimetric_names(result: xr.Dataset) -> list[str]:
+    """The candidates that the variable `semimetric` counts, if there was a choice."""
+    lists = (getattr(part, "semimetric", None) for part in _model_parts(result))
+    return [str(one) for one in next((x for x in lists if isinstance(x, tuple)), ())]
+
+
+def winner(candidates: Sequence[str], chosen: Array) -> str:
+    """Which semimetric cross-validation chose, for one series or many."""
+    counts = Counter(candidates[int(i) - 1] for i in chosen[~np.isnan(chosen)]).most_common()
+    if not counts:
+        return ""
+    named = [f"{name} for {count:,} series" for name, count in counts]
+    won = counts[0][0] if len(chosen) == 1 else ", ".join(named)
+    return f"Among {len(candidates)} semimetrics, cross-validation chose {won}."
