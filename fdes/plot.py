@@ -14,6 +14,7 @@ from fdes._report.fitted import coefficients, cross_validation, quantile_weights
 from fdes._report.history import forecasts, heat_map, score_differences
 from fdes._report.overview import overview
 from fdes._report.risk import curve_shapes, distribution, risk_curve, surface
+from fdes._report.weights import scale_weights
 
 __all__ = [
     "coefficients",
@@ -27,6 +28,7 @@ __all__ = [
     "overview",
     "quantile_weights",
     "risk_curve",
+    "scale_weights",
     "score_differences",
     "surface",
     "tail_path",

@@ -23,6 +23,13 @@ from fdes._errors import InputError, check_count, check_number
 @learning_options
 @click.option("--points", default=21, show_default=True, help="Scenarios along each direction.")
 @click.option("--surface", is_flag=True, help="Move along the first two directions at once.")
+@click.option(
+    "--stress",
+    multiple=True,
+    metavar="PATH",
+    help="Add the risk after returns such as -3,-5,2, or after a span of the data such as "
+    "2008-09-01:2008-10-10. May be repeated.",
+)
 @click.option("--bootstrap", type=int, metavar="N", help="Add bands from N bootstrap replicates.")
 @click.option("--confidence", type=float, help="Coverage of the limits; 0.9, or 0.95 for extremes.")
 @click.option("--block", type=int, help="Block length; the cube root of the sample by default.")
@@ -39,10 +46,18 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     from fdes._panel.bootstrap import Bootstrap
     from fdes._panel.inputs import check_levels
     from fdes._panel.series import CONFIDENCE
+    from fdes._panel.stress import parse_path
 
     check_levels(alpha)
     check_count("horizon", options["horizon"])
     check_batch(files, options)
+    for path in (paths := options["stress"]):
+        parse_path(path)
+    if paths and options["pool"]:
+        raise InputError(
+            "--stress with --pool needs the whole panel at once; leave one of them out, or in "
+            "Python use fit(..., pool=True).stress(...)"
+        )
     plan, confidence = None, options["confidence"]
     if confidence is not None:
         check_number("--confidence", confidence, 0, 1)
@@ -60,5 +75,5 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     source = load_source(files, wanting_bars(options))
     model = choose_model(options, source.has_curves)
     settings = options["points"], options["surface"], plan, confidence
-    job = Estimate(model, alpha, source.tail, *settings, horizon=options["horizon"])
+    job = Estimate(model, alpha, source.tail, *settings, horizon=options["horizon"], stress=paths)
     run_batch(with_learning(job, source, options["closes"], options["pool"]), source, options)

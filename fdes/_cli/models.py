@@ -25,7 +25,9 @@ model_options = group(
     click.option(
         "--semimetric",
         metavar="NAME[:N,N]",
-        help=f"One of {', '.join(SEMIMETRICS)}, with its arguments, such as pca:3 or spline:1,10.",
+        multiple=True,
+        help=f"One of {', '.join(SEMIMETRICS)}, with its arguments, such as pca:3 or spline:1,10. "
+        "Repeat it to let cross-validation choose.",
     ),
     click.option("--lags", type=int, help="Length of the series' own history."),
     click.option("--neighbors", metavar="K[,K]", help="A count, a share, candidates, or auto."),

@@ -45,6 +45,8 @@ class Outcome(Digest):
             say(f"Resumed: {self.resumed:,} of {self.series:,} series were already done.")
         show_table(*self.next_period())
         say()
+        for finding in self.findings():
+            say(finding)
         if why := self.why_estimate_differs():
             say(why)
         if trouble := self.trouble():

@@ -120,12 +120,13 @@ def adjusted(p_values: Array) -> Array:
     return result.reshape(np.shape(p_values))
 
 
-def run_test(panel: Panel, task: Task, semimetric: Any, lags: int) -> xr.Dataset:
+def run_test(panel: Panel, task: Task, semimetric: Any, lags: int | None) -> xr.Dataset:
     """Each series' own test, on inputs that are bound already."""
     layout = task.layout
     task = replace(task, horizon=1, inference=False, pooled=False)
     usual: semimetrics.Semimetric
     if not layout.width:
+        lags = lags or _LAGS
         grid, usual = lag_labels(lags).astype(float), semimetrics.Path(min(2, lags))
     else:
         grid = np.empty(0) if layout.all_named else layout.grid
@@ -178,7 +179,7 @@ def curve_test(
         if X is not None:
             raise InputError("lags is the length of the series' own history; leave it out with X")
     _, panel, task, _ = bind(Historical(), y, X, 1 - _TAIL[0], tail, dim)
-    result = run_test(panel, task, semimetric, lags or _LAGS)
+    result = run_test(panel, task, semimetric, lags)
     p = result["p_value"].variable
     if p.chunks is None:
         values = adjusted(p.values)

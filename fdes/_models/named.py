@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import fdes
@@ -55,6 +56,16 @@ def _semimetric(text: str) -> Any:
     return kind(*values)
 
 
+def _semimetrics(texts: Sequence[str], model: str) -> Any:
+    """One semimetric, or the candidates among which cross-validation chooses."""
+    found = list(dict.fromkeys(map(_semimetric, texts)))
+    if len(found) > 1 and MODELS[model] != "FunctionalKernel":
+        raise InputError(
+            f"--model {model} takes one --semimetric; only a kernel chooses among them"
+        )
+    return found if len(found) > 1 else found[0]
+
+
 def build_model(options: dict[str, Any], outside_curves: bool) -> Model:
     """The model that the options describe; one that does not apply to it is refused."""
     from fdes._models.default import default_model
@@ -70,11 +81,13 @@ def build_model(options: dict[str, Any], outside_curves: bool) -> Model:
         note(f"  --model {name} takes no covariates, so the curves play no part.")
     settings = {}
     for setting in SETTINGS:
-        if (value := options[setting]) is None:
+        if (value := options[setting]) in (None, ()):
             continue
         if setting not in accepted:
             raise InputError(f"--{setting.replace('_', '-')} does not apply to --model {name}")
-        settings[setting] = _semimetric(value) if setting == "semimetric" else _parse(str(value))
+        settings[setting] = (
+            _semimetrics(value, name) if setting == "semimetric" else _parse(str(value))
+        )
     if outside_curves and "lags" in settings:
         raise InputError("--lags does not apply: the file's curves take the place of the history")
     if name == "default":

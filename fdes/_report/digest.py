@@ -11,14 +11,17 @@ from fdes._batch.jobs import Job
 from fdes._errors import InputError
 from fdes._labels import show_label
 from fdes._reading.request import listing
+from fdes._report import effects
 from fdes._report.table import about, table
 from fdes._status import EXPLANATIONS, Status, count_statuses, describe_counts
 from fdes._writing.table import write_table
 
 _MOST_ROWS, _RISKIEST_ROWS = 1000, 50
 _PLOTTED_SERIES = 6
+_FINDINGS = ("test_p_value", "test_status", "semimetric")
 _HEADINGS = {
     "series": "Series",
+    "stress": "After",
     "alpha": "alpha",
     "VaR": "VaR",
     "ES": "ES",
@@ -37,6 +40,7 @@ class Digest:
         self._failed: dict[int, list[str]] = {}
         self._statuses: Counter[int] = Counter()
         self._plotted: dict[int, xr.Dataset] = {}
+        self._findings: dict[int, xr.Dataset] = {}
         self.any_estimated = False
 
     def add(self, start: int, result: xr.Dataset, resumed: bool) -> None:
@@ -50,6 +54,8 @@ class Digest:
         if start < _PLOTTED_SERIES:
             self._plotted[start] = result.isel(asset=slice(_PLOTTED_SERIES))
         self._rows[start] = table(result)
+        if found := [name for name in _FINDINGS if name in result]:
+            self._findings[start] = result[found].copy(deep=True)
         self.any_estimated |= bool(result["VaR"].notnull().any())
 
     def failures(self) -> str:
@@ -82,13 +88,33 @@ class Digest:
             title += f", with {100 * confidence:g}% limits"
         ended = (f"data end {show_label(date)}" if date < latest else "" for date in dates)
         doubts = rows["status"].replace(EXPLANATIONS[Status.OK], "")
-        notes = ["; ".join(filter(None, pair)) for pair in zip(ended, doubts, strict=True)]
+        paths = (
+            f"a path of {length:.0f}, in sum {total:+.4g}" if length > 0 else ""
+            for length, total in rows.reindex(columns=["path_length", "path_total"]).to_numpy()
+        )
+        notes = ["; ".join(filter(None, row)) for row in zip(paths, ended, doubts, strict=True)]
         rows = rows.assign(alpha=rows["alpha"].map("{:g}".format), note=notes)
         if len(rows) > _MOST_ROWS:
             rows = rows.sort_values("ES", ascending=False, kind="stable")[:_RISKIEST_ROWS]
             title += f": the {_RISKIEST_ROWS} largest of {self.series:,} series"
         rows = rows.drop(columns=[] if rows["note"].any() else "note").filter(list(_HEADINGS))
         return title, [_HEADINGS[name] for name in rows], rows.to_numpy(object).tolist()
+
+    def findings(self) -> list[str]:
+        """For an estimate: the chosen semimetric, the curve test, and what the grid holds fixed."""
+        if not self._findings:
+            return []
+        first = self._plotted[0]
+        found = xr.concat([self._findings[start] for start in sorted(self._findings)], "asset")
+        lines = []
+        if candidates := effects.semimetric_names(first):
+            lines.append(effects.winner(candidates, found["semimetric"].values))
+        if "test_p_value" in found:
+            names = [str(name) for name in found["asset"].values]
+            tests = found["test_p_value"].values, found["test_status"].values
+            lines.append(f"Curve test: {effects.verdict(names, *tests, first.attrs['tested'])}")
+            lines.append(f"Risk curves. {effects.held_fixed(first)}")
+        return lines
 
     def why_estimate_differs(self) -> str:
         """For forecasts: how their fit differs from one on all the data, if it does."""

@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -58,10 +57,6 @@ def verdict(names: Sequence[str], p_values: Array, statuses: Array, tested: str)
     return f"There is no evidence that {claim}, so a slope in a risk curve may be chance.{rest}"
 
 
-def _model_parts(result: xr.Dataset) -> list[Any]:
-    return list(parts(decode(json.loads(result.attrs.get("settings", "null")))))
-
-
 def is_history(result: xr.Dataset) -> bool:
     """Whether the result's curves are the series' own past."""
     return "curve" in result and "lag" in result["curve"].dims and "units" in result["curve"].attrs
@@ -69,18 +64,23 @@ def is_history(result: xr.Dataset) -> bool:
 
 def held_fixed(result: xr.Dataset) -> str:
     """What a grid's scenarios leave as it is."""
-    found = _model_parts(result)
-    others = "the other directions stay at their means"
-    if not any(hasattr(part, "volatility") for part in found):
-        return f"Held fixed: {others}. Volatility is not held, so a slope may only reflect it."
-    if is_history(result) or not any(getattr(part, "covariates", False) for part in found):
-        return f"Held fixed: volatility stays at today's level, and {others}."
-    return f"Held fixed: the series' own past stays as it is today, and {others}."
+    model, others = result.attrs.get("model", ""), "the other directions stay at their means"
+    if "Filtered(" not in model:
+        return f"Held fixed: {others}. Volatility is not, so a slope may only reflect it."
+    outside = "covariates" in result or not is_history(result)
+    if outside and "PathVolatility(" in model and "covariates=False" not in model:
+        return (
+            f"Held fixed: the volatility from the series' own past stays at today's, and {others}."
+        )
+    return f"Held fixed: volatility stays at today's level, and {others}."
 
 
 def semimetric_names(result: xr.Dataset) -> list[str]:
     """The candidates that the variable `semimetric` counts, if there was a choice."""
-    lists = (getattr(part, "semimetric", None) for part in _model_parts(result))
+    if "semimetric" not in result or "settings" not in result.attrs:
+        return []
+    model = decode(json.loads(result.attrs["settings"]))
+    lists = (getattr(part, "semimetric", None) for part in parts(model))
     return [str(one) for one in next((x for x in lists if isinstance(x, tuple)), ())]
 
 

@@ -33,7 +33,7 @@ def _without(params: xr.Dataset, prefix: str) -> xr.Dataset:
     return own.rename({name: name[len(prefix) :] for name in names if name.startswith(prefix)})
 
 
-def _learned(fit: Any, name: str, wanted: str, selection: dict[str, Any]) -> xr.Dataset:
+def learned(fit: Any, name: str, wanted: str, selection: dict[str, Any]) -> xr.Dataset:
     """The parameters that hold `name`; of a combination, those of the `member` in `selection`."""
     params = require(fit, [], wanted)
     found = members(params, name) or [require(params, [name], wanted)]
@@ -82,7 +82,7 @@ def coefficients(fit: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
     if isinstance(fit, xr.DataArray) and "term" in fit.coords:
         fit = fit.drop_vars("status", errors="ignore").to_dataset(name=_QUANTILES[0])
     else:
-        fit = _learned(fit, "coefficient", "coefficients draws a fitted regression", selection)
+        fit = learned(fit, "coefficient", "coefficients draws a fitted regression", selection)
     if fit.sizes.get("term") == 2:
         selection.setdefault("term", fit["term"].values[1])
     by_alpha = "equation" in fit.get("coefficient", fit).coords
@@ -124,9 +124,7 @@ def quantile_weights(fit: Any, *, ax: Axes | None = None, **selection: Any) -> A
     >>> fdes.plot.quantile_weights(fit).get_title()
     'α = 10%'
     """
-    params = _learned(
-        fit, "weight", "quantile_weights draws a fitted IntegratedQuantile", selection
-    )
+    params = learned(fit, "weight", "quantile_weights draws a fitted IntegratedQuantile", selection)
     data = settle(narrow(params, ("level", "weight"), selection), ["node"])
     ax, levels, weights = style.prepare(ax), data["level"].values, data["weight"].values
     if np.isnan(weights).all():
@@ -166,7 +164,7 @@ def cross_validation(fit: Any, *, ax: Axes | None = None, **selection: Any) -> A
     >>> fdes.plot.cross_validation(fit).get_xlabel()
     'Number of neighbours'
     """
-    params = _learned(fit, "cv_score", "cross_validation draws a fitted kernel model", selection)
+    params = learned(fit, "cv_score", "cross_validation draws a fitted kernel model", selection)
     dims = [str(dim) for dim in params["cv_score"].dims[-2:]]
     tried = [dim.replace("_candidate", "_tried") for dim in dims]
     data = narrow(params, ("cv_score", "semimetric", *tried), selection)

@@ -1,6 +1,8 @@
 """One figure that sums up an estimate or a set of forecasts."""
 
+import textwrap
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,16 @@ from matplotlib.figure import Figure
 
 from fdes._report import style
 from fdes._report.book import book_overview
+from fdes._report.effects import held_fixed, is_history, p_words
 from fdes._report.history import forecasts
 from fdes._report.risk import curve_shapes, risk_curve, surface
 from fdes._report.selection import GRID, Roster, chosen_labels, require, time_dim
+from fdes._report.weights import scale_weights
 from fdes._report.words import amount, level_words, model_in_brief
 
 _MOST_SERIES = 4
 _MOST_DIRECTIONS = 4
+_FAINT = 0.3  # Of the first direction's spread; its weight in a distance is then below a tenth.
 
 
 def _heading(one: xr.Dataset) -> str:
@@ -27,14 +32,46 @@ def _heading(one: xr.Dataset) -> str:
         horizon = one.attrs.get("horizon", 1)
         when = "next period's" if horizon == 1 else f"next {horizon} periods'"
         parts.append(f"{when} VaR {var}, ES {amount(es, one['ES'])}")
-    return style.literal(": ".join(filter(None, parts)))
+    heading = ": ".join(filter(None, parts))
+    if "test_p_value" in one and np.isfinite(p := float(one["test_p_value"])):
+        heading += f"; curve test {p_words(p)}"
+    return style.literal(heading)
 
 
-def _draw_directions(block: Any, one: xr.Dataset) -> None:
+def _directions(data: xr.Dataset) -> list[str]:
+    """Those to draw. A kernel hardly sees a history's later components, so their curves are flat
+    whatever the data hold, and would only mislead."""
+    names = list(np.atleast_1d(data["direction"].values))
+    kernel = "FunctionalKernel(" in data.attrs.get("model", "")
+    if len(names) > 1 and kernel and is_history(data) and "score" in data.coords:
+        score = data["score"].transpose("direction", "position", ...).values
+        spread = np.nan_to_num(score[:, -1] - score[:, 0]).reshape(len(names), -1).sum(axis=1)
+        scalars = data["covariate"].values if "covariate" in data.coords else ()
+        seen = spread >= _FAINT * spread[0]
+        names = [name for name, kept in zip(names, seen, strict=True) if kept or name in scalars]
+    return names
+
+
+def _draw_one_shape(block: Any, one: xr.Dataset, name: str) -> None:
+    """In a row: the shapes, the risk that follows them, and how the past sets the volatility."""
+    weighted = "lag_weight" in one
+    axes = block.subplots(1, 2 + weighted)
+    titles = [f"Shapes along {name}", "Risk that follows them", "What sets the volatility"]
+    curve_shapes(one, ax=axes[0], direction=name)
+    risk_curve(one, ax=axes[1], direction=name)
+    if weighted:
+        scale_weights(one, ax=axes[2])
+    for ax, title in zip(axes, titles, strict=False):
+        ax.set_title(style.literal(title), fontsize="medium")
+
+
+def _draw_directions(names: list[str], block: Any, one: xr.Dataset) -> None:
     """A column for each direction: the shapes of the curve above the risk that follows them."""
-    names = np.atleast_1d(one["direction"].values)[:_MOST_DIRECTIONS]
     scalars = one["covariate"].values if "covariate" in one.coords else ()
     shaped = ["curve" in one and name not in scalars for name in names]
+    if len(names) == 1 and shaped[0]:
+        _draw_one_shape(block, one, names[0])
+        return
     axes = block.subplots(1 + any(shaped), len(names), squeeze=False, sharey="row")
     for i, name in enumerate(names):
         risk_curve(one, ax=axes[-1, i], direction=name).set_title("")
@@ -61,9 +98,11 @@ def _plan(data: xr.Dataset) -> tuple[Roster, Callable[..., None], tuple[float, f
     if "position_1" in data.dims:
         return roster, _single(surface), (6.2, 4.8), title
     if "position" in data.dims:
-        count = min(data.sizes.get("direction", 1), _MOST_DIRECTIONS)
-        size = max(3.3 * count, 6.4), 6.2 if "curve" in data else 3.6
-        return roster, _draw_directions, size, title
+        names = _directions(data)[:_MOST_DIRECTIONS]
+        size = max(3.8 * len(names), 6.4), 6.2 if "curve" in data else 3.6
+        if len(names) == 1 and "curve" in data:
+            size = 11.4, 3.7
+        return roster, partial(_draw_directions, names), size, title
     roster = Roster(data, roster.dims[:-1])
     return roster, _single(risk_curve), (8, 4.2), "Value-at-Risk and Expected Shortfall"
 
@@ -72,7 +111,7 @@ def _gather_legends(figure: Figure) -> None:
     """One legend under the figure, in place of the same one on every panel."""
     entries: dict[str, Artist] = {}
     for ax in figure.axes:
-        if (own := ax.get_legend()) is not None:
+        if (own := ax.get_legend()) is not None and ax.get_xscale() != "log":  # Not the weights'.
             handles, labels = ax.get_legend_handles_labels()
             entries.update(zip(labels, handles, strict=True))
             own.remove()
@@ -100,7 +139,7 @@ def overview(result: Any) -> Figure:
 
     >>> fit = fdes.default_model().fit(fdes.returns(fdes.datasets.load("oil")))
     >>> len(fdes.plot.overview(fit.predict(fit.grid())).axes)
-    4
+    2
     """
     data = require(result, style.MEASURES, "overview draws an estimate or forecasts")
     if data.attrs.get("fdes_kind") == "portfolio":
@@ -111,7 +150,7 @@ def overview(result: Any) -> Figure:
     shown = min(len(roster), _MOST_SERIES)
     columns = 2 if width < 7 and shown > 1 else 1
     rows = -(-shown // columns)
-    figure = style.blank_figure(columns * width, rows * height + 0.9)
+    figure = style.blank_figure(columns * width, rows * height + 1.1)
     blocks = figure.subfigures(rows, columns, squeeze=False, wspace=0.03, hspace=0.03)
     for i, block in enumerate(blocks.ravel()[:shown]):
         one = roster.one(i)
@@ -127,5 +166,8 @@ def overview(result: Any) -> Figure:
         title += f", along the first {_MOST_DIRECTIONS} directions"
     model = style.literal(model_in_brief(data.attrs.get("model", "")))
     joint = "  ·  " if len(title + model) < 10 * figure.get_figwidth() else "\n"
-    figure.suptitle(joint.join(filter(None, [title, model])), color="#57606a", fontsize="medium")
+    title = joint.join(filter(None, [title, model]))
+    if {"position", "position_1"} & set(data.dims):
+        title += "\n" + textwrap.fill(held_fixed(data), int(12 * figure.get_figwidth()))
+    figure.suptitle(title, color="#57606a", fontsize="medium")
     return figure

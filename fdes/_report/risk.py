@@ -11,13 +11,18 @@ from scipy.special import ndtri
 
 from fdes._errors import InputError, check_choice
 from fdes._report import style
+from fdes._report.effects import is_history
 from fdes._report.selection import SURFACE, chosen_labels, narrow, require, settle
 from fdes._report.style import MEASURES, Look
+from fdes._report.words import figures, name_of
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status
 from fdes._types import Array
 
 _RISK = ("VaR", "ES", "ES_lower", "ES_upper", "ES_se", "status")
+_CURVES = ("curve", "curve_today")
 _CONFIDENCE = 0.9
+_NOTICEABLE = 0.15  # Of the largest change along a curve.
+_TODAY: Look = {"color": "#8250df", "ls": "-.", "lw": 1.5}
 _FLAGGED = "flagged as doubtful"
 # The low, middle and high scenario look the same on a risk curve and among the shapes.
 _SCENARIOS = ((style.RED, "--", "v"), (style.GREY, ":", "o"), (style.GREEN, "-", "^"))
@@ -51,10 +56,45 @@ def _scalar(data: xr.Dataset, name: str) -> Array | None:
     return None
 
 
+def _meaning(data: xr.Dataset) -> str:
+    """What the curve does along one direction, in a few words."""
+    if "curve" not in data or not np.isfinite(curves := data["curve"].values).all():
+        return ""
+    change, labels = curves[-1] - curves[0], data[data["curve"].dims[-1]].values
+    signs = np.sign(change[np.abs(change) > _NOTICEABLE * np.abs(change).max()])
+    if not len(signs):
+        return ""
+    if np.count_nonzero(np.diff(signs)) == 0:
+        if is_history(data) and data.attrs.get("tail") == "lower":
+            return ": fall to rise" if signs[0] > 0 else ": rise to fall"
+        return ": low to high level" if signs[0] > 0 else ": high to low level"
+    high, low = (name_of(labels[i]) for i in (change.argmax(), change.argmin()))
+    return f": up at {high}, down at {low}"
+
+
+def _mark_today(ax: Axes, data: xr.Dataset, x: Array) -> None:
+    """A line where the latest covariates stand, or an arrow at the edge if that is off the grid."""
+    name = data["direction"].item()
+    if "today" not in data.coords or np.isnan(place := 100 * data["today"].item()):
+        return
+    if _scalar(data, name) is not None:
+        if "covariates_today" not in data:
+            return
+        place = data["covariates_today"].sel(covariate=name).item()
+    reach = (x[-1] - x[0]) / 2
+    if x[0] - reach <= place <= x[-1] + reach:
+        ax.axvline(place, label="today", **_TODAY)
+    else:
+        right = place > x[-1]
+        text = f"today: {figures(place, 3)} →" if right else f"← today: {figures(place, 3)}"
+        side = "right" if right else "left"
+        ax.text(float(right), 0.02, text, ha=side, color=_TODAY["color"], transform=ax.transAxes)
+
+
 def _grid_axis(data: xr.Dataset, dim: str, name: str) -> tuple[Array, str]:
     """A scalar moves in its own units; a curve's score means little, so it gets percentiles."""
     if (values := _scalar(data, name)) is None or np.isnan(values).all():
-        return 100 * data[dim].values, f"{name} (percentile in the data)"
+        return 100 * data[dim].values, f"{name}{_meaning(data)} (percentile in the data)"
     return (values if values.ndim == 1 else values.mean(axis=1 - SURFACE.index(dim))), name
 
 
@@ -108,7 +148,8 @@ def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes
     """Draw VaR and ES across scenarios, with a band around ES.
 
     The band is the result's own (`ES_lower`, `ES_upper`) or else 1.64 standard errors; the legend
-    says which. Triangles and a dot mark the three scenarios that `curve_shapes` draws.
+    says which. Triangles and a dot mark the three scenarios that `curve_shapes` draws, and a
+    vertical line today's covariates.
 
     Parameters
     ----------
@@ -123,9 +164,11 @@ def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes
     'Loss (units of the data)'
     """
     result = require(result, MEASURES, "risk_curve draws what a fit's predict or bootstrap returns")
-    data = narrow(result, (*_RISK, "covariates"), selection)
+    shaped = ["curve"] if "position" in result.dims and "curve" in result else []
+    data = narrow(result, (*_RISK, *shaped, "covariates", "covariates_today"), selection)
     dim = _scenario_dim(data)
-    data = settle(data, [dim, *(["covariate"] if "covariate" in data.dims else [])])
+    columns = ["covariate"] * ("covariate" in data.dims) + [data[n].dims[-1] for n in shaped]
+    data = settle(data, [dim, *columns])
     ax = style.prepare(ax)
     x, x_label, joined = _scenario_axis(ax, data, dim)
     order = np.argsort(x, kind="stable")
@@ -134,6 +177,8 @@ def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes
         style.say_empty(ax, _why_empty(data))
     else:
         _draw_risk(ax, x, data, joined)
+        if dim == "position":
+            _mark_today(ax, data, x)
         style.legend(ax)
     if dim == "position" and "curve" in result and _scalar(data, data["direction"].item()) is None:
         for i, (color, _, marker) in _three_scenarios(len(x)):
@@ -144,7 +189,7 @@ def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes
 def curve_shapes(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
     """Draw the covariate curves at the low end, the middle and the high end of one direction.
 
-    A history of returns is cumulated, so that it reads as a price path.
+    Today's curve is drawn beside them. A history of returns is cumulated, so that it reads as a price path.
 
     Parameters
     ----------
@@ -156,14 +201,15 @@ def curve_shapes(result: Any, *, ax: Axes | None = None, **selection: Any) -> Ax
     'Cumulative return (%)'
     """
     wanted = "curve_shapes draws fit.predict(fit.grid()) of a model on curves"
-    data = narrow(require(result, ("curve", "position"), wanted), ["curve"], selection)
+    data = narrow(require(result, ("curve", "position"), wanted), _CURVES, selection)
     dim = data["curve"].dims[-1]
     data = settle(data, ["position", dim])
     ax, curves = style.prepare(ax), data["curve"]
     x, x_label = style.place_along(ax, data[dim]), style.coordinate_label(data[dim])
-    values, what = curves.values, "Covariate curve"
-    if dim == "lag" and data.attrs.get("tail") == "lower" and "units" in curves.attrs:
-        values, what = values.cumsum(axis=1), "Cumulative return"
+    values, what = curves.values, "Past values" if is_history(data) else "Covariate curve"
+    today = data["curve_today"].values if "curve_today" in data else np.nan * values[0]
+    if is_history(data) and data.attrs.get("tail") == "lower":
+        values, today, what = values.cumsum(axis=1), today.cumsum(), "Cumulative return"
     if dim == "lag":
         x_label = "Periods before the forecast"
         ax.xaxis.set_major_formatter(lambda lag, _: f"{abs(lag):g}")
@@ -175,6 +221,8 @@ def curve_shapes(result: Any, *, ax: Axes | None = None, **selection: Any) -> Ax
             label = f"percentile {100 * data['position'].values[i]:.3g}"
             look: Look = {"color": color, "ls": dashes, "marker": marker, "mec": "white", "ms": 10}
             ax.plot(x, values[i], lw=1.8, markevery=[-1], label=label, **look)
+        if not np.isnan(today).all():
+            ax.plot(x, today, label="today", **_TODAY)
         style.legend(ax)
     return style.finish(ax, chosen_labels(data), x_label, style.loss_label(curves, what))
 
@@ -210,6 +258,10 @@ def surface(result: Any, *, ax: Axes | None = None, measure: str = "ES", **selec
         lines = ax.contour(filled, colors=style.INK, linewidths=0.5)
         ax.clabel(lines, fontsize="x-small", fmt="%.4g")
         style.add_color_bar(ax, filled, style.loss_label(data[measure], measure))
+    if "today_1" in data.coords and "covariates" not in data:
+        today = (100 * data[f"today_{i}"].item() for i in (1, 2))
+        ax.plot(*today, "*", color=_TODAY["color"], mec="white", ms=16, label="today")
+        style.legend(ax, place="upper right")
     if "status" in data and (doubtful := data["status"].values >= FIRST_FLAG).any():
         i, j = np.nonzero(doubtful)
         ax.plot(x[i], y[j], "x", color=style.RED, ms=4, label=_FLAGGED)

@@ -16,11 +16,18 @@ from fdes._types import FilePath
 from fdes._writing.table import write_table
 
 _RISK = ("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper")
+_PATH = ("path_length", "path_total")
 _ABOUT = ("title", "input", "return_kind", "model", "sign_convention", "source")
 
 
 def in_words(codes: Any) -> list[str]:
     return [EXPLANATIONS[Status(code)] for code in codes]
+
+
+def stressed(result: xr.Dataset) -> xr.Dataset:
+    """The part of what `estimate --stress` wrote that `Fit.stress` gave."""
+    names = [str(name) for name, array in result.items() if "stress" in array.dims]
+    return result[names].rename({name: name.replace("_stress", "") for name in names})
 
 
 def _next_period(result: xr.Dataset) -> xr.Dataset:
@@ -29,7 +36,9 @@ def _next_period(result: xr.Dataset) -> xr.Dataset:
     stored = {
         str(name).replace("_next", ""): name for name in result if ("_next" in str(name)) == apart
     }
-    risk = xr.Dataset({name: result[stored[name]] for name in (*_RISK, "status") if name in stored})
+    risk = xr.Dataset(
+        {name: result[stored[name]] for name in (*_RISK, *_PATH, "status") if name in stored}
+    )
     if "as_of" in result:
         risk["as_of"] = result["as_of"].variable
     if "refit" in result.attrs and "n_observations" in result:
@@ -39,6 +48,11 @@ def _next_period(result: xr.Dataset) -> xr.Dataset:
 
 
 def _risk_rows(result: xr.Dataset) -> pd.DataFrame:
+    if "ES_stress" in result:
+        calm = _risk_rows(result.drop_dims("stress"))
+        rows = pd.concat([calm, _risk_rows(stressed(result))], ignore_index=True)
+        order = dict.fromkeys([*calm.columns[:1], "stress", *rows])
+        return rows[list(order)].fillna({"stress": ""})
     risk = _next_period(result)
     if "alpha" not in risk.dims:
         risk = risk.expand_dims("alpha")
@@ -52,7 +66,7 @@ def _risk_rows(result: xr.Dataset) -> pd.DataFrame:
     if "periods_since_fit" in rows:
         rows["periods_since_fit"] = rows["periods_since_fit"].astype("Int64")
     columns = [*dict.fromkeys(["asset", *dims[:-1]]), "as_of", "alpha", "horizon", *_RISK]
-    rows = rows.filter([*columns, "units", "periods_since_fit", "status"])
+    rows = rows.filter([*columns, "units", *_PATH, "periods_since_fit", "status"])
     return rows.rename(columns={"asset": "series", "as_of": "date"})
 
 

@@ -39,7 +39,8 @@ def write_tidy(result: xr.Dataset, path: FilePath) -> None:
     """
     if "fdes_kind" in result.attrs:  # The columns of an export are fixed; `table` has the date.
         digests = [n for n in result if str(n).endswith("_digest") and n != "data_digest"]
-        result = result.drop_vars(["as_of", *digests], errors="ignore")
+        today = ("today", "today_1", "today_2", "curve_today", "covariates_today")
+        result = result.drop_vars(["as_of", *today, *digests], errors="ignore")
     if not result.data_vars:
         raise InputError("the result has no variables to write")
     if result.chunks and result.nbytes <= _COMPUTED_AT_ONCE:

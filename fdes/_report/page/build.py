@@ -17,6 +17,7 @@ from fdes._writing.metadata import TITLES
 _TELLERS: dict[str, Callable[[Page, xr.Dataset], None]] = {
     "estimate": estimates.tell_estimate,
     "distribution": estimates.tell_distribution,
+    "curve_test": estimates.tell_curve_test,
     "forecast": estimates.tell_forecast,
     "extremes": extremes.tell_extremes,
     "backtest": verdicts.tell_backtest,

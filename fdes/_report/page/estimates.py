@@ -7,11 +7,13 @@ import xarray as xr
 
 from fdes._errors import EstimationWarning, InputError
 from fdes._evaluation.backtest import backtest
+from fdes._evaluation.curve_test import adjusted
 from fdes._evaluation.forecasts import REQUIRED
+from fdes._report import effects
 from fdes._report.history import heat_map
 from fdes._report.overview import overview
-from fdes._report.page.fits import list_parameters
-from fdes._report.page.layout import Page, panels
+from fdes._report.page.fits import draw_weights, list_parameters, tell_winner
+from fdes._report.page.layout import Page, p_value, panels
 from fdes._report.page.panel import (
     MOST_DRAWN,
     MOST_LISTED,
@@ -26,10 +28,13 @@ from fdes._report.page.panel import (
 from fdes._report.page.verdicts import tell_backtest
 from fdes._report.risk import distribution, risk_curve
 from fdes._report.selection import GRID, Roster, time_dim
+from fdes._report.table import stressed
 from fdes._report.words import amount, figures, level_words, name_of, units_of
 from fdes._types import Array
 
 _NEXT = "in the next period"
+_UNTESTED = "That may be chance: this result holds no test, which fdes.curve_test gives."
+_RESPONDS = "Each path follows the data, and the volatility responds to it; any X stays as today."
 _MOST_BACKTESTED = 12
 _MOST_LEVELS_DRAWN = 3
 
@@ -53,20 +58,59 @@ def _grid_range(roster: Roster) -> tuple[Array, Array]:
     return roster.flat(ends["low"]), roster.flat(ends["high"])
 
 
+def _tell_test(page: Page, roster: Roster, p_values: Array, statuses: Array) -> None:
+    names = [roster.name(i) for i in range(len(roster))]
+    page.find(effects.verdict(names, p_values, statuses, roster.result.attrs["tested"]))
+    order, fair = highest_first(-p_values)[:MOST_LISTED], adjusted(p_values)
+    rows = (
+        [
+            *(names[i], p_value(p_values[i]), p_value(fair[i]) if len(roster) > 1 else ""),
+            effects.why_untested(statuses[i]) if statuses[i] else "",
+        ]
+        for i in order
+    )
+    caption = "A small p-value is evidence that the curve moves the worst tenth of the losses."
+    if len(roster) > MOST_LISTED:
+        caption += f" The {MOST_LISTED} smallest of {len(roster):,}."
+    header = ["Series", "p-value", "Adjusted for the number of series", "Not tested"]
+    page.section("Does the curve move risk?").table(header, rows, caption)
+
+
+def tell_curve_test(page: Page, result: xr.Dataset) -> None:
+    roster = Roster.of(result, "p_value")
+    _tell_test(page, roster, roster.flat("p_value"), roster.flat("status"))
+
+
 def _tell_movement(page: Page, roster: Roster, i: int) -> None:
-    """How far the covariates move the ES of series `i`, and along which direction most."""
+    """How far ES moves over the grid. A direction is named only where the test supports one."""
+    result, real = roster.result, False
+    if tested := "test_p_value" in result:
+        p_values = roster.flat("test_p_value")
+        _tell_test(page, roster, p_values, roster.flat("test_status"))
+        if not (real := bool(effects.supported(p_values).any())):
+            return
+        i = int(np.nanargmin(p_values))
     es = first_level(roster.one(i))["ES"].compute()
-    if es.isnull().all():
-        return
     along = "across the grid"
-    if "direction" in es.dims and "position" in es.dims:
+    if real and "direction" in es.dims and es.notnull().any():
+        if result.attrs["tested"] == "covariates" and effects.is_history(result):
+            es = es.isel(direction=es["direction"].isin(result["covariate"]).values)
         es = es.dropna("direction", how="all")
         es = es.isel(direction=int(np.argmax((es.max("position") - es.min("position")).values)))
         along = f"most along {name_of(es['direction'].item())}"
-    page.find(
-        f"The ES of {roster.name(i)} moves {along}: between {amount(float(es.min()), es)} and "
-        f"{amount(float(es.max()), es)} at {level_words(es['alpha'].item())}."
-    )
+    if es.notnull().any():
+        page.find(
+            f"The ES of {roster.name(i)} moves {along}: between {amount(float(es.min()), es)} and "
+            f"{amount(float(es.max()), es)} at {level_words(es['alpha'].item())}. "
+            + (effects.held_fixed(result) if tested else _UNTESTED)
+        )
+
+
+def _tell_stress(page: Page, result: xr.Dataset) -> None:
+    roster = Roster.of(result, "ES")
+    rank_risk(page, roster, "", "after the stress")
+    page.sections[-1].title = "Risk after a stress"
+    page.sections[-1].say(_RESPONDS)
 
 
 def _tell_grid(page: Page, roster: Roster) -> None:
@@ -79,21 +123,27 @@ def _tell_grid(page: Page, roster: Roster) -> None:
             ["Series", "Lowest", "Highest"], rows, caption + _which(roster, MOST_LISTED)
         )
     _tell_movement(page, roster, order[0])
+    tell_winner(page, roster)
     tell_trouble(page, roster)
-    caption = "Risk as the covariate moves away from its mean."
+    caption = "Risk as the covariate moves away from its mean. " + effects.held_fixed(result)
     if "curve" in result and "position" in result.dims:
         caption += " Each marker on a risk curve belongs to the shape above with the same marker."
-    few = gather(roster, order[:MOST_DRAWN])
+    few = gather(roster, order[:MOST_DRAWN]).drop_vars("lag_weight", errors="ignore")
     _draw_levels(page, "Risk given the covariates", few, caption + _which(roster))
+    draw_weights(page, roster, order[:MOST_DRAWN])
     list_parameters(page, roster, order)
 
 
 def _tell_scenarios(page: Page, roster: Roster) -> None:
     result = roster.result
-    given = "curve" in result or "covariates" in result
+    given = "curve" in result or "covariates" in result or "path_total" in result
     order = rank_risk(page, roster, "", "in this scenario" if given else _NEXT)
     if given:
         page.sections[-1].title = "Risk by scenario"
+        if "path_total" in result:
+            page.sections[-1].say(_RESPONDS)
+        elif "Filtered(" in result.attrs.get("model", ""):
+            page.sections[-1].say("The volatility from the series' own past stays at today's.")
     tell_trouble(page, roster)
     caption = "VaR, and ES with its band where there is one."
     if given and roster.dims:
@@ -106,15 +156,22 @@ def _tell_scenarios(page: Page, roster: Roster) -> None:
         page.section("Pictures").picture(figure, caption + _which(roster, MOST_LISTED))
     else:
         page.section("Pictures").picture(overview(result.squeeze(roster.dims)), caption)
+    if not given:
+        draw_weights(page, roster, order[:MOST_DRAWN])
     list_parameters(page, roster, order)
 
 
 def tell_estimate(page: Page, result: xr.Dataset) -> None:
+    after = stressed(result) if "ES_stress" in result else None
+    result = result if after is None else result.drop_dims("stress")
     on_grid = "position" in result.dims or "position_1" in result.dims
     if on_grid:
         _tell_grid(page, Roster.of(result, "ES", *GRID))
     else:
         _tell_scenarios(page, Roster.of(result, "ES"))
+    if after is not None:
+        _tell_stress(page, after)
+        page.sections.insert(1, page.sections.pop())
 
 
 def tell_distribution(page: Page, result: xr.Dataset) -> None:

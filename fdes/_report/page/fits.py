@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.special import ndtr
 
 from fdes._models.linear.base import INTERCEPT, tail_count
+from fdes._report.effects import semimetric_names, winner
 from fdes._report.fitted import (
     Z_95,
     coefficients,
@@ -19,6 +20,7 @@ from fdes._report.fitted import (
 from fdes._report.page.layout import Page, Section, p_value, panels
 from fdes._report.page.panel import MOST_DRAWN, first_level, tell_trouble
 from fdes._report.selection import Roster
+from fdes._report.weights import WEIGHTS, scale_weights
 from fdes._report.words import figures, name_of
 from fdes._status import is_failure, is_thin
 from fdes._types import Array
@@ -27,8 +29,9 @@ _MOST_COLUMNS = 6
 _MOST_LABELS = 12
 _MOST_TERMS_DRAWN = 6
 _MOST_TERMS_NAMED = 3
-_NOT_LEARNED = ("VaR", "ES", "XES", "expectile", "matched_alpha", "tail_count", "status")
-_DATA = ("y", "X", "supplied", "curve", "covariates")
+_WEIGHT_TITLES = {"lag": "The recent past", "anniversary": "Anniversaries", "point": "X"}
+_NOT_LEARNED = ("VaR", "ES", "XES", "expectile", "matched_alpha", "tail_count", "status", "test_")
+_DATA = ("y", "X", "supplied", "curve", "covariates", "curve_today", "covariates_today")
 
 
 def _parameter_rows(roster: Roster, numbers: Array) -> Iterator[list[Any]]:
@@ -149,6 +152,26 @@ def _draw_tuning(page: Page, roster: Roster, shown: Array) -> None:
                     section.picture(figure, caption)
 
 
+def tell_winner(page: Page, roster: Roster) -> None:
+    if candidates := semimetric_names(roster.result):
+        page.find(winner(candidates, roster.flat("semimetric")) or "No semimetric was chosen.")
+
+
+def draw_weights(page: Page, roster: Roster, shown: Array) -> None:
+    """The path scale's weights, for each series shown."""
+    section = page.section("What sets the volatility")
+    for i in shown:
+        series = first_level(roster.one(i))
+        kinds = [(of, one) for of in WEIGHTS for one in members(series, f"{of}_weight")[:1]]
+        kinds = [(of, one) for of, one in kinds if (abs(one[f"{of}_weight"]) > 0).any()]
+        if kinds:
+            figure, axes = panels(len(kinds), 3, 3.8)
+            for ax, (of, one) in zip(axes, kinds, strict=True):
+                scale_weights(one, of=of, ax=ax).set_title(_WEIGHT_TITLES[of], fontsize="medium")
+            lead = f"{roster.name(i)}. " if roster.dims else ""
+            section.picture(figure, f"{lead}The weights of the path scale: estimates, not tests.")
+
+
 def tell_fit(page: Page, result: xr.Dataset) -> None:
     roster = Roster.of(result, "status")
     failed, sizes = is_failure(roster.flat("status")), roster.flat("n_observations")
@@ -160,4 +183,6 @@ def tell_fit(page: Page, result: xr.Dataset) -> None:
     tell_trouble(page, roster, "fits")
     _tell_regressions(page, roster, fitted[:MOST_DRAWN])
     list_parameters(page, roster, np.argsort(failed, kind="stable"))
+    tell_winner(page, roster)
+    draw_weights(page, roster, fitted[:MOST_DRAWN])
     _draw_tuning(page, roster, fitted[:MOST_DRAWN])
