@@ -189,7 +189,7 @@ def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes
 def curve_shapes(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
     """Draw the covariate curves at the low end, the middle and the high end of one direction.
 
-    Today's curve is drawn beside them. A history of returns is cumulated, so that it reads as a price path.
+    Today's is drawn too. A history of returns is cumulated, so that it reads as a price path.
 
     Parameters
     ----------

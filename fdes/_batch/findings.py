@@ -1,0 +1,35 @@
+"""What `estimate` adds to a fit's risk: the test of its curve, and the risk after stresses."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from fdes._evaluation.curve_test import run_test
+from fdes._panel.fit import Fit
+from fdes._settings import parts
+
+
+def of_curve(fit: Fit) -> xr.Dataset:
+    """The test of the fit's covariates, under the model's semimetric if it was given just one."""
+    task = fit._task
+    given = (getattr(part, "semimetric", None) for part in parts(fit._model))
+    semimetric = next((one for one in given if not isinstance(one, str | tuple | None)), None)
+    if task.layout.width and task.layout.all_named:
+        semimetric = None  # It is that of the history beside the scalars.
+    test = run_test(fit._panel, task, semimetric, fit._model._lags(task.layout))
+    names = {f"test_{name}": test[name].variable for name in ("p_value", "status")}
+    return xr.Dataset(names, attrs={"tested": test.attrs["tested"]})
+
+
+def after_stress(fit: Fit, paths: Sequence[str]) -> xr.Dataset:
+    """The risk after each path, under names such as `ES_stress` and `ES_stress_upper`."""
+    risk = fit._stress({path: path for path in paths}, None, fit._task)
+    found = xr.Dataset(coords={"stress": risk["stress"].variable})
+    for name, array in risk.data_vars.items():
+        stem, _, part = str(name).partition("_")
+        if stem == "path":
+            found[name] = array.variable
+        elif stem in ("VaR", "ES", "status"):
+            array.attrs["long_name"] += ", after the stress"
+            found["_".join(filter(None, [stem, "stress", part]))] = array.variable
+    return found
