@@ -21,9 +21,9 @@ def of_curve(fit: Fit) -> xr.Dataset:
     return xr.Dataset(names, attrs={"tested": test.attrs["tested"]})
 
 
-def after_stress(fit: Fit, paths: Sequence[str]) -> xr.Dataset:
+def after_stress(fit: Fit, paths: Sequence[str], confidence: float | None) -> xr.Dataset:
     """The risk after each path, under names such as `ES_stress` and `ES_stress_upper`."""
-    risk = fit._stress({path: path for path in paths}, None, fit._task)
+    risk = fit._stress({path: path for path in paths}, None, fit._with_confidence(confidence)._task)
     found = xr.Dataset(coords={"stress": risk["stress"].variable})
     for name, array in risk.data_vars.items():
         stem, _, part = str(name).partition("_")

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
+from fdes._batch import findings
 from fdes._forecasting.forecast import next_period, run
 from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.update import Update
@@ -108,6 +109,7 @@ class Estimate(ModelJob):
     bootstrap: Bootstrap | None
     confidence: float | None = None
     horizon: int = field(default=1, kw_only=True)
+    stress: tuple[str, ...] = field(default=(), kw_only=True)
 
     def _horizon(self) -> int:
         return self.horizon
@@ -121,10 +123,12 @@ class Estimate(ModelJob):
         model = with_measures(self.model, **chunk.measures)
         asked = self.alpha, self.tail, "time", self.horizon, chunk.pool
         fit = model._fit_class()._estimate(model, chunk.y, chunk.X, *asked)
+        found = [findings.after_stress(fit, self.stress, self.confidence)] if self.stress else []
         result = None  # The grid comes first, so that one too large is refused at once.
         if model._axis_names(fit._task) or self.surface:
             grid = fit.grid(self.points, surface=self.surface)
             result = self._risk(fit, fit._scenarios(grid), alone)
+            found.append(findings.of_curve(fit))
         following = self._risk(fit, None, alone)
         result = following if result is None else result
         extra = {}
@@ -137,6 +141,8 @@ class Estimate(ModelJob):
             telling = all(array.sizes[dim] > 1 for dim in own) and "projection" not in str(name)
             if telling and name not in result and not own & set(result.dims):
                 extra[str(name)] = array
+        for more in found:
+            result = result.assign(more.data_vars).assign_attrs(more.attrs)
         return result.assign(extra)
 
     def failures(self, result: xr.Dataset) -> xr.DataArray:

@@ -27,7 +27,9 @@ def in_words(codes: Any) -> list[str]:
 def stressed(result: xr.Dataset) -> xr.Dataset:
     """The part of what `estimate --stress` wrote that `Fit.stress` gave."""
     names = [str(name) for name, array in result.items() if "stress" in array.dims]
-    return result[names].rename({name: name.replace("_stress", "") for name in names})
+    risk = result[names].rename({name: name.replace("_stress", "") for name in names})
+    risk.attrs = {key: value for key, value in result.attrs.items() if key != "bootstrap"}
+    return risk
 
 
 def _next_period(result: xr.Dataset) -> xr.Dataset:
@@ -52,7 +54,8 @@ def _risk_rows(result: xr.Dataset) -> pd.DataFrame:
         calm = _risk_rows(result.drop_dims("stress"))
         rows = pd.concat([calm, _risk_rows(stressed(result))], ignore_index=True)
         order = dict.fromkeys([*calm.columns[:1], "stress", *rows])
-        return rows[list(order)].fillna({"stress": ""})
+        by_series = np.argsort(pd.factorize(rows[calm.columns[0]])[0], kind="stable")
+        return rows.loc[by_series, list(order)].fillna({"stress": ""}).reset_index(drop=True)
     risk = _next_period(result)
     if "alpha" not in risk.dims:
         risk = risk.expand_dims("alpha")

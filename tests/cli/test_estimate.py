@@ -12,6 +12,7 @@ import fdes
 from benchmarks.claims.curves import planted
 from fdes._report.effects import verdict
 from fdes._report.page.build import build_page
+from fdes._report.page.layout import Section
 from tests.cli.test_batch import run, write_prices
 
 
@@ -19,6 +20,7 @@ from tests.cli.test_batch import run, write_prices
 def y(tmp_path, monkeypatch):
     """The curve moves the risk of A alone."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Section, "picture", lambda self, figure, caption: self.say(caption))
     times = pd.bdate_range("2015-01-01", periods=900)
     (moved, X), (calm, _) = planted(900, 1, 0.4), planted(900, 1, 0.0, seed=8)
     curves = pd.DataFrame(X.values[1:, 0], times[:-1], range(1, 13))
@@ -55,7 +57,7 @@ def test_stress_and_the_history_test_are_pythons(y):
     assert code == 0
     np.testing.assert_array_equal(stored.ES_stress, risk.ES)
     np.testing.assert_array_equal(stored.test_p_value, fdes.curve_test(y).p_value)
-    np.testing.assert_allclose(pd.read_csv("risk.csv").ES[2:], risk.ES.values.ravel(), rtol=1e-5)
+    np.testing.assert_allclose(pd.read_csv("risk.csv").ES[[1, 2, 4, 5]], risk.ES.values.ravel())
     assert f"{risk.ES[0, 0].item():#.4g}" in text
     assert "volatility stays at today's level" in text
     assert "Risk after a stress" in build_page(stored, "risk")

@@ -114,7 +114,7 @@ def test_what_the_fit_has_never_seen_is_flagged():
         risk = fit.predict(np.array([crash, calm]))
     assert risk.status.values.ravel().tolist() == [Status.UNFAMILIAR, 0]
     assert not fit.predict(fit.grid(span=(0, 1))).status.any()
-    assert fit.stress(crash).ES > 5 * risk.ES[0]
+    assert 5 * risk.ES[0] < fit.stress(crash).ES
     assert fit.stress(crash).status == 0
     assert fit.stress([-300]).status == Status.UNFAMILIAR
 
