@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._errors import EstimationWarning, InputError, check_choice, note, warn
+from fdes._errors import EstimationWarning, InputError, check_choice, check_count, note, warn
 from fdes._forecasting.walk import RISK, Schedule
 from fdes._intake.book_record import PREFIX
 from fdes._models.default import default_model
@@ -117,7 +117,7 @@ def _described(parts: xr.Dataset, units: str) -> xr.Dataset:
 
 
 def assess(book: Book, question: Question, schedule: Schedule | None) -> xr.Dataset:
-    fit = question.fit(book)._review()
+    fit = question.fit(book)
     risk = fit._predict(None)
     if is_failure(status := risk["status"].values).all():
         raise InputError(f"the book's risk cannot be estimated: {EXPLANATIONS[Status(status[0])]}")
@@ -191,12 +191,13 @@ def portfolio(
     switches = {"proxy": proxy, "drop_splits": drop_splits, "exact": exact, "record": record}
     for name, value in switches.items():
         check_choice(name, value, (False, True))
-    schedule = Schedule.of(min_train, None, refit, horizon)
+    check_count("horizon", horizon)
+    schedule = Schedule.of(min_train, None, refit, horizon) if record else None
     question = Question(model, check_levels(alpha), horizon, exact)
     array, labels = named_prices(prices)
     form = Form(sizes, size_column, group_column)
     held = read_positions(positions, labels, form, sheet=sheet, decimal=decimal, encoding=encoding)
     book = make_book(array, labels, held, capital, proxy, drop_splits)
-    result = assess(book, question, schedule if record else None)
+    result = assess(book, question, schedule)
     source = ", ".join(filter(None, [array.attrs.get("input"), held.source]))
     return stamp(result, "portfolio", input=source or None, return_kind=_RETURN_KIND)

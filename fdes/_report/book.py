@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
@@ -47,10 +46,10 @@ def contributions(
         raise InputError("this book has no groups")
     level = by_level(result if alpha is None else narrow(result, list(result), {"alpha": alpha}))[0]
     rows, ax = shown_parts(level, by, _MOST_BARS)[::-1], style.prepare(ax)
-    at, own = np.arange(len(rows)), rows["ES_contribution"].to_numpy()
+    at, own = np.arange(len(rows)), rows["ES_contribution"].to_numpy(copy=True)
     alone = rows["ES_standalone"].to_numpy(copy=True)
     if len(rows) < level[by].size:  # The others' sum would dwarf every bar.
-        alone[0] = np.nan
+        alone[0], own[0] = np.nan, 0 * own[0]
     ax.barh(at, alone, 0.72, color="#dfe3e8", label="ES alone")
     for chosen, color, label in (
         (own >= 0, style.BLUE, "contribution"),
@@ -58,12 +57,12 @@ def contributions(
     ):
         if chosen.any():
             ax.barh(at[chosen], own[chosen], 0.45, color=color, label=label)
-    for y, value, share in zip(at, own, rows["share_of_ES"], strict=True):
+    for y, value, share in zip(at, rows["ES_contribution"], rows["share_of_ES"], strict=True):
         if not np.isnan(value):
             text = f"{money(value, level)} ({share:z.0%})"
             ax.annotate(
                 text,
-                (max(value, 0), y),
+                (max(own[y], 0), y),
                 (4, 0),
                 textcoords="offset points",
                 va="center",
@@ -99,8 +98,8 @@ def draw_record(ax: Axes, level: xr.Dataset) -> None:
     forecasts(record_of(level), ax=ax).set_title("Today's book on past days", fontsize="medium")
     _in_full(ax.yaxis, level)
     if "stress_end" in level and level["stress_end"] > (first := level["time"].values[0]):
-        start, end = date2num(
-            [max(level["stress_start"].values, first), level["stress_end"].values]
+        start, end = ax.convert_xunits(
+            np.array([max(level["stress_start"].values, first), level["stress_end"].values])
         )
         ax.axvspan(
             start,

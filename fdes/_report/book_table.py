@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fdes._labels import show_label
+from fdes._portfolio.stress import WINDOW
 from fdes._reading.request import listing
 from fdes._status import EXPLANATIONS, Status
 
@@ -84,7 +85,7 @@ def headline(level: xr.Dataset) -> list[str]:
             lower, upper = (
                 money(level[f"{name}_{end}"].item(), level) for end in ("lower", "upper")
             )
-            text += f" (90% limits {lower} to {upper})"
+            text += f" ({100 * level.attrs['confidence']:g}% limits {lower} to {upper})"
         return text
 
     horizon = level.attrs["horizon"]
@@ -104,6 +105,8 @@ def headline(level: xr.Dataset) -> list[str]:
     if "stressed_ES" in level:
         start, end = (show_label(level[f"stress_{end}"].values[()]) for end in ("start", "end"))
         lines.append(f"Stressed ES is {said('stressed_ES')}, on the days from {start} to {end}.")
+        if WINDOW * level["alpha"].item() < 1:
+            lines.append(f"Take care: {WINDOW} days are too few for this level; it is their worst.")
     return lines
 
 
