@@ -6,7 +6,14 @@ import sys
 from benchmarks.common import data_folder
 
 SIMULATED = ("kernel_speed", "regression_speed", "reading")
-ON_MARKET_DATA = ("default_model", "accuracy", "baselines", "extremes_speed", "large_panels")
+ON_MARKET_DATA = (
+    "default_model",
+    "accuracy",
+    "baselines",
+    "extremes_speed",
+    "large_panels",
+    "books",
+)
 
 if __name__ == "__main__":
     folder = str(data_folder(__doc__))
