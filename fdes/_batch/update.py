@@ -12,11 +12,12 @@ import xarray as xr
 
 from fdes._batch.jobs import Chunk, Forecast
 from fdes._batch.parts import opened
-from fdes._errors import InputError, note
+from fdes._errors import DataWarning, InputError, note, warn
 from fdes._forecasting.revisions import settle
 from fdes._forecasting.update import as_spelled_in, check_forecasts, pooled_since, stored_schedule
 from fdes._intake.source import Source, load_source
 from fdes._models.scale.path import measures_of
+from fdes._reading.request import listing
 from fdes._settings import decode
 from fdes._writing.interrupts import uninterrupted
 
@@ -71,12 +72,14 @@ class Earlier:
             raise InputError(f"{self._path} was made from {what}, which these data lack")
         self._names = self._spelled(source)
         self._regrouped = set(self._names) != set(source.assets)
-        lost = self._names[~self._names.isin(source.assets)].tolist()
+        lost = [str(name) for name in self._names[~self._names.isin(source.assets)]]
         if lost and output.resolve() == self._path.resolve():
             raise InputError(
                 f"the data lack {lost[0]!r}, whose forecasts would be lost; "
                 "write to another file with --output"
             )
+        if lost and not reading.get("columns"):
+            warn(f"the data lack {listing(lost, 5)}, which {output} will lack too", DataWarning)
         return source
 
     def job(self, needs_next: bool) -> Forecast:

@@ -238,3 +238,5 @@ def test_the_nightly_command(tmp_path, monkeypatch):
     xr.testing.assert_allclose(new.ES.sel(later), rerun.ES.sel(later), rtol=1e-12)
     xr.testing.assert_equal(new.ES.sel(time=old.time, asset=10003), old.ES.sel(asset=10003))
     assert sorted(path.name for path in tmp_path.iterdir()) == ["daily.nc", "prices.csv"]
+    p = p[:, :2]
+    assert (update()[0], "the data lack '10003'" in update("-o less.nc")[1]) == (2, True)
