@@ -159,10 +159,8 @@ def decoded(raw: Array, attrs: dict[Any, Any], codes: Sequence[float] = ()) -> A
         if limit is not None:  # CF gives limits as stored; a float on packed integers is not.
             as_stored = np.asarray(limit).dtype.kind != "f" or raw.dtype.kind == "f"
             gone |= beyond(raw if as_stored and "_Unsigned" not in attrs else values, float(limit))
-    values = values.astype(float)
-    if gone.any():
-        values[gone] = np.nan
-    return values
+    values = values.astype(float, copy=False)
+    return np.where(gone, np.nan, values) if gone.any() else values
 
 
 def texts(labels: xr.Variable | xr.DataArray) -> list[str]:
