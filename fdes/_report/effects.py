@@ -72,7 +72,9 @@ def held_fixed(result: xr.Dataset) -> str:
         return (
             f"Held fixed: the volatility from the series' own past stays at today's, and {others}."
         )
-    return f"Held fixed: volatility stays at today's level, and {others}."
+    return (
+        f"Held fixed: volatility stays at today's level (a stress lets it respond), and {others}."
+    )
 
 
 def semimetric_names(result: xr.Dataset) -> list[str]:

@@ -56,7 +56,9 @@ def _draw_one_shape(block: Any, one: xr.Dataset, name: str) -> None:
     """In a row: the shapes, the risk that follows them, and how the past sets the volatility."""
     weighted = "lag_weight" in one
     axes = block.subplots(1, 2 + weighted)
-    titles = [f"Shapes along {name}", "Risk that follows them", "What sets the volatility"]
+    fixed = is_history(one) and "Filtered(" in one.attrs.get("model", "")
+    risk = "Risk at today's volatility" if fixed else "Risk that follows them"
+    titles = [f"Shapes along {name}", risk, "What sets the volatility"]
     curve_shapes(one, ax=axes[0], direction=name)
     risk_curve(one, ax=axes[1], direction=name)
     if weighted:
@@ -116,7 +118,7 @@ def _gather_legends(figure: Figure) -> None:
             entries.update(zip(labels, handles, strict=True))
             own.remove()
     if entries:
-        columns = min(len(entries), int(figure.get_figwidth() / 1.8))
+        columns = min(len(entries), int(figure.get_figwidth() / 1.6))
         figure.legend(
             entries.values(),
             entries.keys(),

@@ -94,7 +94,12 @@ def _mark_today(ax: Axes, data: xr.Dataset, x: Array) -> None:
 def _grid_axis(data: xr.Dataset, dim: str, name: str) -> tuple[Array, str]:
     """A scalar moves in its own units; a curve's score means little, so it gets percentiles."""
     if (values := _scalar(data, name)) is None or np.isnan(values).all():
-        return 100 * data[dim].values, f"{name}{_meaning(data)} (percentile in the data)"
+        words = (
+            f"{meaning} (percentile)"
+            if (meaning := _meaning(data))
+            else " (percentile in the data)"
+        )
+        return 100 * data[dim].values, name + words
     return (values if values.ndim == 1 else values.mean(axis=1 - SURFACE.index(dim))), name
 
 

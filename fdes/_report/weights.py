@@ -10,6 +10,7 @@ from fdes._errors import check_choice
 from fdes._report import style
 from fdes._report.fitted import learned
 from fdes._report.selection import chosen_labels, narrow, settle
+from fdes.semimetrics import _trapezoid_weights
 
 WEIGHTS = {
     "lag": ("weight_curve", "weight_lag"),
@@ -20,7 +21,7 @@ _CURVES = {"size": "size of a move", "loss": "loss, against a gain", "realized":
 _LAG_TICKS = [1, 2, 5, 10, 20, 50, 100, 250]
 
 
-def _draw_lags(ax: Axes, percent: xr.DataArray) -> tuple[str, str]:
+def _draw_lags(ax: Axes, percent: xr.DataArray) -> str:
     for i, name in enumerate(percent["weight_curve"].values):
         look = style.line_style(i) | ({"marker": "x", "ms": 4} if i > 4 else {})
         ax.plot(percent["weight_lag"], percent[i], label=_CURVES.get(name, name), **look)
@@ -28,22 +29,25 @@ def _draw_lags(ax: Axes, percent: xr.DataArray) -> tuple[str, str]:
     ax.set_xticks(_LAG_TICKS, map(str, _LAG_TICKS))
     ax.minorticks_off()
     style.legend(ax)
-    return "Periods before the forecast", "Rise in volatility (%) per usual move"
+    return "Periods since a move of the usual size"
 
 
-def _draw_anniversaries(ax: Axes, percent: xr.DataArray) -> tuple[str, str]:
+def _draw_anniversaries(ax: Axes, percent: xr.DataArray) -> str:
     ax.bar(weeks := percent["weeks_back"].values, percent, 5, color=style.BLUE)
-    ax.set_xticks(weeks)
-    return "Weeks before the forecast", "Rise in volatility (%) per unit of an event"
+    ax.set_xticks(weeks[weeks % 26 == 0])
+    ax.set_ylim(top=max(ax.get_ylim()[1], 1.0))  # Or next to nothing would fill the picture.
+    return "Weeks since a move of three times the usual size"
 
 
-def _draw_points(ax: Axes, percent: xr.DataArray) -> tuple[str, str]:
+def _draw_points(ax: Axes, percent: xr.DataArray) -> str:
     x = style.place_along(ax, labels := percent["weight_point"])
-    if named := labels.dtype.kind in "OU":
+    if labels.dtype.kind in "OU":
         ax.bar(x, percent, 0.6, color=style.BLUE)
-    else:
-        ax.plot(x, percent, **style.line_style(0, marked=len(x) <= 50))
-    return "Covariate" if named else "Point of the curve", "Rise in volatility (%) per unit of X"
+        return "Covariate, raised by one unit"
+    # A point's weight grows with the stretch of the curve that it stands for.
+    stretch = _trapezoid_weights(labels.values.astype(float))
+    ax.plot(x, percent * np.median(stretch) / stretch, **style.line_style(0, marked=len(x) <= 50))
+    return "Point of the curve, raised by one unit"
 
 
 def scale_weights(fit: Any, *, of: str = "lag", ax: Axes | None = None, **selection: Any) -> Axes:
@@ -55,12 +59,12 @@ def scale_weights(fit: Any, *, of: str = "lag", ax: Axes | None = None, **select
     ----------
     fit : a fit with a `PathVolatility`, its `params`, or what ``fdes estimate`` wrote.
     of : "lag" for each past curve by its lag, "anniversary" for large moves a whole number of
-        quarters ago, or "point" for the columns of X.
+        quarters ago, or "point" for the columns of X; a curve's are put on an even spacing.
     ax, selection : as in `coefficients`.
 
     >>> fit = fdes.default_model().fit(fdes.returns(fdes.datasets.load("oil")))
     >>> fdes.plot.scale_weights(fit).get_xlabel()
-    'Periods before the forecast'
+    'Periods since a move of the usual size'
     """
     check_choice("of", of, WEIGHTS)
     name, given = f"{of}_weight", " and X" * (of == "point")
@@ -72,4 +76,6 @@ def scale_weights(fit: Any, *, of: str = "lag", ax: Axes | None = None, **select
         return style.finish(ax, chosen_labels(data), "", "")
     ax.axhline(0, color=style.GREY, lw=1)
     draw = {"lag": _draw_lags, "anniversary": _draw_anniversaries, "point": _draw_points}[of]
-    return style.finish(ax, chosen_labels(data), *draw(ax, 100 * data[name]))
+    return style.finish(
+        ax, chosen_labels(data), draw(ax, 100 * data[name]), "Rise in volatility (%)"
+    )

@@ -6,15 +6,16 @@ import xarray as xr
 
 import fdes
 from fdes._status import Status
-from tests.samples import MODELS, never_compute, panel
+from tests.samples import MODELS, never_compute, returns
 
 N, STEPS = 600, 7
 
 
 @pytest.fixture(scope="module")
 def y():
-    made = panel(N + STEPS)
-    return made.assign_coords(time=pd.bdate_range("2015-01-01", periods=N + STEPS))
+    times = pd.bdate_range("2015-01-01", periods=N + STEPS)
+    values = np.column_stack([returns(N + STEPS, seed) for seed in range(3)])
+    return xr.DataArray(values, {"time": times, "asset": ["A", "B", "C"]})
 
 
 def assert_is_the_forecast(risk, y, model, X=None, **settings):

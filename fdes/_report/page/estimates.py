@@ -107,10 +107,14 @@ def _tell_movement(page: Page, roster: Roster, i: int) -> None:
 
 
 def _tell_stress(page: Page, result: xr.Dataset) -> None:
-    roster = Roster.of(result, "ES")
-    rank_risk(page, roster, "", "after the stress")
-    page.sections[-1].title = "Risk after a stress"
-    page.sections[-1].say(_RESPONDS)
+    """A section for each path, right after that of the next period."""
+    for i, name in enumerate(result["stress"].values):
+        when = f"after {name_of(name)}"
+        rank_risk(page, Roster.of(result.isel(stress=i, drop=True), "ES"), "", when)
+        section = page.sections.pop()
+        section.title = f"Risk {when}"
+        section.say(_RESPONDS)
+        page.sections.insert(1 + i, section)
 
 
 def _tell_grid(page: Page, roster: Roster) -> None:
@@ -171,7 +175,6 @@ def tell_estimate(page: Page, result: xr.Dataset) -> None:
         _tell_scenarios(page, Roster.of(result, "ES"))
     if after is not None:
         _tell_stress(page, after)
-        page.sections.insert(1, page.sections.pop())
 
 
 def tell_distribution(page: Page, result: xr.Dataset) -> None:
