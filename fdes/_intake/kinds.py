@@ -24,7 +24,7 @@ HOLDS = {
     "gross": "gross returns",
 }
 _LATEST = 1000
-_HIGHEST_RATE = 25
+_HIGHEST_RATES: dict[str | None, float] = {"rate": 25, "cash": 1.5}  # For a year, and a month.
 _MOST_TENORS = 100
 _DIFFERENCES = "to model its changes give --holds differences"
 _GROSS = "scatters around 1 like gross returns; if so give --holds gross"
@@ -110,8 +110,8 @@ def _positive(
         return "gross" if word == "gross" else None, _GROSS
     if shape.like_counts:
         return None, f"jumps between whole numbers {shape.span}, like a volume; leave it out"
-    in_points = re.search(r"(?i)bp|spread|oas", name)
-    rate = word in ("rate", "cash") and (shape.center < _HIGHEST_RATE or in_points)
+    in_points = re.search(r"(?i)bp|spread|oas|cds", name)
+    rate = shape.center < _HIGHEST_RATES.get(word, -np.inf) or (word == "rate" and in_points)
     if level and (percent or rate or word in ("running", "gain", "loss", "either", "gross")):
         what = "a rate" if percent or rate else "a running total"
         return None, f"wanders {shape.span}, and may be {what} and no price; {_DIFFERENCES}"

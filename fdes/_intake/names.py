@@ -13,9 +13,10 @@ _MEANINGS = {
     "price": r"total return|clos(e|ing)|prices?|last|adj\w*|nav|index|fund|etf|\w*kurs|cours|"
     r"cierre|chiusura",
     "rate": r"(?<!high )yields?|yld|ytm|spreads?|oas|bps|in bp|zins\w*|taux|"
-    r"(l|eur|t|h)ibor|sofr|sonia|estr|"
-    r"(interest|swap|policy|funds|bill|deposit|repo|mortgage|inflation) rates?|fedfunds|"
-    r"dgs\d+\w*|\d+ ?(y|yr|years?|mo|months?)|y\d\d",
+    r"(l|eur|t|h)ibor|sofr|sonia|estr|govt|cds|t\d+y\w+|usgg\d\w+|interest$|"
+    r"(\d+[dwm]|treasury|bond|bank|base|interest|swap|policy|funds|bill|"
+    r"deposit|repo|mortgage|inflation) rates?|"
+    r"fedfunds|dgs\d+\w*|\d+ ?(y|yr|years?|mo|months?)|y\d\d",
     "cash": r"rf|risk ?free( rate)?|cash|t ?bills?",
     "gain": _RESULT,
     "loss": _LOSS,
@@ -37,13 +38,15 @@ def _has(words: str, name: str) -> bool:
 def meaning(name: str) -> str | None:
     """One of price, rate, cash, gain, loss, either (gain or loss), gross and running; or None.
 
-    The last telling word counts, so a "High Yield Fund" has a price and an "Index yield" a rate.
+    The last telling word counts, so a "Real Return Fund" has a price, unlike a "Fund return".
     """
     found = [match.lastgroup for match in _ANY.finditer(_words(name))]
     if _has(_RUNNING, name):
         return "running"
     if "loss" in found:
         return _side_of_loss(name)
+    if "rate" in found and not _has("fund|etf|prices?|nav|returns?", name):
+        return "rate"  # A yield has a close and an index too.
     if _has("gross", name) and found[-1:] == ["gain"]:
         return "gross"
     return found[-1] if found else None

@@ -48,7 +48,11 @@ def test_a_name_only_breaks_a_tie(kind, values, names):
     ("values", "names", "evidence"),
     [
         (PATH, ["Cumulative PnL", "cum_pnl", "P&L YTD", "Total losses", "PnL"], "running total"),
-        (YIELD, ["10Y yield", "DGS10", "Swap rate", "y10", "SOFR"], "a rate"),
+        (
+            YIELD,
+            ["10Y yield", "DGS10", "Swap rate", "y10", "SOFR", "Yield close", "3M rate"],
+            "a rate",
+        ),
         (np.exp(12 + OTHER / 4).round(), ["A", "Close"], "like a volume"),
         (100 * YIELD, ["Spread (bp)", "OAS"], "a rate"),
         (PATH - np.median(PATH), ["Return", "Loss", "Close"], "wanders"),
