@@ -7,11 +7,15 @@ import numpy as np
 import xarray as xr
 from scipy import signal, stats
 
+import fdes
 from benchmarks.claims._processes import STUDENT, gjr, true_risk
 
 ALPHA, N = 0.025, 2500
-RUNS, BOOTSTRAP_RUNS, REPLICATES = 1000, 300, 100
+RUNS, BOOTSTRAP_RUNS, REPLICATES = 1000, 400, 50
 TARGET = "85 to 95%"
+FHS = fdes.Filtered(fdes.Historical(), "gjr")
+BOTH = fdes.Combination([FHS, fdes.default_model()])
+KERNEL = fdes.FunctionalKernel(fdes.semimetrics.PCA(2), neighbors=0.5, response_bandwidth=0)
 
 
 @dataclass(frozen=True)
@@ -124,3 +128,64 @@ def wald_rejections(model, loss, alpha=ALPHA, persistence=0.99):
     X = runs_of(signal.lfilter([1], [1, -persistence], shocks, axis=0), "covariate")
     fit = model.fit(loss, X.assign_coords(covariate=list("abc")), alpha=alpha, tail="upper")
     return float((fit.wald("zero").p_value < 0.05).mean())
+
+
+def _suited():
+    """Each model, with a process that suits it."""
+    plain, gjr_t, linear = independent(RUNS), clustered(RUNS), scalar(RUNS)
+    yield "The default, GJR-t", fdes.default_model(), gjr_t
+    yield "The default, an outside curve", fdes.default_model(), curve(RUNS, at=1.0)
+    yield "`Historical`, t(5)", fdes.Historical(), plain
+    yield "`Historical(0.999)`, t(5)", fdes.Historical(0.999), plain
+    yield '`Filtered(Historical(), "gjr")`, GJR-t', FHS, gjr_t
+    ewma = fdes.Filtered(fdes.Historical(), decay=0.97)
+    yield '`Filtered(Historical(), "ewma")`, its own process', ewma, averaged(RUNS)
+    yield "`Garch`, GJR-t", fdes.Garch(), gjr_t
+    yield '`Garch(residuals="t")`, GJR-t', fdes.Garch(residuals="t"), clustered(RUNS // 2)
+    yield "`Combination` of that filter and the default, GJR-t", BOTH, gjr_t
+    for kind in (fdes.InterquantileRegression, fdes.IntegratedQuantile, fdes.JointRegression):
+        yield f"`{kind.__name__}`, linear scale", kind(), linear
+    yield "`ProductKernel`, linear scale", fdes.ProductKernel(), linear
+    yield "`FunctionalKernel`, the mean curve", KERNEL, curve(RUNS)
+    yield "`Extreme`, Pareto", fdes.Extreme(), independent(RUNS, law=stats.pareto(4))
+    yield '`Filtered(Extreme(), "gjr")`, GJR-t', fdes.Filtered(fdes.Extreme(), "gjr"), gjr_t
+    yield "Ten days, `Historical`, normal", fdes.Historical(), ten_normal_days(plain)
+    yield 'Ten days, `Filtered(Historical(), "gjr")`, GJR-t', FHS, ten_clustered_days(RUNS)
+
+
+def _unsuited():
+    yield "`FunctionalKernel`, a curve at the 95th percentile", KERNEL, curve(RUNS, at=1.8)
+    ewma = fdes.Filtered(fdes.Historical())
+    yield '`Filtered(Historical(), "ewma")`, GJR-t', ewma, clustered(RUNS)
+    yield "`Historical`, GJR-t", fdes.Historical(), clustered(RUNS)
+    yield "The default, GJR-t, 250 days", fdes.default_model(), clustered(RUNS, 250)
+    yield "The default, GJR-t, ten days", fdes.default_model(), ten_clustered_days(RUNS)
+
+
+def rows():
+    for setting, model, case in _suited():
+        yield "90% limits cover", setting, coverage(model, case), TARGET
+    for setting, model, case in _unsuited():
+        yield "90% limits cover", setting, coverage(model, case), "None"
+    for setting, model, case in (
+        ("`Historical`, t(5)", fdes.Historical(), independent(BOOTSTRAP_RUNS)),
+        ('`Filtered(Historical(), "gjr")`, GJR-t', FHS, clustered(BOOTSTRAP_RUNS)),
+        ("The default, GJR-t", fdes.default_model(), clustered(BOOTSTRAP_RUNS // 2)),
+    ):
+        yield "90% bootstrap bands cover", setting, coverage(model, case, REPLICATES), TARGET
+
+    case = ten_clustered_days(RUNS // 5)
+    for law in ("t", "empirical"):
+        risk = fitted(fdes.Garch(residuals=law), case).predict()
+        var, es = np.mean([risk.VaR[:, 0], risk.ES[:, 0]] / case.truth, axis=1) - 1
+        setting = f'`residuals="{law}"`, GJR-t'
+        yield "Bias of `Garch` over ten days", setting, f"VaR {var:+.0%}; ES {es:+.0%}", "None"
+
+    loss, plain = clustered(RUNS).loss, fdes.InterquantileRegression()
+    for name, model, alpha in (
+        ("No filter", plain, ALPHA),
+        *(("Behind a GJR filter", fdes.Filtered(plain, "gjr"), alpha) for alpha in (ALPHA, 0.1)),
+    ):
+        setting = f"{name}, GJR-t, persistence 0.99, α = {alpha}"
+        share = wald_rejections(model, loss, alpha)
+        yield "`wald` rejects unrelated covariates", setting, f"{share:.1%}", "5%"
