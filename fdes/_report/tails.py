@@ -39,7 +39,8 @@ def _flag_crossings(risk: xr.Dataset) -> xr.Dataset:
 
 def at_chosen_k(path: xr.Dataset) -> xr.Dataset:
     """The estimates at each level's own k; missing where the path does not pass through it."""
-    choice = xr.Dataset({name: array.variable for name, array in choice_of(path).items()}).compute()
+    levels = xr.zeros_like(path["alpha"]).variable
+    choice = xr.Dataset({k: v.variable + levels for k, v in choice_of(path).items()}).compute()
     chosen = path["k"] == choice["k"].rename("chosen").variable
     found = xr.Dataset(attrs=path.attrs)
     for name in _AT_K:

@@ -10,6 +10,7 @@ from scipy import stats
 
 import fdes
 from fdes._numerics.extrapolation import METHODS, stable_window
+from fdes._report.page.build import build_page
 from fdes._status import Status
 from fdes.plot import tail_path
 from fdes.simulate import heavy_tailed, heavy_tailed_curves
@@ -111,6 +112,7 @@ def test_a_stored_fit_with_one_k_for_all_levels_keeps_it(tmp_path):
     expected = risk(alpha=[0.001, 0.05], k=int(shared.params.k), interval="auto")
     xr.testing.assert_equal(old.predict(), expected)
     np.testing.assert_allclose(fdes.table(old.path()).ES, expected.ES)
+    assert f"the {shared.params.k:.0f} largest" in build_page(old.path(), "old.nc")
 
 
 def test_stored_forecasts_with_one_k_for_all_levels_are_updated_with_it():

@@ -42,7 +42,6 @@ def _list_choices(section: Section, chosen: Roster, order: Array) -> None:
         )
     )
     levels = levels_of(chosen.result)
-    k, start, end = (np.broadcast_to(values, index.shape) for values in (k, start, end))
     rows = (
         [
             chosen.name(i) if chosen.dims else "",
