@@ -10,8 +10,9 @@ from fdes._panel.limits import with_limits
 from fdes._panel.method import Estimates, Method
 from fdes._panel.per_series import fitted, queries_of
 from fdes._panel.running import store
-from fdes._panel.schema import standard
+from fdes._panel.schema import LIMITS, standard
 from fdes._panel.series import Task
+from fdes._settings import parts
 from fdes._status import Failure, Status
 from fdes._types import Array
 
@@ -66,6 +67,15 @@ class Bootstrap:
             pass  # The replicate stays NaN, and counts against the band.
         return estimates
 
+    def reads(self, model: Method) -> tuple[str, ...]:
+        """What `band_series` needs of the estimate.
+
+        Replicates cannot show the bias of shrunk coefficients. A model that has them says so in
+        `_is_shrunk`, and its band reaches at least as far as its limits, which allow for it.
+        """
+        shrunk = any(getattr(part, "_is_shrunk", False) for part in parts(model))
+        return ("VaR", "ES", "tail_count", *(LIMITS if shrunk else ()))
+
     def band_series(self, arrays: Mapping[str, Array]) -> Estimates:
         """Limits and standard errors from the estimates and their (replicate, query, alpha) draws.
 
@@ -85,4 +95,8 @@ class Bootstrap:
             found[f"{name}_se"] = np.minimum(error, robust)
             least[f"{name}_lower"] = np.minimum(np.nanmin(draws, axis=0), arrays[name])
         found = with_limits(found, self.confidence)
-        return found | errors | {name: np.maximum(found[name], v) for name, v in least.items()}
+        found |= {name: np.maximum(found[name], values) for name, values in least.items()}
+        for name in arrays.keys() & LIMITS:
+            further, limit = (np.minimum if name in least else np.maximum), arrays[name]
+            found[name] = np.where(np.isnan(limit), found[name], further(found[name], limit))
+        return found | errors

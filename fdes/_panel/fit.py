@@ -365,7 +365,8 @@ class Fit:
         panel, task = self._panel, self._task
         if plan.block and plan.block * FEWEST_BLOCKS > (rows := panel.y.sizes[panel.dim]):
             raise InputError(f"block={plan.block} must fit {FEWEST_BLOCKS} times into {rows} rows")
-        result = self._with_confidence(plan.confidence)._predict(scenarios)
+        fit = self._with_confidence(plan.confidence)
+        result = fit._predict(scenarios)
         each = result.VaR.size // self.params.status.size
         check_values(f"replicates={plan.replicates} (--bootstrap)", 2 * plan.replicates * each)
         at_once = max(_REPLICATES_PER_CHUNK, plan.replicates // _MOST_CHUNKS)
@@ -387,8 +388,8 @@ class Fit:
             (*panel.batch, "replicate"),
         )
         inputs = with_prefix({"VaR": draws.VaR, "ES": draws.ES}, DRAWS)
-        flat = self._flat_answer(scenarios, Schema())
-        inputs |= {name: flat[name] for name in ("VaR", "ES", "tail_count") if name in flat}
+        flat = fit._flat_answer(scenarios, Schema())
+        inputs |= {name: flat[name] for name in plan.reads(self._model) if name in flat}
         bands = compute(plan.band_series, inputs, standard(*_BANDS), panel, task, {QUERY: 1})
         bands = self._unflatten(bands if result.status.chunks else bands.compute(), scenarios)
         result = result.assign({name: bands[name].variable for name in _BANDS})

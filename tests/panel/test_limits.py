@@ -104,6 +104,12 @@ def test_a_band_leans_to_the_dangerous_side_as_the_limits_do():
     assert band.ES_upper - band.ES > 1.7 * (band.ES - band.ES_lower)
 
 
+def test_the_band_of_a_shrunk_scale_reaches_as_far_as_its_limits():
+    fit = fdes.default_model().fit(returns())
+    band, limits = fit.bootstrap(replicates=3, confidence=0.99), fit.predict(confidence=0.99)
+    assert band.ES_lower <= limits.ES_lower and band.ES_upper >= limits.ES_upper
+
+
 @pytest.mark.parametrize("kind", ["garch", "gjr"])
 @pytest.mark.parametrize("law", ["normal", "t", "skewt"])
 def test_the_error_of_garch_is_the_delta_method_on_the_covariance_of_arch(kind, law):

@@ -88,6 +88,8 @@ class PathVolatility(Pooler):
     covariates: bool = True
     semimetric: Any = None
 
+    _is_shrunk = True
+
     def __post_init__(self) -> None:
         held = isinstance(self.bars, tuple) and all(isinstance(m, Supplied) for m in self.bars)
         if self.bars is not None and not (held and len(self.bars) == 3):
