@@ -60,7 +60,7 @@ class Install:
 
     def value_of(self, module, function):
         """The numbers that a function of the benchmarks returns with this version."""
-        code = f"from benchmarks import {module}; print(*{module}.{function}())"
+        code = f"import numpy, benchmarks.{module} as m; print(*numpy.ravel(m.{function}()))"
         return [float(word) for word in self.python("-W", "ignore", "-c", code).split()]
 
 
@@ -118,14 +118,23 @@ def forecast(contest):
     return contest.row("`forecast` of 40 stocks, one thread, s", lambda i: i.seconds(*command), 0.5)
 
 
-def threads(contest):
+def _two_against_one(contest, option):
     install = Install(contest.current.home, cpu=False)
     contest.warm_up("forecast", install)
-    command = "forecast", contest.stocks, "-o", "out.nc", "--threads"
-    pairs = [[install.seconds(*command, count) for count in (1, 2)] for _ in range(contest.runs)]
+    command = "forecast", contest.stocks, "-o", "out.nc"
+    ways = ("--threads", 1), (f"--{option}", 2)
+    pairs = [[install.seconds(*command, *way) for way in ways] for _ in range(contest.runs)]
     one, two = map(statistics.median, zip(*pairs, strict=True))
     gain = statistics.median(one / two for one, two in pairs)
-    return ["`forecast` of all stocks: one thread, then two, s", one, two, gain, "at least 1.7"]
+    return [f"`forecast` of all stocks: one thread, then two {option}, s", one, two, gain]
+
+
+def threads(contest):
+    return [*_two_against_one(contest, "threads"), "at least 1.7"]
+
+
+def workers(contest):
+    return [*_two_against_one(contest, "workers"), ""]
 
 
 def selection(contest):
@@ -135,12 +144,12 @@ def selection(contest):
 
 def rolling(contest):
     def microseconds(install):
-        return 1e6 * install.value_of("regression_speed", "rolling_study")[0]
+        return 1e6 * install.value_of("regression_speed", "rolling_fit")[0]
 
-    return contest.row("A quantile fit in a rolling study, µs", microseconds, 0.667, 1)
+    return contest.row("A quantile fit in a rolling study, µs", microseconds, 0.667, 3)
 
 
-PARTS = {part.__name__: part for part in (cold, warm, forecast, threads, selection, rolling)}
+PARTS = {f.__name__: f for f in (cold, warm, forecast, threads, workers, selection, rolling)}
 
 
 def main():

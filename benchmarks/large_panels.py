@@ -50,7 +50,6 @@ def threads(stocks, scratch):
     jobs = {
         "estimate": lambda y: estimate(default, y),
         "estimate --model kernel": lambda y: estimate(kernel, y),
-        "forecast": fdes.forecast,
     }
     rows = []
     for command, job in jobs.items():

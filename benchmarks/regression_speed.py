@@ -18,18 +18,22 @@ def sample(n, covariates):
     return y, X, np.c_[np.ones(n), X]
 
 
-def rolling_study():
-    y, X, design = sample(WINDOW + WINDOWS, 6)
+def rolling_fit():
+    y, X, _ = sample(WINDOW + WINDOWS, 6)
     model = fdes.IntegratedQuantile(LEVELS, "right")
     schedule = {"min_train": WINDOW, "window": WINDOW, "refit": 1}
-    ours = best_time(lambda: fdes.forecast(y, model, X, alpha=0.1, **schedule))
+    return best_time(lambda: fdes.forecast(y, model, X, alpha=0.1, **schedule)) / (WINDOWS * LEVELS)
+
+
+def rolling_study():
+    y, _, design = sample(WINDOW + WINDOWS, 6)
     fits = [
         (slice(start, start + WINDOW), 0.1 * i / LEVELS)
         for start in range(0, WINDOWS, 500)
         for i in range(1, LEVELS + 1)
     ]
     theirs = best_time(lambda: [QuantReg(y[at], design[at]).fit(p) for at, p in fits], repeats=1)
-    return ours / (WINDOWS * LEVELS), theirs / len(fits)
+    return rolling_fit(), theirs / len(fits)
 
 
 def long_sample():

@@ -76,10 +76,10 @@ def _from_subsample(columns: Array, y: Array, weights: Array, levels: Array) -> 
             doubtful[basis] = True
             rows = np.flatnonzero(doubtful)
             settled = cross(columns, weights * ((gap < 0) & ~doubtful))
-            found = plane.copy()
+            found, work = plane.copy(), simplex.work_space(k, len(rows))
             part = columns.take(rows, axis=1), y[rows], weights[rows], jitter[rows]
             places = np.searchsorted(rows, basis)
-            if simplex.descend(*part, sums, settled, level, places, found):
+            if simplex.descend(*part, sums, settled, level, places, found, work):
                 plane[:] = found
                 break
     return planes

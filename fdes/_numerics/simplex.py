@@ -40,7 +40,7 @@ _LOOSEST = 1e6  # How far the tolerances may widen to end a cycle among near tie
 
 
 @compiled
-def _work_space(k: int, n: int) -> tuple[Array, Array, Array, Array]:
+def work_space(k: int, n: int) -> tuple[Array, Array, Array, Array]:
     """Long vectors, short vectors, the edges, and the room to find those in."""
     width = 2 * k + -2 * k % WIDTH
     return np.empty((4, n)), np.empty((2, k)), np.empty((k, k)), np.empty((k, width))
@@ -229,20 +229,7 @@ def _descend(
     return False
 
 
-@compiled
-def descend(
-    columns: Array,
-    y: Array,
-    weights: Array,
-    jitter: Array,
-    sums: Array,
-    settled: Array,
-    level: float,
-    basis: Array,
-    plane: Array,
-) -> bool:
-    work = _work_space(len(columns), len(y))
-    return _descend(columns, y, weights, jitter, sums, settled, level, basis, plane, work)
+descend = compiled(_descend)
 
 
 @compiled
@@ -261,7 +248,7 @@ def solve_levels(
     """
     k, n = columns.shape
     jitter, sums, settled = fixed_jitter(n), column_sums(columns, weights), np.zeros(k)
-    work = long, _, edges, _ = _work_space(k, n)
+    work = long, _, edges, _ = work_space(k, n)
     for q in range(len(levels)):
         plane, basis = planes[q], bases[q]
         for attempt in range(3):
