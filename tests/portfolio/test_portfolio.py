@@ -142,6 +142,15 @@ def test_holdings_reveal_a_volatility_that_the_book_shows_only_noisily():
     assert errors[0] < 0.9 * errors[1]
 
 
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_silent_holdings_leave_the_default_model_as_it_is(prices, horizon, monkeypatch):
+    """The holdings' rows must not displace the other features' priors and places."""
+    monkeypatch.setattr("fdes._portfolio.holdings._relative", lambda means, *_: 0 * means)
+    book = fdes.portfolio(prices, BOOK, horizon=horizon)
+    profit = pd.Series(RETURNS @ VALUES, prices.index[1:])
+    np.testing.assert_allclose(book.record_ES, fdes.forecast(profit, horizon=horizon).ES, rtol=1e-8)
+
+
 def test_the_record_does_not_look_ahead(prices):
     early, late = (fdes.portfolio(p, BOOK, refit=50) for p in (prices[:-70], prices))
     np.testing.assert_array_equal(early.record_ES, late.record_ES[:-70])

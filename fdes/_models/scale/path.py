@@ -166,6 +166,9 @@ class PathVolatility(Pooler):
     def _prior(self, pooled: bool) -> Array:
         return POWER * priors_of(self.bars is not None, self.realized is not None, pooled)
 
+    def _anchored(self, w: Array) -> Array:
+        return anchored(w)
+
     def _shrinkage(
         self, series: Series, task: Task, horizon: int, n: float, terms: int
     ) -> tuple[Array, Array]:
@@ -193,7 +196,7 @@ class PathVolatility(Pooler):
         prior, ridge = self._shrinkage(series, task, horizon, n, len(features))
         w = gamma_regression(features, found.response, count, ridge, prior) / POWER
         closes_alone = self.bars is None and self.realized is None and not task.pooled
-        w = anchored(w) if closes_alone else w
+        w = self._anchored(w) if closes_alone else w
         return damped(self._features(task.pooled), w, found.clustering[series.n_train])
 
     def _learn(self, series: Series, task: Task) -> Params:
