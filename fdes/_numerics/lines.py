@@ -68,9 +68,9 @@ class LineDesign(Design):
         self._factor = np.diag([1.0, *self.columns[1:].std(axis=1)])
         self._factor[:, 0] = means
 
-    def _shifted(self, coefficients: Array, sign: float) -> Array:
+    def _centered(self, coefficients: Array) -> Array:
         moved = np.array(coefficients, dtype=float)
-        moved[:, 0] += sign * (moved[:, 1:] * self.center).sum(axis=1)
+        moved[:, 0] += (moved[:, 1:] * self.center).sum(axis=1)
         return moved
 
     def quantiles(
@@ -84,7 +84,7 @@ class LineDesign(Design):
             else:
                 line[:] = _fit_line(self.columns[1], y, weights, level, slope)
                 slope = line[1]
+        lines[:, 0] -= (lines[:, 1:] * self.center).sum(axis=1)
         # The search for a joint fit ends when a line stays the same, to the bit.
-        lines = self._shifted(lines, -1.0)
         same = start is not None and np.allclose(lines, start, rtol=_ON_THE_LINE, atol=0)
         return np.array(start) if same else lines
