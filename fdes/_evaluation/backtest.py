@@ -29,7 +29,8 @@ from fdes._writing.metadata import stamp
 
 Test = Callable[[Record], Outcome]
 
-ESR_LEAST_EXPECTED = 50  # With fewer expected hits, they reject too many right forecasts.
+# With fewer forecasts or expected hits, the ESR tests reject too many right forecasts.
+ESR_LEAST_LENGTH, ESR_LEAST_EXPECTED = 2500, 60
 _MOST_KEPT = 5_000_000  # Forecasts that `keep_record` copies from a large panel.
 NO_ES = "ES is missing on every date, so VaR alone is judged"
 WITHHELD = "it needs a longer record"
@@ -65,7 +66,7 @@ def _esr(record: Record, version: str, covariance: str) -> Outcome:
         raise Untestable(str(failure)) from None
     except np.linalg.LinAlgError:
         raise Untestable("the regression's covariance is singular") from None
-    long_enough = len(record) * record.alpha >= ESR_LEAST_EXPECTED
+    long_enough = len(record) >= max(ESR_LEAST_LENGTH, ESR_LEAST_EXPECTED / record.alpha)
     return Outcome(*found, found[1] if long_enough else np.nan)
 
 
