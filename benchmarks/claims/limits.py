@@ -179,7 +179,7 @@ def rows():
         risk = fitted(fdes.Garch(residuals=law), case).predict()
         var, es = np.mean([risk.VaR[:, 0], risk.ES[:, 0]] / case.truth, axis=1) - 1
         setting = f'`residuals="{law}"`, GJR-t'
-        yield "Bias of `Garch` over ten days", setting, f"VaR {var:+.0%}; ES {es:+.0%}", "None"
+        yield "Bias of `Garch` over ten days", setting, f"VaR {var:z.0%}; ES {es:z.0%}", "None"
 
     loss, plain = clustered(RUNS).loss, fdes.InterquantileRegression()
     for name, model, alpha in (

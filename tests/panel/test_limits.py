@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from arch import arch_model
+from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,6 +14,7 @@ from scipy import optimize, stats
 
 import fdes
 from benchmarks.claims import limits as study
+from fdes._cli.main import main
 from fdes._panel.limits import overlap, with_limits
 from fdes._panel.series import Task
 from tests.samples import MODELS, returns
@@ -137,3 +139,15 @@ def test_the_pit_agrees_with_the_hits_at_every_level(model, digits):
     hit = ordered.loss > ordered.VaR
     assert_array_equal(ordered.pit > 1 - ordered.alpha, hit)
     assert_array_equal(1 - ordered.pit - ordered.alpha <= 0, hit)
+
+
+def test_estimate_prints_and_stores_limits_at_the_confidence_asked(tmp_path):
+    data, result = tmp_path / "returns.csv", tmp_path / "risk.nc"
+    returns().to_series().rename("r").to_csv(data)
+    command = ["estimate", str(data), "--model", "historical", "-o", str(result)]
+    output = CliRunner().invoke(main, [*command, "--confidence", "0.8"]).output
+    expected = fdes.Historical().fit(returns()).predict(confidence=0.8)
+    assert "80% limits" in output and f"{expected.VaR_upper.item():.3f}" in output
+    assert_allclose(fdes.load(result).ES_next_lower[0], expected.ES_lower)
+    refused = CliRunner().invoke(main, [*command, "--confidence", "80"])
+    assert refused.exit_code == 2 and "--confidence=80" in refused.output
