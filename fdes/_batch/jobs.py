@@ -127,7 +127,8 @@ class Estimate(ModelJob):
         result = None  # The grid comes first, so that one too large is refused at once.
         if model._axis_names(fit._task) or self.surface:
             grid = fit.grid(self.points, surface=self.surface)
-            result = self._risk(fit, fit._scenarios(grid), alone)
+            scenarios = fit._scenarios(grid)
+            result = self._risk(fit, scenarios and replace(scenarios, foreign=False), alone)
             found.append(findings.of_curve(fit))
         following = self._risk(fit, None, alone)
         result = following if result is None else result

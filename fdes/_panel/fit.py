@@ -148,7 +148,8 @@ class Fit:
 
     def _flat_answer(self, scenarios: Scenarios | None, extra: Schema, **more: Any) -> xr.Dataset:
         schema = outputs(self._model, self._task) | standard("status") | extra
-        function = partial(predict_series, self._model, self._task, schema)
+        foreign = scenarios is not None and scenarios.foreign
+        function = partial(predict_series, self._model, self._task, schema, foreign)
         inputs = self._query_inputs(scenarios) | more
         return compute(function, inputs, schema, self._panel, self._task, {QUERY: 1})
 

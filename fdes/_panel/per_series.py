@@ -46,16 +46,16 @@ def queries_of(model: Method, task: Task, series: Series, arrays: Mapping[str, A
 
 
 def predict_series(
-    model: Method, task: Task, schema: Schema, arrays: Mapping[str, Array]
+    model: Method, task: Task, schema: Schema, foreign: bool, arrays: Mapping[str, Array]
 ) -> Estimates:
+    """`foreign` scenarios are flagged if they lie far outside the data."""
     estimates = schema.blank(task.alpha, len(arrays["queries"]) if "queries" in arrays else 1)
     try:
         params, series = fitted(arrays, task)
         queries = queries_of(model, task, series, arrays)
         places = np.arange(len(queries))
         progress = Progress("scenarios", len(queries))
-        has_axes = "queries" in arrays and model._axis_names(task)
-        axes = model._axes(params, series, task) if has_axes else None
+        axes = model._axes(params, series, task) if foreign and model._axis_names(task) else None
         for start in range(0, len(queries), _QUERIES_AT_ONCE):
             rows = slice(start, start + _QUERIES_AT_ONCE)
             part, status = queries.take(places[rows]), estimates["status"][rows]

@@ -139,6 +139,7 @@ class Scenarios:
 
     matrix: xr.DataArray  # (any batch dimensions, query dimensions, column)
     sizes: dict[Hashable, int]  # Of the query dimensions.
+    foreign: bool = True  # False for the fit's own grid, which lies within its data.
 
     @classmethod
     def read(cls, X: Any, layout: Layout, panel: Panel) -> "Scenarios":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdes._errors import InputError
+from fdes._errors import EstimationWarning, InputError, warn
 from fdes._intake.labels import as_labelled, check_finite
 from fdes._labels import show_label
 from fdes._panel.inputs import Panel, match_batch
@@ -193,6 +193,12 @@ def stress(
             "fdes.PathVolatility(), which can take your series as realized="
         )
     path, days = _one_path(returns, panel)
+    if not (model._lags(task.layout) or any(name.endswith("volatility") for name in inputs)):
+        warn(
+            f"{type(model).__name__} does not read the latest returns, so no stress moves its "
+            "risk. Put it behind a filter: Filtered(model, 'path'), or --volatility path.",
+            EstimationWarning,
+        )
     more: dict[str, xr.DataArray] = {"path": path, "path_days": days}
     if task.pooled:
         more["path_moves"] = _common_moves(model, panel, task, path)

@@ -158,6 +158,7 @@ def overview(result: Any) -> Figure:
         one = roster.one(i)
         draw(block, one)
         if heading := _heading(one):
+            heading = textwrap.fill(heading, int(8.5 * width))
             block.suptitle(heading, fontsize="large", fontweight="bold", color=style.INK)
     if "loss" not in data.data_vars:
         _gather_legends(figure)

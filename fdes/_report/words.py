@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from typing import Any
 
 import xarray as xr
@@ -83,7 +84,7 @@ def model_in_brief(model: str) -> str:
     if len(model) <= _LONGEST_MODEL_LINE:
         return model
     try:
-        return _outline(ast.parse(model, mode="eval").body)
+        return _outline(ast.parse(re.sub(r"<\w+>", "...", model), mode="eval").body)
     except (SyntaxError, ValueError):
         return model.partition("(")[0]
 

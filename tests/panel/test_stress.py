@@ -102,7 +102,9 @@ def test_bad_paths_are_refused(y, path, message):
         fdes.Historical().fit(y).stress(path)
 
 
-def test_a_supplied_volatility_cannot_respond(y):
+def test_what_cannot_respond_says_so(y):
+    with pytest.warns(fdes.EstimationWarning, match="no stress moves"):
+        fdes.Historical().fit(y).stress([-1])
     with pytest.raises(fdes.InputError, match="cannot respond"):
         fdes.Filtered(fdes.Historical(), 1 + 0 * y).fit(y).stress([-1])
 

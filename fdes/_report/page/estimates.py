@@ -34,7 +34,9 @@ from fdes._types import Array
 
 _NEXT = "in the next period"
 _UNTESTED = "That may be chance: this result holds no test, which fdes.curve_test gives."
-_RESPONDS = "Each path follows the data, and the volatility responds to it; any X stays as today."
+_RESPONDS = (
+    "Each path follows the data, and a volatility filter responds to it; any X stays as today."
+)
 _MOST_BACKTESTED = 12
 _MOST_LEVELS_DRAWN = 3
 
