@@ -23,7 +23,7 @@ _LAG_TICKS = [1, 2, 5, 10, 20, 50, 100, 250]
 
 def _draw_lags(ax: Axes, percent: xr.DataArray) -> str:
     for i, name in enumerate(percent["weight_curve"].values):
-        look = style.line_style(i) | ({"marker": "x", "ms": 4} if i > 4 else {})
+        look: style.Look = style.line_style(i) | ({"marker": "x", "ms": 4} if i > 4 else {})
         ax.plot(percent["weight_lag"], percent[i], label=_CURVES.get(name, name), **look)
     ax.set_xscale("log")
     ax.set_xticks(_LAG_TICKS, map(str, _LAG_TICKS))
