@@ -211,7 +211,9 @@ def test_an_overview_opens_no_window_and_is_saved_as_its_suffix_says(tmp_path):
 
 
 def test_a_long_model_is_shown_readably():
-    model = str(fdes.default_model())
+    with_bars = fdes.default_model(bars=fdes.read_bars(fdes.datasets.path("bars")))
+    assert model_in_brief(str(with_bars)) == "Filtered FunctionalKernel"
+    model = str(fdes.Combination([fdes.default_model(), fdes.default_model(lags=5)]))
     assert model_in_brief(model) == "Combination of 2 × Filtered FunctionalKernel"
     lines = model_in_full(model).splitlines()
     assert max(map(len, lines)) < 90

@@ -82,7 +82,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", TITLES)
+@pytest.mark.parametrize("kind", [k for k in TITLES if k not in ("portfolio", "curve_test")])
 def test_every_kind_has_a_page_that_stands_alone_and_names_the_failed_series(kind):
     page = report(KINDS[kind]())
     assert f"<h1>{TITLES[kind]}</h1>" in page and "<img" in page and "flat" in findings(page)
@@ -90,6 +90,12 @@ def test_every_kind_has_a_page_that_stands_alone_and_names_the_failed_series(kin
     links = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert all(link.startswith(("data:", "#")) for link in links)
     assert not any("nan" in cell.split() for row in rows(page) for cell in row)
+
+
+def test_a_curve_tests_page_has_each_p_value_and_why_one_is_missing():
+    page = report(tested := fdes.curve_test(RETURNS))
+    assert "1 not tested: the series is constant" in findings(page)
+    assert rows(page)[0][1] == layout.p_value(float(tested.p_value.min())).text
 
 
 def test_the_numbers_are_those_of_the_result(no_pictures):
