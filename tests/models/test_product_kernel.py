@@ -32,7 +32,7 @@ def test_a_far_query_rests_on_its_nearest_point_and_says_so():
     assert_allclose(risk.VaR_se, np.sqrt(0.05 * 0.95) * 0.5 / stats.norm.pdf(z))
     variance = stats.truncnorm(z, np.inf, scale=0.5).var()
     assert_allclose(risk.ES_se**2, (variance + 0.95 * (risk.ES - risk.VaR) ** 2) / 0.05)
-    assert risk.status == 20
+    assert risk.status == 24
 
 
 def test_the_papers_tail_mean_is_flagged_where_it_falls_below_var():
