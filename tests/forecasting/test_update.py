@@ -14,8 +14,6 @@ from fdes._forecasting.rounding import tick
 from tests.cli.test_batch import run
 from tests.samples import panel, returns
 
-pytestmark = pytest.mark.filterwarnings("ignore::fdes.DataWarning")
-
 MODEL, PLAN = fdes.Historical(), {"min_train": 300, "refit": 200}
 WITH_X = fdes.InterquantileRegression()
 
