@@ -100,9 +100,10 @@ class Earlier:
         """The chunk with its series' forecasts, and how many of their rows are to stand."""
         names = chunk.y["asset"].values.tolist()
         known = self._names.get_indexer(names)
+        places = known[known >= 0] if known.max() >= 0 else slice(0)  # netCDF4 misreads [].
         with uninterrupted():
-            previous = self._stored.isel(asset=known[known >= 0]).load()
-        previous = previous.assign_coords(asset=self._names[known[known >= 0]].to_numpy(object))
+            previous = self._stored.isel(asset=places).load()
+        previous = previous.assign_coords(asset=self._names[places].to_numpy(object))
         since = [min(self._since.get(name, self._all_since), self._all_since) for name in names]
         return replace(chunk, previous=previous, since=xr.DataArray(since, dims="asset"))
 

@@ -35,7 +35,8 @@ def open_group(path: Path, request: Request) -> xr.Dataset:
 
     _check_whole(path)
     # The netCDF library crashes once the second of two handles on a file is closed, so share one.
-    status, opener = path.stat(), xr.backends.CachingFileManager[Any]
+    status = path.stat()
+    opener: Any = xr.backends.CachingFileManager
     handle = _HANDLES.setdefault(
         (path.resolve(), status.st_ino, status.st_mtime_ns, status.st_size),
         opener(netCDF4.Dataset, str(path.resolve()), mode="r", lock=NETCDF4_PYTHON_LOCK),
