@@ -221,3 +221,16 @@ def test_bars_of_other_series_are_refused():
     bars = xr.concat([BARS], pd.Index(["A"], name="asset"))
     with pytest.raises(fdes.InputError, match="nothing for asset 'B'"):
         fdes.default_model(bars=bars).fit(R.expand_dims(asset=["B"]))
+
+
+def test_volume_on_the_eve_tells_which_day_earnings_fall_on():
+    random, n = np.random.default_rng(0), 4000
+    earnings = np.arange(40, n - 2, 65) + random.integers(-1, 2, 61)
+    y, volume = random.normal(size=n), random.lognormal(0, 0.1, n)
+    y[earnings] *= 6
+    volume[earnings - 1] *= 2
+    volume[earnings] *= 4
+    close = dated(100 * np.exp(np.cumsum(y) / 100))
+    bars = pd.DataFrame({"close": close, "volume": volume}).rename_axis("time").to_xarray()
+    terms = plain(fdes.PathVolatility(bars)).fit(fdes.returns(close)).params.scale_coefficient
+    assert terms.sel(scale_term="anniversary eve") > 0.15

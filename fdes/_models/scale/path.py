@@ -13,12 +13,12 @@ from fdes._models.scale import clustering, path_pool
 from fdes._models.scale import path_outside as outside
 from fdes._models.scale.path_features import (
     POWER,
-    QUARTERS,
-    YEARS,
+    WEEKS,
     Curves,
     Design,
     Feature,
     anchored,
+    anniversary_weights,
     damped,
     design,
     features_of,
@@ -40,7 +40,6 @@ from fdes._types import Array
 
 _TO_STANDARD_DEVIATION = 1.1057  # For a normal law, 1 / E(|z| ** POWER) ** (1 / POWER).
 _LAGS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 40, 60, 90, 125, 180, 250])
-_WEEKS = np.array(sorted(YEARS + QUARTERS))
 _FURTHEST = 4.0  # No features move the log scale further than this from the base.
 _FORM_ERROR = 0.03  # No coefficients make the features a GJR volatility; this much is left.
 _POOL_RIDGE = 2000.0  # It takes thousands of days for a series to leave the shared coefficients.
@@ -141,7 +140,7 @@ class PathVolatility(Pooler):
             "scale_term": np.array(names, object),
             "weight_curve": np.array(list(curves), object),
             "weight_lag": _LAGS,
-            "weeks_back": _WEEKS,
+            "weeks_back": np.array(WEEKS),
         }
         return Schema(variables, coords) | (extra.schema() if extra else Schema())
 
@@ -224,19 +223,10 @@ class PathVolatility(Pooler):
 
     def _weights(self, params: Params, series: Series, task: Task) -> Params:
         features, w = self._features(task.pooled), params["scale_coefficient"]
-        own = dict(zip((feature.name for feature in features), w[1:], strict=False))
-        slope = 0.5 / np.sqrt(0.1)
-        year, quarter = (
-            own["anniversary year"] / len(YEARS),
-            own["anniversary quarter"] / len(QUARTERS),
-        )
-        weights = {
-            "lag_weight": [
-                *lag_weights(
-                    features, w[1 : 1 + len(features)], _LAGS, params["clustering"]
-                ).values()
-            ],
-            "anniversary_weight": slope * np.where(np.isin(_WEEKS, YEARS), year, quarter),
+        own = w[1 : 1 + len(features)]
+        weights: Params = {
+            "lag_weight": [*lag_weights(features, own, _LAGS, params["clustering"]).values()],
+            "anniversary_weight": anniversary_weights(features, own),
         }
         if series.moves is not None:
             weights["panel_lag"] = _is_lagged(series)

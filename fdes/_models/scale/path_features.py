@@ -15,9 +15,11 @@ from fdes._types import Array
 POWER = 1.5  # Between Laplace's likelihood, which shrugs off jumps, and Gauss's, which chases them.
 BASE = {20: 0.9, 1000: 0.1}  # The share of each half-life in the base.
 YEARS, QUARTERS = (52, 104, 156), (13, 26, 39, 65, 78, 91)  # In weeks, to keep the weekday.
+WEEKS = tuple(sorted(YEARS + QUARTERS))
 PANEL_COLUMNS = ("breadth", "mean")  # The day's own values, ahead of the panel's features.
 
 _FIRST_MOVES = 8  # Fewer do not tell a scale.
+_QUIET = 0.1  # Events count by their root from about this size on.
 _LARGEST_SIZE = 15.0
 _MEASURED_SHARE = 0.6  # Of the response: a range is a less noisy size than one return.
 _RANGE_TO_SIZE = 2.0  # For a Brownian motion, the mean range over the mean absolute return.
@@ -60,6 +62,9 @@ _SWING = Feature("swing", 4)
 _ANNIVERSARIES = tuple(
     Feature("anniversary", 0, form=form) for form in ("year", "quarter", "near", "spent")
 )
+# Closes of one series cannot tell these from the others.
+_LATEST = tuple(Feature("anniversary", 0, form=f"week {week}") for week in (13, 52))
+_EVE = Feature("anniversary", 0, form="eve")
 _VOLUMES = (Feature("volume", 0.7), Feature("volume", 5))
 _BREADTHS = tuple(Feature("panel breadth", h) for h in (1, 4, 16))
 _PANEL_SIZE = Feature("panel size", 4, cushion=0.3)
@@ -81,6 +86,8 @@ def features_of(bars: bool, realized: bool, pooled: bool) -> tuple[Feature, ...]
         *(_VOLUMES if bars else ()),
         *(PANEL_FEATURES if pooled else ()),
         *_ANNIVERSARIES,
+        *(_LATEST if bars or pooled else ()),
+        *([_EVE] if bars else ()),
     )
 
 
@@ -172,29 +179,39 @@ def _as_size(measure: Array, size: Array) -> Array:
     return np.where(known, measure * own / theirs, size)
 
 
-def _anniversaries(event: Array, days: Array | None, horizon: int) -> Array:
+def _anniversaries(
+    event: Array, days: Array | None, horizon: int, sharp: bool, surprise: Array | None
+) -> Array:
     """How eventful the coming periods were in earlier quarters: earnings days recur.
 
     The next date is not known, so its match is whatever followed the match of the last date.
+    `sharp` adds the latest two alone, and a `surprise` in volume the eve of an event that is due.
     """
     count = len(event)
-    rows = np.zeros((len(_ANNIVERSARIES), count + 1))
+    rows = np.zeros(
+        (len(_ANNIVERSARIES) + sharp * len(_LATEST) + (surprise is not None), count + 1)
+    )
     if days is None or not count:
         return rows
     total = np.append(0, np.cumsum(event))
     coming = np.append((total[horizon:] - total[:-horizon]) / horizon, np.zeros(horizon))
     latest = np.arange(count) + 1 - horizon
-    found = {w: np.searchsorted(days, days - 7 * w, "right") for w in (*YEARS, *QUARTERS)}
+    found = {w: np.searchsorted(days, days - 7 * w, "right") for w in WEEKS}
 
     def mean(weeks: tuple[int, ...], *offsets: int) -> Array:
         places = [(found[w] > 0, found[w] + offset) for w in weeks for offset in offsets]
         values = (coming.take(at, mode="clip") * (seen & (at <= latest)) for seen, at in places)
-        return np.sqrt(sum(values) / len(places) + 0.1) - np.sqrt(0.1)
+        return np.sqrt(sum(values) / len(places) + _QUIET) - np.sqrt(_QUIET)
 
     year, quarter = mean(YEARS, 0), mean(QUARTERS, 0)
     near = mean((*QUARTERS[:3], *YEARS[:2]), -1, 1)
-    just_had_one = np.tanh(10 * averages(event, 10)[0, 1:])
-    rows[:, 1:] = year, quarter, near, (year + quarter) * just_had_one
+    this_month, this_week = np.tanh(averages(event, 10, 2)[:, 1:] * [[10], [4]])
+    found_rows = [year, quarter, near, (year + quarter) * this_month]
+    if sharp:
+        found_rows += [mean(QUARTERS[:1], 0), mean(YEARS[:1], 0)]
+    if surprise is not None:  # Trading picks up on the last day before earnings.
+        found_rows.append(surprise.clip(0, 1) * (year + quarter + near) * (1 - this_week))
+    rows[:, 1:] = found_rows
     return rows
 
 
@@ -240,6 +257,7 @@ def _design(curves: Curves, horizon: int) -> Design:
             measure, kinds = _as_size(measure, size), _measures("", 1)
             rows.append(_relative(averages(measure, *_half_lives(kinds)), base, kinds))
             response = size + _MEASURED_SHARE * (measure - size)
+    surprise = None
     if curves.bars is not None:
         spread, gap, volume = curves.bars
         volume = np.log(np.where(volume > 0, volume, np.nan))
@@ -249,7 +267,8 @@ def _design(curves: Curves, horizon: int) -> Design:
         event = (event + 2 * np.clip(gap - 0.7, 0, 6)) / 3 + np.maximum(surprise - 0.4, 0)
     if curves.panel is not None:
         rows.append(np.pad(curves.panel[:, len(PANEL_COLUMNS) :].T, ((0, 0), (1, 0))))
-    rows.append(_anniversaries(event, curves.days, horizon))
+    sharp = curves.bars is not None or curves.panel is not None
+    rows.append(_anniversaries(event, curves.days, horizon, sharp, surprise))
     powered = _response(response, base, horizon)
     features = np.ascontiguousarray(_known(np.vstack(rows)))
     mean = np.cumsum(_known(size * np.sqrt(size))) / np.arange(len(size))
@@ -279,6 +298,16 @@ def damped(features: tuple[Feature, ...], w: Array, share: float) -> Array:
         return w
     recent = np.arange(len(w)) <= features.index(_ANNIVERSARIES[0])
     return np.where(recent, share * w, w)
+
+
+def anniversary_weights(features: tuple[Feature, ...], w: Array) -> Array:
+    """For each of WEEKS, the change in the log scale for a small event that long ago."""
+    of = {feature.form: coefficient for feature, coefficient in zip(features, w, strict=True)}
+    means = {
+        week: of["year"] / len(YEARS) if week in YEARS else of["quarter"] / len(QUARTERS)
+        for week in WEEKS
+    }
+    return np.array([means[week] + of.get(f"week {week}", 0) for week in WEEKS]) / (2 * _QUIET**0.5)
 
 
 def lag_weights(
