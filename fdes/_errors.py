@@ -4,7 +4,9 @@ import inspect
 import logging
 import numbers
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,9 @@ _LIMITS: dict[str, tuple[int, str | None]] = {
     "n": (100_000_000, None),
     "month": (5_000, None),
 }
+
+DATA_WARNINGS = "data_warnings"  # The attribute of a result that holds them, one a line.
+_recorded: ContextVar[list[str]] = ContextVar(DATA_WARNINGS)
 
 
 class InputError(ValueError):
@@ -53,10 +58,29 @@ class DataWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the user's code that called into fdes."""
+    if issubclass(category, DataWarning):
+        _recorded.get([]).append(" ".join(message.split()))
     package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def recording_warnings() -> Iterator[None]:
+    """Keep this thread's warnings about data for `data_warnings`, even those that are filtered."""
+    token = _recorded.set([])
+    try:
+        yield
+    finally:
+        _recorded.reset(token)
+
+
+def data_warnings(*earlier: Mapping[Any, Any]) -> dict[str, str]:
+    """As attributes: the warnings in the `earlier` attributes, and those recorded so far."""
+    lines = [line for attrs in earlier for line in attrs.get(DATA_WARNINGS, "").splitlines()]
+    text = "\n".join(dict.fromkeys([*lines, *_recorded.get([])]))
+    return {DATA_WARNINGS: text} if text else {}
 
 
 def note(message: str) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._batch.jobs import Chunk
-from fdes._errors import InputError
+from fdes._errors import DATA_WARNINGS, InputError, data_warnings
 from fdes._panel.workers import build
 from fdes._reading.saved import open_lazily, open_netcdf
 from fdes._writing.atomic import atomic_write, flush, naming
@@ -113,6 +113,8 @@ class Parts:
         first = self._part(0)
         names = [n for n, v in first.variables.items() if "asset" in v.dims and n != "asset"]
         whole = first.drop_dims("asset")
+        # An update reads all the data again, so what was said of them before no longer counts.
+        whole.attrs = {k: v for k, v in first.attrs.items() if k != DATA_WARNINGS} | data_warnings()
         labels = np.array(assets, object if isinstance(assets[0], str) else None)
         whole = whole.assign_coords(asset=("asset", labels, first["asset"].attrs))
         for name in names:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fdes._cli.options import FILE, Exit, alpha_option, check_table, output_option, table_option
+from fdes._cli.help import Command, under
+from fdes._cli.options import FILE, Exit, alpha_option, check_outputs, output_option, table_option
 from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say
-from fdes._errors import InputError, check_choice, check_number
+from fdes._errors import InputError, check_choice, check_number, data_warnings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,32 +55,40 @@ def _backtest(file: Path, forecasts: xr.Dataset, **options: Any) -> xr.Dataset:
         raise InputError(f"cannot backtest {file}: {message}") from None
 
 
-@click.command("backtest")
+@click.command("backtest", cls=Command)
 @click.argument("files", nargs=-1, required=True, type=FILE)
 @output_option("Write the results (.nc or .csv).")
 @table_option
 @alpha_option(None)
-@click.option("--test", "tests", multiple=True, help="Run only this test; repeat for several.")
-@click.option(
-    "--significance", default=0.05, show_default=True, help="A verdict fails below this p."
+@under(
+    "Tests",
+    click.option("--test", "tests", multiple=True, help="Run only this test; repeat for several."),
+    click.option(
+        "--significance", default=0.05, show_default=True, help="A verdict fails below this p."
+    ),
+    click.option(
+        "--covariance",
+        type=click.Choice(["default", "simple"]),
+        default="default",
+        help="Of the ESR tests.",
+    ),
+    click.option(
+        "--score",
+        type=click.Choice(["fz0", "pinball"]),
+        help="By which files are compared; fz0 if all have ES.",
+    ),
+    click.option("--all", "everything", is_flag=True, help="List every series of a large panel."),
+    click.option("--seed", default=0, show_default=True, help="Of the bootstraps."),
 )
-@click.option(
-    "--covariance",
-    type=click.Choice(["default", "simple"]),
-    default="default",
-    help="Of the ESR tests.",
+@under(
+    "Forecasts from elsewhere",
+    click.option("--use", multiple=True, metavar="ROLE=COLUMN", help="Name a column of a table."),
+    click.option("--negative", is_flag=True, help="VaR and ES are negative when money is lost."),
+    click.option(
+        "--same-units", is_flag=True, help="Losses and VaR are in one unit, however unlike."
+    ),
+    click.option("--horizon", type=int, help="Periods that each loss spans, if the rows overlap."),
 )
-@click.option(
-    "--score",
-    type=click.Choice(["fz0", "pinball"]),
-    help="By which files are compared; fz0 if all have ES.",
-)
-@click.option("--all", "everything", is_flag=True, help="List every series of a large panel.")
-@click.option("--seed", default=0, show_default=True, help="Of the bootstraps.")
-@click.option("--use", multiple=True, metavar="ROLE=COLUMN", help="Name a column of a table.")
-@click.option("--negative", is_flag=True, help="VaR and ES are negative when money is lost.")
-@click.option("--same-units", is_flag=True, help="Losses and VaR are in one unit, however unlike.")
-@click.option("--horizon", type=int, help="Periods that each loss spans, if the rows overlap.")
 @reading_options
 def command(
     files: tuple[Path, ...],
@@ -107,12 +116,9 @@ def command(
     from fdes._cli.verdicts import show_backtest, show_comparison
     from fdes._evaluation.compare import with_backtests
     from fdes._intake.forecast_files import alike, load_forecasts, restated
-    from fdes._writing.atomic import check_result_path
 
     check_number("--significance", significance, 0, 1)
-    if output:
-        check_result_path(output, *files)
-    check_table(table, output, *files)
+    check_outputs(output, table, None, *files)
     names, rename = _names(files), _renaming(use)
     loaded = [restated(load_forecasts(f, alpha, rename, reading), negative, horizon) for f in files]
     forecasts = dict(zip(names, alike(loaded), strict=True))
@@ -127,6 +133,7 @@ def command(
         final = with_backtests(fdes.compare(forecasts, score=score, seed=seed), results)
     for result in (final, *results.values()):
         result.attrs["significance"] = significance
+    final.attrs |= data_warnings(*(one.attrs for one in loaded))
     if output:
         fdes.save(final, output)
     if table:

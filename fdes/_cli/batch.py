@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fdes._cli.options import check_outputs, check_table, group
+from fdes._cli.help import under
+from fdes._cli.options import check_outputs
 
 if TYPE_CHECKING:
     from fdes._batch.jobs import Job
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 _POSITIVE = click.IntRange(min=1)
 
-batch_options = group(
+batch_options = under(
+    "Large panels",
     click.option("--threads", type=_POSITIVE, help="Threads; by default one for each core."),
     click.option("--workers", type=_POSITIVE, help="Start a local cluster of this many processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Join a running dask cluster."),
@@ -30,8 +32,7 @@ batch_options = group(
 def check_batch(files: tuple[Path, ...], options: dict[str, Any]) -> None:
     _plan(options)
     inputs = (*files, *filter(None, [options["covariates"]]))
-    check_outputs(options["output"], options["plot"], *inputs)
-    check_table(options["table"], options["output"], *inputs)
+    check_outputs(options["output"], options["table"], options["plot"], *inputs)
 
 
 def _plan(options: dict[str, Any]) -> Plan:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from fdes._cli.help import Command
 from fdes._cli.options import FILE, output_option
 from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say, show_table
@@ -12,7 +13,7 @@ from fdes._cli.terminal import say, show_table
 _SERIES_SHOWN = 20
 
 
-@click.command()
+@click.command("convert", cls=Command)
 @click.argument("files", nargs=-1, required=True, type=FILE)
 @output_option("Write the clean table (.csv or .nc).")
 @reading_options

@@ -6,38 +6,50 @@ from typing import Any
 import click
 
 from fdes._cli.batch import batch_options, check_batch, run_batch
+from fdes._cli.help import Command, under
 from fdes._cli.models import choose_model, learning_options, model_options, wanting_bars
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
-from fdes._cli.reading import covariate_options, series_options
+from fdes._cli.reading import covariate_options, intraday_options, series_options
 from fdes._errors import InputError, check_count, check_number
 
 
-@click.command("estimate")
+@click.command("estimate", cls=Command)
 @click.argument("files", nargs=-1, required=True, type=FILE)
 @output_option("Write the result as netCDF, or as a tidy table if the name ends in .csv.")
 @table_option
 @plot_option
 @alpha_option()
 @click.option("--horizon", default=1, show_default=True, help="Periods in the loss.")
+@under(
+    "Scenarios",
+    click.option("--points", default=21, show_default=True, help="Scenarios along each direction."),
+    click.option("--surface", is_flag=True, help="Move along the first two directions at once."),
+    click.option(
+        "--stress",
+        multiple=True,
+        metavar="PATH",
+        help="Add the risk after returns such as -3,-5,2, or after a span of the data such as "
+        "2008-09-01:2008-10-10. May be repeated.",
+    ),
+)
+@under(
+    "Limits",
+    click.option(
+        "--bootstrap", type=int, metavar="N", help="Add bands from N bootstrap replicates."
+    ),
+    click.option(
+        "--confidence", type=float, help="Coverage of the limits; 0.9, or 0.95 for extremes."
+    ),
+    click.option("--block", type=int, help="Block length; the cube root of the sample by default."),
+    click.option("--stationary", is_flag=True, help="Blocks of random length, not moving blocks."),
+    click.option("--seed", default=0, show_default=True, help="Seed of the bootstrap."),
+)
+@covariate_options
 @model_options
 @learning_options
-@click.option("--points", default=21, show_default=True, help="Scenarios along each direction.")
-@click.option("--surface", is_flag=True, help="Move along the first two directions at once.")
-@click.option(
-    "--stress",
-    multiple=True,
-    metavar="PATH",
-    help="Add the risk after returns such as -3,-5,2, or after a span of the data such as "
-    "2008-09-01:2008-10-10. May be repeated.",
-)
-@click.option("--bootstrap", type=int, metavar="N", help="Add bands from N bootstrap replicates.")
-@click.option("--confidence", type=float, help="Coverage of the limits; 0.9, or 0.95 for extremes.")
-@click.option("--block", type=int, help="Block length; the cube root of the sample by default.")
-@click.option("--stationary", is_flag=True, help="Blocks of random length, not moving blocks.")
-@click.option("--seed", default=0, show_default=True, help="Seed of the bootstrap.")
 @batch_options
+@intraday_options
 @series_options
-@covariate_options
 def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -> None:
     """Next-period VaR and ES, and how they move with the covariates."""
     from fdes._batch.jobs import Estimate

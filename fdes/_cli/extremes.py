@@ -9,19 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fdes._cli.help import Command, under
 from fdes._cli.options import (
     FILE,
     Exit,
     alpha_option,
     check_outputs,
-    check_table,
     output_option,
     plot_option,
     table_option,
 )
 from fdes._cli.reading import series_options
-from fdes._cli.terminal import number, say, show_table
-from fdes._errors import EstimationWarning, InputError
+from fdes._cli.terminal import say, show_table
+from fdes._errors import EstimationWarning, InputError, data_warnings
+from fdes._report.numbers import MISSING, between
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,10 +43,6 @@ def _sizes(text: str, n: int) -> Any:
     return ends[0] if len(ends) == 1 else range(ends[0], ends[1] + 1)
 
 
-def _between(low: float, high: float, show: Any = number) -> str:
-    return "-" if math.isnan(low) else f"{show(low)} to {show(high)}"
-
-
 def _show(table: pd.DataFrame, confidence: float, units: str) -> None:
     counts = dict.fromkeys(("k", "window_start", "window_end"), float)
     rows = list(table.astype(counts).itertuples())
@@ -56,8 +53,8 @@ def _show(table: pd.DataFrame, confidence: float, units: str) -> None:
         (
             [
                 *(row.series, f"{row.alpha:.3g}"),
-                *(row.VaR, _between(row.VaR_lower, row.VaR_upper)),
-                *(row.ES, _between(row.ES_lower, row.ES_upper)),
+                *(row.VaR, between(row.VaR_lower, row.VaR_upper)),
+                *(row.ES, between(row.ES_lower, row.ES_upper)),
                 *(row.XES, "" if row.status == "fine" else row.status),
             ]
             for row in rows
@@ -68,9 +65,9 @@ def _show(table: pd.DataFrame, confidence: float, units: str) -> None:
         ["series", "alpha", "n", "method", "k", "stable window", "threshold", "tail index"],
         (
             [
-                *(row.series, f"{row.alpha:.3g}", int(row.n_observations), row.method or "-"),
-                "-" if math.isnan(row.k) else int(row.k),
-                *(_between(row.window_start, row.window_end, int), row.threshold, row.tail_index),
+                *(row.series, f"{row.alpha:.3g}", int(row.n_observations), row.method or MISSING),
+                MISSING if math.isnan(row.k) else int(row.k),
+                *(between(row.window_start, row.window_end, 1), row.threshold, row.tail_index),
             ]
             for row in rows
         ),
@@ -87,23 +84,28 @@ def _draw(path: xr.Dataset, target: Path) -> None:
     say(f"Wrote {target}{rest}")
 
 
-@click.command("extremes")
+@click.command("extremes", cls=Command)
 @click.argument("file", type=FILE)
 @output_option("Write every estimate against k (.nc or .csv).")
 @table_option
 @plot_option
 @alpha_option(None)
-@click.option("--k", "-k", default="auto", help="Largest losses to use: auto, 200 or 10:700.")
-@click.option("--method", type=click.Choice(_METHODS), default="auto", help="Estimator of ES.")
-@click.option("--beta", default=1.0, show_default=True, help="Weight of the indirect expectile.")
-@click.option(
-    "--interval",
-    type=click.Choice(["gamma", "delta", "log", "symmetric", "auto"]),
-    default="gamma",
-    show_default=True,
-    help="Form of the confidence interval.",
+@under(
+    "The fitted tail",
+    click.option("--k", "-k", default="auto", help="Largest losses to use: auto, 200 or 10:700."),
+    click.option("--method", type=click.Choice(_METHODS), default="auto", help="Estimator of ES."),
+    click.option(
+        "--beta", default=1.0, show_default=True, help="Weight of the indirect expectile."
+    ),
+    click.option(
+        "--interval",
+        type=click.Choice(["gamma", "delta", "log", "symmetric", "auto"]),
+        default="gamma",
+        show_default=True,
+        help="Form of the confidence interval.",
+    ),
+    click.option("--confidence", default=0.95, show_default=True, help="Its nominal coverage."),
 )
-@click.option("--confidence", default=0.95, show_default=True, help="Its nominal coverage.")
 @click.option("--weekly", is_flag=True, help="Sum returns over weeks that end on Friday.")
 @series_options
 def command(
@@ -128,15 +130,14 @@ def command(
     import fdes
     from fdes._intake.tail_samples import load_tail_sample
 
-    check_outputs(output, plot, file)
-    check_table(table, output, file)
+    check_outputs(output, table, plot, file)
     y, tail = load_tail_sample(file, weekly, reading)
     n = max(int(y.count("time").max()), 2)
     model = fdes.Extreme(_sizes(k, n), method, beta, interval, confidence)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimationWarning)  # The table has a note for each.
         fit: Any = model.fit(y, alpha=alpha or 1 / n, tail=tail)
-    path = fit.path(keep_losses=True)
+    path = fit.path(keep_losses=True).assign_attrs(data_warnings())
     rows = fdes.table(path, table)
     _show(rows, confidence, path["ES"].attrs["units"])
     if output:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from fdes._cli.batch import batch_options, check_batch, run_batch
+from fdes._cli.help import Command, under
 from fdes._cli.models import (
     MODEL_OPTIONS,
     choose_model,
@@ -15,7 +16,7 @@ from fdes._cli.models import (
     wanting_bars,
 )
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
-from fdes._cli.reading import covariate_options, series_options
+from fdes._cli.reading import covariate_options, intraday_options, series_options
 from fdes._errors import InputError
 
 _SCHEDULE = ("min_train", "window", "refit", "horizon")
@@ -32,30 +33,39 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
         run_batch(replace(job, limits=bool(options["table"])), source, options, earlier)
 
 
-@click.command("forecast")
+@click.command("forecast", cls=Command)
 @click.argument("files", nargs=-1, required=True, type=FILE)
 @output_option("Write the forecasts as netCDF, or as a tidy table if the name ends in .csv.")
 @table_option
 @plot_option
 @alpha_option()
+@click.option("--horizon", default=1, show_default=True, help="Periods in the forecast loss.")
+@under(
+    "Training",
+    click.option(
+        "--min-train",
+        type=int,
+        help="Observations before the first forecast.  [default: the window, or 500]",
+    ),
+    click.option(
+        "--window", type=int, help="Train on this many latest observations.  [default: all]"
+    ),
+    click.option("--refit", default=100, show_default=True, help="Observations between fits."),
+)
+@under(
+    "Daily updates",
+    click.option(
+        "--update", type=FILE, help="Extend these saved forecasts, in place unless -o is given."
+    ),
+    click.option("--recompute", is_flag=True, help="In an update, redo what revised data touch."),
+    click.option("--add-series", is_flag=True, help="In an update, take in series that are new."),
+)
+@covariate_options
 @model_options
 @learning_options
-@click.option(
-    "--min-train",
-    type=int,
-    help="Observations before the first forecast.  [default: the window, or 500]",
-)
-@click.option("--window", type=int, help="Train on this many latest observations.  [default: all]")
-@click.option("--refit", default=100, show_default=True, help="Observations between fits.")
-@click.option("--horizon", default=1, show_default=True, help="Periods in the forecast loss.")
-@click.option(
-    "--update", type=FILE, help="Extend these saved forecasts, in place unless -o is given."
-)
-@click.option("--recompute", is_flag=True, help="In an update, redo what revised data touch.")
-@click.option("--add-series", is_flag=True, help="In an update, take in series that are new.")
 @batch_options
+@intraday_options
 @series_options
-@covariate_options
 def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -> None:
     """Walk-forward forecasts of VaR and ES, each from the data before it."""
     from fdes._batch.jobs import Forecast

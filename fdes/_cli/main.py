@@ -16,7 +16,7 @@ import click
 
 from fdes._cli.options import Exit
 from fdes._cli.terminal import say
-from fdes._errors import InputError
+from fdes._errors import InputError, recording_warnings
 from fdes._version import __version__
 from fdes._writing.lock import reserved
 
@@ -78,6 +78,7 @@ def _reserving_outputs(command: click.Command) -> click.Command:
     def run(**options: Any) -> Any:
         output = options.get("output") or options.get("update")
         with ExitStack() as stack:
+            stack.enter_context(recording_warnings())
             for path in filter(None, (output, options.get("table"), options.get("plot"))):
                 stack.enter_context(reserved(path))
             return command.callback and command.callback(**options)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fdes._cli.options import group
+from fdes._cli.help import COMMON, under
 from fdes._cli.terminal import say
 from fdes._models.named import MODELS, SEMIMETRICS, SETTINGS, build_model
 
@@ -15,12 +15,19 @@ if TYPE_CHECKING:
 
 MODEL_OPTIONS = ("model", "volatility", "closes", "pool", *SETTINGS)
 
-model_options = group(
-    click.option(
-        "--model",
-        type=click.Choice(list(MODELS)),
-        help="By default a functional kernel behind the path scale; "
-        "'kernel' is the plain published estimator.",
+_MODEL = "Tuning the model"
+
+model_options = under(
+    _MODEL,
+    under(
+        COMMON,
+        click.option(
+            "--model",
+            type=click.Choice(list(MODELS)),
+            metavar="NAME",
+            help=f"One of {', '.join(MODELS)}. The default is a functional kernel behind the path "
+            "scale; kernel is the plain published estimator.",
+        ),
     ),
     click.option(
         "--semimetric",
@@ -49,7 +56,8 @@ model_options = group(
         help="Put the chosen model behind a volatility filter.",
     ),
 )
-learning_options = group(
+learning_options = under(
+    _MODEL,
     click.option("--closes", is_flag=True, help="Keep highs, lows and volume out of the scale."),
     click.option(
         "--pool",

@@ -1,16 +1,13 @@
 """Options and exit codes that several commands share."""
 
-from collections.abc import Callable
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from fdes._cli.help import Decorator
 from fdes._errors import InputError
-
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 FILE = click.Path(path_type=Path)
 
@@ -20,17 +17,6 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     PARTIAL = 3
     INTERRUPTED = 130
-
-
-def group(*options: Decorator) -> Decorator:
-    """Several click options as one decorator."""
-
-    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
 
 
 def typed(*names: str) -> str | None:
@@ -62,22 +48,19 @@ table_option = click.option(
 )
 
 
-def check_outputs(output: Path | None, plot: Path | None, *inputs: Path) -> None:
-    """Refuse a result or a picture that could not be written, before any work is done."""
+def check_outputs(
+    output: Path | None, table: Path | None, plot: Path | None, *inputs: Path
+) -> None:
+    """Refuse a result, a table or a picture that could not be written, before any work is done."""
     from fdes._report.canvas import check_figure_path
     from fdes._writing.atomic import check_result_path, check_writable
+    from fdes._writing.table import check_table_path
 
     if output is not None:
         check_result_path(output, *inputs)
     if plot is not None:
         check_figure_path(plot)
         check_writable(plot, *inputs)
-
-
-def check_table(table: Path | None, output: Path | None, *inputs: Path) -> None:
-    """The same for `--table`, which must not take the place of the result either."""
-    from fdes._writing.table import check_table_path
-
     if table is not None:
         check_table_path(table, *inputs)
         if output is not None and table.resolve() == output.resolve():

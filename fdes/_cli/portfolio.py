@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 import fdes
+from fdes._cli.help import Command, under
 from fdes._cli.models import choose_model, model_options
 from fdes._cli.options import (
     FILE,
     alpha_option,
     check_outputs,
-    check_table,
     output_option,
     plot_option,
     table_option,
@@ -19,7 +19,7 @@ from fdes._cli.options import (
 )
 from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say, show_table
-from fdes._errors import InputError
+from fdes._errors import InputError, data_warnings
 
 _MOST_ROWS = 40
 _PASSED = (
@@ -60,7 +60,7 @@ def _write(result: Any, output: Path | None, table: Path | None, plot: Path | No
         say(f"Wrote {plot}")
 
 
-@click.command("portfolio")
+@click.command("portfolio", cls=Command)
 @click.argument("prices", nargs=-1, required=True, type=FILE)
 @click.argument("positions", type=FILE)
 @output_option("Write the result as netCDF, or its walk-forward record if the name ends in .csv.")
@@ -68,23 +68,33 @@ def _write(result: Any, output: Path | None, table: Path | None, plot: Path | No
 @plot_option
 @alpha_option()
 @click.option("--horizon", default=1, show_default=True, help="Periods in the loss.")
-@click.option(
-    "--sizes",
-    type=click.Choice(["values", "shares", "weights"]),
-    help="What the positions' numbers are, if that is unclear.",
+@under(
+    "The positions",
+    click.option(
+        "--sizes",
+        type=click.Choice(["values", "shares", "weights"]),
+        help="What the positions' numbers are, if that is unclear.",
+    ),
+    click.option("--capital", type=float, help="What weights are shares of.  [default: 100%]"),
+    click.option("--size-column", metavar="NAME", help="Column of the positions' sizes."),
+    click.option("--group-column", metavar="NAME", help="Column of their groups, or none."),
+    click.option("--positions-sheet", metavar="NAME", help="Sheet of the positions."),
+    click.option("--positions-decimal", type=click.Choice([".", ","]), help="Their decimal mark."),
+    click.option("--positions-encoding", metavar="NAME", help="Their encoding."),
 )
-@click.option("--capital", type=float, help="What weights are shares of.  [default: 100%]")
-@click.option("--size-column", metavar="NAME", help="Column of the positions' sizes.")
-@click.option("--group-column", metavar="NAME", help="Column of their groups, or none.")
-@click.option("--positions-sheet", metavar="NAME", help="Sheet of the positions.")
-@click.option("--positions-decimal", type=click.Choice([".", ","]), help="Their decimal mark.")
-@click.option("--positions-encoding", metavar="NAME", help="Their encoding.")
-@click.option("--proxy", is_flag=True, help="Fill in the returns before a holding's first price.")
-@click.option("--drop-splits", is_flag=True, help="Leave out returns that look like splits.")
-@click.option("--exact", is_flag=True, help="Approximate no stand-alone ES in a large book.")
-@click.option("--record/--no-record", default=True, help="Make forecasts for fdes backtest.")
-@click.option("--min-train", default=500, show_default=True, help="Days before the first of them.")
-@click.option("--refit", default=100, show_default=True, help="Days between their fits.")
+@under(
+    "The history of the book",
+    click.option(
+        "--proxy", is_flag=True, help="Fill in the returns before a holding's first price."
+    ),
+    click.option("--drop-splits", is_flag=True, help="Leave out returns that look like splits."),
+    click.option("--exact", is_flag=True, help="Approximate no stand-alone ES in a large book."),
+    click.option("--record/--no-record", default=True, help="Make forecasts for fdes backtest."),
+    click.option(
+        "--min-train", default=500, show_default=True, help="Days before the first of them."
+    ),
+    click.option("--refit", default=100, show_default=True, help="Days between their fits."),
+)
 @model_options
 @reading_options
 def command(prices: tuple[Path, ...], positions: Path, **options: Any) -> None:
@@ -96,8 +106,7 @@ def command(prices: tuple[Path, ...], positions: Path, **options: Any) -> None:
     from fdes._portfolio.prices import load_prices
 
     outputs = options["output"], options["table"], options["plot"]
-    check_outputs(options["output"], options["plot"], *prices, positions)
-    check_table(options["table"], options["output"], *prices, positions)
+    check_outputs(*outputs, *prices, positions)
     if not options["record"] and (given := typed("min_train", "refit")):
         raise InputError(f"{given} describes the record; leave it out, or --no-record")
     result = fdes.portfolio(
@@ -106,6 +115,6 @@ def command(prices: tuple[Path, ...], positions: Path, **options: Any) -> None:
         choose_model(options | {"covariates": None}, False),
         **{name: options[name] for name in _PASSED},
         **{name: options[f"positions_{name}"] for name in _SPELLING},
-    )
+    ).assign_attrs(data_warnings())
     _show(result)
     _write(result, *outputs)

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from fdes._cli.options import FILE, group
+from fdes._cli.help import COMMON, under
+from fdes._cli.options import FILE
 
 
 def _choice(*choices: str) -> click.Choice[str]:
@@ -17,8 +18,16 @@ def _names(flag: str, help: str) -> Any:
     return click.option(flag, metavar="A,B", multiple=True, help=help)
 
 
-reading_options = group(
-    _names("--columns", "Columns or series to use."),
+reading_options = under(
+    "If the file is misread",
+    under(
+        COMMON,
+        _names("--columns", "Columns or series to use."),
+        click.option(
+            "--start", metavar="DATE", help="First date to use, such as 2020 or 2020-03-31."
+        ),
+        click.option("--end", metavar="DATE", help="Last date to use."),
+    ),
     click.option("--value-column", metavar="NAME", help="Column of values, such as Close."),
     click.option("--asset-column", metavar="NAME", help="Column of series names, or none."),
     click.option("--time-column", metavar="NAME", help="Column of dates, or none."),
@@ -34,11 +43,9 @@ reading_options = group(
     click.option(
         "--duplicates", type=_choice("first", "last"), help="Value to keep of several at one time."
     ),
-    click.option("--start", metavar="DATE", help="First date to use, such as 2020 or 2020-03-31."),
-    click.option("--end", metavar="DATE", help="Last date to use."),
 )
-series_options = group(
-    reading_options,
+series_options = under(
+    "What the numbers are",
     click.option(
         "--holds",
         type=_choice("prices", "returns", "losses", "differences", "gross"),
@@ -51,8 +58,10 @@ series_options = group(
         help="upper if a rise is the loss, as in a yield or a short position.",
     ),
     click.option("--drop-splits", is_flag=True, help="Leave out returns that look like splits."),
+    reading_options,
 )
-covariate_options = group(
+covariate_options = under(
+    "Covariates and curves",
     click.option(
         "--covariates", type=FILE, help="Covariates or curves, dated when they became known."
     ),
@@ -69,6 +78,9 @@ covariate_options = group(
         help="By default a curve if the header gives positions, such as tenors or times of day.",
     ),
     click.option("--interpolate", is_flag=True, help="Fill the holes in curves."),
+)
+intraday_options = under(
+    "Intraday prices",
     click.option(
         "--intraday",
         type=_choice("curves", "closes", "off"),

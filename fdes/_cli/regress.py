@@ -6,34 +6,29 @@ from typing import Any
 import click
 
 import fdes
+from fdes._cli.help import Command, under
 from fdes._cli.options import FILE, alpha_option, output_option
 from fdes._cli.reading import reading_options
 from fdes._cli.terminal import say
-from fdes._errors import InputError
+from fdes._errors import InputError, data_warnings
 from fdes._models.named import REGRESSIONS, build_regression
 from fdes._writing.atomic import check_result_path
 
 _SETTINGS = ("intervals", "weights", "covariance", "lags")
 
 
-def _show_wald(fit: Any) -> None:
-    sizes = fit.params.sizes
-    if sizes.get("interval", 0) > 1 and sizes["term"] > 1:
-        test = fit.wald("equal")
-        statistic, restrictions, p_value = (float(test[name]) for name in test.data_vars)
-        if restrictions > 0:
-            say(
-                f"\nWald test that the slopes are the same in every interval: chi-squared"
-                f"({restrictions:.0f}) = {statistic:.2f}, p = {p_value:.4f}"
-            )
-
-
-@click.command("regress")
+@click.command("regress", cls=Command)
 @click.argument("file", type=FILE)
 @click.option("--response", "-y", required=True, help="The column to explain.")
 @click.option(
-    "--model", "-m", type=click.Choice(REGRESSIONS), default="interquantile", show_default=True
+    "--model",
+    "-m",
+    type=click.Choice(REGRESSIONS),
+    default="interquantile",
+    show_default=True,
+    help="The estimator.",
 )
+@output_option("Save the fit as netCDF.")
 @alpha_option()
 @click.option(
     "--tail",
@@ -50,13 +45,16 @@ def _show_wald(fit: Any) -> None:
     metavar="LOW HIGH",
     help="Levels between which to take the mean, such as 0.1 0.9; repeat for several.",
 )
-@click.option(
-    "--weights", help="uniform or efficient; integrated-quantile: nonnegative and beta too."
-)
-@click.option(
-    "--covariance",
-    help="interquantile: plain or newey-west. integrated-quantile: plain or sandwich. "
-    "joint-regression: default, heteroskedastic or simple.",
+@under(
+    "Efficiency and standard errors",
+    click.option(
+        "--weights", help="uniform or efficient; integrated-quantile: nonnegative and beta too."
+    ),
+    click.option(
+        "--covariance",
+        help="interquantile: plain or newey-west. integrated-quantile: plain or sandwich. "
+        "joint-regression: default, heteroskedastic or simple.",
+    ),
 )
 @click.option(
     "--shift",
@@ -66,7 +64,6 @@ def _show_wald(fit: Any) -> None:
 )
 @click.option("--lags", type=click.IntRange(min=0), help="Add this many lags of the response.")
 @reading_options
-@output_option("Save the fit as netCDF.")
 def command(
     file: Path,
     response: str,
@@ -83,6 +80,7 @@ def command(
     """
     from fdes._intake.regression import split_table
     from fdes._intake.tables import load_table
+    from fdes._report.slopes import equal_slopes, wald_words
     from fdes._status import EXPLANATIONS, Status
 
     if output is not None:
@@ -94,7 +92,9 @@ def command(
     if status := Status(int(fit.params.status)):
         raise InputError(f"{y.name!r} cannot be regressed: {EXPLANATIONS[status]}")
     say(f"\nResponse: {y.name}\n{fit.summary()}")
-    _show_wald(fit)
+    if (test := equal_slopes(fit)) is not None:
+        say(f"\n{wald_words(test)}")
     if output is not None:
+        fit.params.attrs |= {"response": str(y.name), "input": file.name} | data_warnings()
         fdes.save(fit, output)
         say(f"\nWrote {output}")

@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fdes._report.numbers import figures
+
 
 def plain(value: Any) -> str:
     """`value` as text, with control characters spelled out."""
@@ -32,13 +34,6 @@ def say(message: str = "", stderr: bool = False) -> None:
     console(stderr).print("\n".join(lines), soft_wrap=True)
 
 
-def number(value: float) -> str:
-    """Four significant digits, and whole numbers in full."""
-    if math.isnan(value):
-        return "-"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:#.4g}"
-
-
 def show_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: float = math.inf
 ) -> None:
@@ -51,7 +46,7 @@ def show_table(
         i >= numbers_from or all(isinstance(row[i], int | float) for row in body)
         for i in range(len(header))
     ]
-    cells = [[number(v) if isinstance(v, float) else plain(v) for v in r] for r in (header, *body)]
+    cells = [[figures(v) if isinstance(v, float) else plain(v) for v in r] for r in (header, *body)]
     say(f"\n{title}")
     screen = console()
     if screen.is_terminal or screen.options.ascii_only:

@@ -6,9 +6,10 @@ import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
-from fdes._cli.terminal import number, say, show_table
+from fdes._cli.terminal import say, show_table
 from fdes._report import standings
-from fdes._report.claims import TESTS, basel, headline, show_p, whole_record
+from fdes._report.numbers import figures, show_p
+from fdes._report.verdicts import TESTS, basel, headline, whole_record
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,7 +29,7 @@ def _show_verdict(title: str, row: Any) -> None:
     if not math.isnan(row.hit_rate):
         fz0 = "" if math.isnan(row.fz0) else f", FZ0 {row.fz0:.4f}"
         say(f"  {basel(row)}\n  {whole_record(row)}")
-        say(f"  Mean scores: pinball {number(row.pinball)}{fz0}.")
+        say(f"  Mean scores: pinball {figures(row.pinball)}{fz0}.")
 
 
 def _show_tests(title: str, one: xr.Dataset) -> None:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from fdes._evaluation.curve_test import FEWEST, LEVEL, adjusted
 from fdes._reading.request import listing
+from fdes._report.numbers import p_words
 from fdes._settings import decode, parts
 from fdes._status import EXPLANATIONS, Status
 from fdes._types import Array
@@ -17,10 +18,6 @@ _QUESTIONS = {
     "covariates": ("the covariates move", "what its own past tells", "what their own past tells"),
     "history": ("the recent path moves", *["a plain volatility filter"] * 2),
 }
-
-
-def p_words(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
 def supported(p_values: Array) -> Array:

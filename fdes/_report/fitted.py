@@ -11,8 +11,9 @@ from scipy.special import ndtri
 
 from fdes._errors import InputError, check_choice
 from fdes._report import style
+from fdes._report.numbers import figures
 from fdes._report.selection import chosen_labels, narrow, require, settle
-from fdes._report.words import figures, units_of
+from fdes._report.words import units_of
 from fdes._types import Array
 
 Z_95 = float(ndtri(0.975))

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from fdes._report import style
 from fdes._report.book import book_overview
-from fdes._report.effects import held_fixed, is_history, p_words
+from fdes._report.effects import held_fixed, is_history
 from fdes._report.history import forecasts
+from fdes._report.numbers import p_words
 from fdes._report.risk import curve_shapes, risk_curve, surface
 from fdes._report.selection import GRID, Roster, chosen_labels, require, time_dim
 from fdes._report.weights import scale_weights

@@ -12,9 +12,10 @@ from scipy.special import ndtri
 from fdes._errors import InputError, check_choice
 from fdes._report import style
 from fdes._report.effects import is_history
+from fdes._report.numbers import figures
 from fdes._report.selection import SURFACE, chosen_labels, narrow, require, settle
 from fdes._report.style import MEASURES, Look
-from fdes._report.words import figures, name_of
+from fdes._report.words import name_of
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status
 from fdes._types import Array
 

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from fdes._labels import show_label
-from fdes._report.claims import TESTS, overall_verdict, show_p, verdict
+from fdes._report.numbers import show_p
 from fdes._report.selection import Roster
+from fdes._report.verdicts import TESTS, overall_verdict, verdict
 
 _FEW_EXPECTED = 25
 _OF_A_TEST = ("p_finite_sample", "p_value", "p_value_one_sided", "reason")

@@ -1,13 +1,13 @@
 """Names, numbers and models as a reader would write them."""
 
 import ast
-import math
 import re
 from typing import Any
 
 import xarray as xr
 
 from fdes._labels import show_label
+from fdes._report.numbers import figures
 
 _LONGEST_MODEL_LINE = 88
 
@@ -31,14 +31,6 @@ def label_along(dim: Any, label: Any) -> str:
 
 def level_words(alpha: float) -> str:
     return f"α = {100 * alpha:.4g}%"
-
-
-def figures(value: float, digits: int = 4) -> str:
-    """Significant digits, whole numbers in full, and a dash for no number."""
-    if math.isnan(value):
-        return "–"
-    whole = 10 ** (digits - 1) - 0.5 <= abs(value) < 1e15
-    return f"{value:,.0f}" if whole else f"{value:#.{digits}g}"
 
 
 def units_of(array: xr.DataArray) -> str:

@@ -11,6 +11,7 @@ from fdes._evaluation.curve_test import adjusted
 from fdes._evaluation.forecasts import REQUIRED
 from fdes._report import effects
 from fdes._report.history import heat_map
+from fdes._report.numbers import figures
 from fdes._report.overview import overview
 from fdes._report.page.fits import draw_weights, list_parameters, tell_winner
 from fdes._report.page.layout import Page, p_value, panels
@@ -29,7 +30,7 @@ from fdes._report.page.verdicts import tell_backtest
 from fdes._report.risk import distribution, risk_curve
 from fdes._report.selection import GRID, Roster, time_dim
 from fdes._report.table import stressed
-from fdes._report.words import amount, figures, level_words, name_of, units_of
+from fdes._report.words import amount, level_words, name_of, units_of
 from fdes._types import Array
 
 _NEXT = "in the next period"

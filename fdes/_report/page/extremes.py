@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fdes._report.extremes import fitted_tail, tail_path
+from fdes._report.numbers import figures
 from fdes._report.page.layout import Cell, Page, Section, panels
 from fdes._report.page.panel import (
     MOST_DRAWN,
@@ -19,7 +20,7 @@ from fdes._report.page.panel import (
 )
 from fdes._report.selection import Roster
 from fdes._report.tails import at_chosen_k, is_of_claims
-from fdes._report.words import amount, figures, level_words
+from fdes._report.words import amount, level_words
 from fdes._types import Array
 
 

@@ -17,11 +17,12 @@ from fdes._report.fitted import (
     members,
     quantile_weights,
 )
+from fdes._report.numbers import figures
 from fdes._report.page.layout import Page, Section, p_value, panels
 from fdes._report.page.panel import MOST_DRAWN, first_level, tell_trouble
 from fdes._report.selection import Roster
 from fdes._report.weights import WEIGHTS, scale_weights
-from fdes._report.words import figures, name_of
+from fdes._report.words import name_of
 from fdes._status import is_failure, is_thin
 from fdes._types import Array
 

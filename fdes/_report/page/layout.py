@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fdes._report.numbers import figures
 from fdes._report.style import blank_figure
-from fdes._report.words import figures
 
 # Text stays text, so that the browser's fonts draw any script; the salt makes pages repeatable.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "fdes"}

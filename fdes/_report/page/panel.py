@@ -6,10 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from fdes._report.numbers import figures
 from fdes._report.page.layout import Cell, Page
 from fdes._report.risk import band_of
 from fdes._report.selection import Roster
-from fdes._report.words import amount, figures, level_words, units_of
+from fdes._report.words import amount, level_words, units_of
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status, is_failure
 from fdes._types import Array
 

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from scipy.stats import binom
 
 from fdes._report import standings, style
-from fdes._report.claims import TESTS, basel, headline, whole_record
 from fdes._report.history import profit_and_loss
+from fdes._report.numbers import figures
 from fdes._report.page.layout import Cell, Page, Section, p_value, panels
 from fdes._report.page.panel import MOST_DRAWN, MOST_LISTED, highest_first, some_of
 from fdes._report.selection import Roster
-from fdes._report.words import figures, level_words, name_of
+from fdes._report.verdicts import TESTS, basel, headline, whole_record
+from fdes._report.words import level_words, name_of
 from fdes._types import Array
 
 _LIGHTS = {"green": "good", "yellow": "doubt", "red": "bad", "met": "good", "breached": "bad"}

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from fdes._evaluation.coverage import BASEL_DAYS, most_hits_allowed
+from fdes._report.numbers import p_words
 
 # The plain name and the claim of each test, in the order in which they are shown.
 TESTS = {
@@ -21,10 +22,6 @@ TESTS = {
     "esr_auxiliary": ("ES follows risk, given VaR", "that holds given VaR too"),
     "esr_intercept": ("Bias of ES", "ES has no constant bias"),
 }
-
-
-def show_p(p: float) -> str:
-    return "-" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def verdict(test: Any, significance: float) -> str:
@@ -48,9 +45,7 @@ def headline(row: Any) -> str:
     """The verdict of one of `standings.backtest_rows`, with its p-value."""
     if math.isnan(row.p_overall):
         return row.verdict
-    return (
-        f"{row.verdict} (overall p {'' if row.p_overall < 0.001 else '= '}{show_p(row.p_overall)})"
-    )
+    return f"{row.verdict} (overall {p_words(row.p_overall)})"
 
 
 def basel(row: Any) -> str:
