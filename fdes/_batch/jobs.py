@@ -18,6 +18,7 @@ from fdes._panel.bootstrap import Bootstrap
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model
+from fdes._panel.provenance import with_date_apart
 from fdes._panel.scenarios import Scenarios
 from fdes._panel.series import Task
 from fdes._settings import encode
@@ -144,7 +145,7 @@ class Estimate(ModelJob):
                 extra[str(name)] = array
         for more in found:
             result = result.assign(more.data_vars).assign_attrs(more.attrs)
-        return result.assign(extra)
+        return with_date_apart(result.assign(extra))
 
     def failures(self, result: xr.Dataset) -> xr.DataArray:
         return _first_failure(result["status_next"])

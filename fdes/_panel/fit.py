@@ -18,7 +18,7 @@ from fdes._panel.method import Method
 from fdes._panel.per_series import PARAM, fit_series, grid_series, latest_series, predict_series
 from fdes._panel.pool import with_pool
 from fdes._panel.progress import Progress
-from fdes._panel.provenance import as_of, origin
+from fdes._panel.provenance import as_of, origin, with_date_apart
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
 from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with_history
@@ -211,7 +211,7 @@ class Fit:
         """
         result = self._with_confidence(confidence)._predict(self._scenarios(X))
         warn_of(result.status, "estimates")
-        return result
+        return with_date_apart(result)
 
     def stress(self, returns: Any, X: Any = None, *, confidence: float | None = None) -> xr.Dataset:
         """VaR and ES after `returns` follow the data, with the volatility responding.
@@ -235,7 +235,7 @@ class Fit:
         task = self._with_confidence(confidence)._task
         result = self._stress(returns, X, task)
         warn_of(result.status, "estimates")
-        return result
+        return with_date_apart(result)
 
     def _stress(self, returns: Any, X: Any, task: Task) -> xr.Dataset:
         result = stress(self._model, self._panel, task, self._inputs, returns, X)
@@ -259,7 +259,7 @@ class Fit:
         result = self._answer(self._scenarios(X), schema, losses=xr.DataArray(points, dims="loss"))
         result = result.drop_dims("alpha").assign(status=self.params.status)
         result["loss"].attrs = VARIABLES["loss"].attrs(self._panel.units) | {"long_name": "loss"}
-        return self._describe(result, "distribution")
+        return with_date_apart(self._describe(result, "distribution"))
 
     def _choose_axes(self, directions: Any, surface: bool) -> list[int]:
         names = self._model._axis_names(self._task)
@@ -358,7 +358,7 @@ class Fit:
         plan = Bootstrap(replicates, confidence, method, block, seed)
         result = self._bootstrap(self._scenarios(X), plan, parallel=True)
         warn_of(result.status, "estimates")
-        return result
+        return with_date_apart(result)
 
     def _bootstrap(
         self, scenarios: Scenarios | None, plan: Bootstrap, parallel: bool

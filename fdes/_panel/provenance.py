@@ -12,8 +12,14 @@ AS_OF = {"long_name": "time of the last observation"}
 
 
 def origin(y: xr.DataArray | xr.Dataset) -> dict[str, str]:
-    """The input's name and the kind of return, as far as the series knows them."""
-    return {name: str(y.attrs[name]) for name in ("input", "return_kind") if name in y.attrs}
+    """The input's name, its kind of return and how it was read, as far as the series knows."""
+    names = ("input", "return_kind", "reading_rules")
+    return {name: str(y.attrs[name]) for name in names if name in y.attrs}
+
+
+def with_date_apart(result: xr.Dataset) -> xr.Dataset:
+    """`as_of` as a variable: as a coordinate it would keep two days' figures from merging."""
+    return result.reset_coords("as_of") if "as_of" in result.coords else result
 
 
 def _last_time(times: Array, values: Array) -> Array:
