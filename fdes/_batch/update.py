@@ -14,7 +14,13 @@ from fdes._batch.jobs import Chunk, Forecast
 from fdes._batch.parts import opened
 from fdes._errors import DataWarning, InputError, note, warn
 from fdes._forecasting.revisions import settle
-from fdes._forecasting.update import as_spelled_in, check_forecasts, pooled_since, stored_schedule
+from fdes._forecasting.update import (
+    as_spelled_in,
+    check_forecasts,
+    pooled_since,
+    read_by_first_rules,
+    stored_schedule,
+)
 from fdes._intake.source import Source, load_source
 from fdes._models.scale.path import measures_of
 from fdes._reading.request import listing
@@ -60,6 +66,7 @@ class Earlier:
     ) -> Source:
         """The data of the file's own series, unless others are added or named."""
         reading = {**reading, "bars": "bars" in measures_of(self._model)}
+        reading["first_rules"] = read_by_first_rules(self._stored)
         if add_series or reading.get("columns"):
             source = load_source(files, reading)
         else:

@@ -14,7 +14,9 @@ from fdes._forecasting.digest import DIGESTS
 from fdes._forecasting.forecast import run, warn_of_forecasts
 from fdes._forecasting.revisions import Difference, find_differences, settle
 from fdes._forecasting.walk import Schedule
+from fdes._intake.calendars import name_days, weekdays
 from fdes._intake.labels import as_series
+from fdes._models.default import first_default
 from fdes._models.scale.path import with_measures
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
@@ -28,6 +30,11 @@ _BLANK = {"status": np.int8(Status.NOT_FORECAST), "n_observations": 0, "data_dig
 def check_forecasts(forecasts: Any) -> None:
     if not isinstance(forecasts, xr.Dataset) or "data_digest" not in forecasts:
         raise InputError("only a whole result of fdes.forecast can be updated")
+
+
+def read_by_first_rules(forecasts: xr.Dataset) -> bool:
+    """Whether the data of these forecasts were read as the first release read them."""
+    return "training_digest" not in forecasts or "reading_rules" in forecasts.attrs
 
 
 def stored_schedule(forecasts: xr.Dataset) -> Schedule:
@@ -134,6 +141,22 @@ def _own_series(forecasts: xr.Dataset, y: Any) -> xr.DataArray:
     return y
 
 
+def _refuse_closed_days(forecasts: xr.Dataset, y: xr.DataArray) -> None:
+    """Name the cause if the forecasts count days of the week that `y` has as gaps."""
+    dim = forecasts.attrs["dim"]
+
+    def days(seen: xr.DataArray) -> set[int]:
+        found = weekdays(seen[dim].values)
+        rows = seen.any([other for other in seen.dims if other != dim]).values
+        return set() if found is None else set(found[rows].tolist())
+
+    if (own := days(y.notnull())) and (closed := days(forecasts["loss"].notnull()) - own):
+        raise InputError(
+            f"the forecasts count {name_days(sorted(closed))} filled with the last close, which "
+            "understates risk, and y leaves them out; give recompute=True once to forecast again"
+        )
+
+
 def update(
     forecasts: xr.Dataset,
     y: Any,
@@ -165,12 +188,19 @@ def update(
     True
     """
     check_forecasts(forecasts)
-    model = decode(json.loads(forecasts.attrs["settings"])) if model is None else model
+    stored = decode(json.loads(forecasts.attrs["settings"]))
+    if model is None:
+        model = stored
+    elif encode(with_former_defaults(first_default(model))) == encode(stored):
+        model = first_default(model)
     model = with_measures(model, bars=bars, realized=realized)
     step = Update.of(forecasts, y if add_series else _own_series(forecasts, y), X, model)
     shape = [step.panel.y.sizes[dim] for dim in step.panel.batch]
     since = np.full(shape, forecasts.sizes[step.panel.dim])
-    for revision in settle(step.differences(), recompute):
+    differences = step.differences()
+    if differences and not recompute and read_by_first_rules(forecasts):
+        _refuse_closed_days(forecasts, step.y)
+    for revision in settle(differences, recompute):
         since[revision.index] = revision.since
     if pool := bool(forecasts.attrs.get("pool")):
         kept = step.stored["data_digest"]

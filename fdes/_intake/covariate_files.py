@@ -13,6 +13,7 @@ from fdes._intake.covariates import Covariates, as_columns, from_long
 from fdes._intake.days import holds_days, to_days
 from fdes._intake.kinds import guess_holds, read_kinds
 from fdes._intake.quality import is_intraday
+from fdes._intake.sessions import MINUTE, point_positions
 from fdes._intake.tables import announce, overrides, split_names
 from fdes._reading.load import labelled, load_panel, read_table
 from fdes._reading.panel import Panel, places_of
@@ -52,11 +53,13 @@ def _is_long(path: Path) -> bool:
 def _wide(path: Path, reading: dict[str, Any]) -> tuple[Panel, Request]:
     columns = split_names(reading.get("covariate_columns"))
     spelling = {name: value for name, value in overrides(reading).items() if name in _SPELLING}
+    first = bool(reading.get("first_rules"))
+    asked: dict[str, Any] = {"columns": columns, "keep_counts": not first, "to_utc": first}
     try:
-        return load_panel([path], request := Request(columns=columns, keep_counts=True)), request
+        return load_panel([path], request := Request(**asked)), request
     except InputError:
         # The options describe the main file; they apply here only where a guess fails.
-        request = Request(columns=columns, keep_counts=True, **spelling)
+        request = Request(**asked, **spelling)
         return load_panel([path], request), request
 
 
@@ -70,6 +73,15 @@ def _are_intraday_prices(panel: Panel) -> bool:
         steps = np.diff(np.log(panel.values[-250:]), axis=1)
     turns = np.sign(steps[:, 1:] * steps[:, :-1])
     return bool(np.nanmedian(np.abs(steps)) < 0.01 and (turns < 0).sum() > 0.5 * (turns > 0).sum())
+
+
+def _by_first_rules(array: xr.DataArray) -> xr.DataArray:
+    """Only times of day, or ten or more numbered columns, are a curve."""
+    labels = array["asset"].values.tolist()
+    points = point_positions(labels)
+    if points is None or (len(labels) < 10 and ":" not in labels[0]):
+        return as_columns(array, "asset", "scalars", False)
+    return array.rename(asset="point").assign_coords(point=points / MINUTE)
 
 
 def _read(
@@ -92,6 +104,8 @@ def _read(
     array = labelled(panel, request)
     as_they_stand = kind == "scalars" or (kind and not is_intraday(panel.times, panel.values))
     if as_they_stand or not (daily and _are_intraday_prices(panel)):
+        if reading.get("first_rules") and not (kind or interpolate):
+            return _by_first_rules(array.drop_attrs()), False
         return as_columns(array.drop_attrs(), "asset", kind, interpolate), False
     days = to_days(array, {**reading, "split": None})
     if days.sizes.get("asset", 1) > 1:

@@ -83,7 +83,10 @@ def as_columns(
             )
         names = np.array([show_label(label) for label in labels], object)
         return array.rename({along: "covariate"}).assign_coords(covariate=names)
-    grid = np.arange(len(labels)) if grid is None else grid
+    if grid is None:
+        grid = np.arange(len(labels))
+    elif grid.dtype.kind == "m" and labels.dtype.kind != "m":
+        grid = grid / np.timedelta64(1, "m")  # Minutes, as the points of intraday curves are.
     curves = array.rename({along: "point"}).assign_coords(point=grid).sortby("point")
     first, last = (show_label(labels[i]) for i in (grid.argmin(), grid.argmax()))
     note(f"  Each row is a curve of {len(grid)} points, from {first} to {last} (--covariates-as).")

@@ -64,6 +64,7 @@ class Findings:
     stale: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     filled: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     periods: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+    keeps_closed_days: bool = False  # For an update of forecasts that counted them.
 
     def without_closed_days(self, names: Sequence[str], times: Array, changes: Array) -> Array:
         """(time, series) changes, with gaps on the days that only repeat the last close."""
@@ -77,7 +78,7 @@ class Findings:
                 result[filled, i] = np.nan
                 case = f"{names[i]} ({filled.sum():,} rows on {name_days(days)})"
                 self.filled[names[i]] = [(filled.sum(), case)]
-        return result
+        return changes if self.keeps_closed_days else result
 
     def without_filled_prices(self, panel: Panel) -> Panel:
         """A panel of prices without the closed days, and without rows that had only those."""
@@ -140,7 +141,9 @@ class Findings:
             "stale prices": (self.stale, "Runs of zero returns understate risk."),
             "closed days filled with the last close": (
                 self.filled,
-                "They are no periods, and were left out.",
+                "The stored forecasts count them, which understates risk; forecast afresh."
+                if self.keeps_closed_days
+                else "They are no periods, and were left out.",
             ),
             "periods longer than the rows'": (
                 self.periods,

@@ -47,6 +47,7 @@ class Source:
     bars: Callable[[int, int], xr.Dataset] | None = None
     realized: xr.DataArray | None = None
     drop_splits: bool = False
+    first_rules: bool = False  # Read as the first release did, to update what it forecast.
     findings: Findings = field(default_factory=Findings)
 
     @property
@@ -81,6 +82,8 @@ class Source:
         y = self._reviewed(y, values).assign_attrs(
             holds="losses" if (self.holds, self.tail) == ("losses", "upper") else "returns"
         )
+        if self.first_rules:
+            y.attrs["reading_rules"] = "first"
         if self.covariates is None:
             return y, None if self.curves is None else self.curves.isel(asset=slice(start, stop))
         X = self.covariates.beside(values.notnull())
@@ -142,7 +145,8 @@ def _say_what(holds: str, tail: str, guessed: bool) -> None:
 
 def load_source(files: Sequence[Path], reading: dict[str, Any]) -> Source:
     """Series and covariates for a model. A netCDF panel stays on disk until it is taken."""
-    paths, request = list(files), Request(**overrides(reading))
+    first_rules = bool(reading.get("first_rules"))
+    paths, request = list(files), Request(**overrides(reading), to_utc=first_rules)
     whole, assets, whole_part = _open(paths, request)
     kept = within(whole.times, *span(reading))
     rows = slice(int(kept.argmax()), int(kept.argmax() + kept.sum()))
@@ -174,6 +178,7 @@ def load_source(files: Sequence[Path], reading: dict[str, Any]) -> Source:
     if holds == "prices" and whole.bars:
         source.bars = lambda *ends: labelled_bars(part(*ends), request)
     source.drop_splits = bool(reading.get("drop_splits"))
+    source.first_rules = source.findings.keeps_closed_days = first_rules
     times, closes_early = sample.times, False
     if "intraday" in reading and wants_days(sample, holds, reading):
         y, curves, realized = daily_series(

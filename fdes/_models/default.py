@@ -1,11 +1,14 @@
 """The model that `forecast` and the command line use unless told otherwise."""
 
+from dataclasses import replace
 from typing import Any
 
 from fdes import semimetrics
+from fdes._models.combination import Combination
 from fdes._models.kernel.functional import FunctionalKernel
 from fdes._models.scale.filtered import Filtered
 from fdes._models.scale.path import PathVolatility
+from fdes._panel.model import Model
 
 
 def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) -> Filtered:
@@ -33,3 +36,18 @@ def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) ->
     one = isinstance(kernel.semimetric, semimetrics.Semimetric)
     scale = PathVolatility(bars, realized, semimetric=settings.get("semimetric") if one else None)
     return Filtered(kernel, scale, mean=True, volatility_covariate=True)
+
+
+def first_default(model: Model) -> Model:
+    """What the call of `default_model` that made `model` gave in the first release, if any did."""
+    if not isinstance(model, Filtered) or not isinstance(model.volatility, PathVolatility):
+        return model
+    if not isinstance(kernel := model.model, FunctionalKernel):
+        return model
+    if kernel.semimetric == "auto":
+        kernel = replace(kernel, semimetric=semimetrics.Path(1 if kernel.lags == 1 else 2, 0.9))
+    if kernel.response_bandwidth == "rule":
+        kernel = replace(kernel, response_bandwidth=0.5)
+    return Combination(
+        [Filtered(kernel, name, volatility_covariate=True) for name in ("gjr", "ewma-absolute")]
+    )

@@ -51,6 +51,9 @@ def _in_order(array: xr.DataArray, dim: Hashable, wanted: Array, labelled: bool)
             return as_columns(array.isel({dim: [names.index(name) for name in wanted]}), dim)
         if found.dtype.kind in "OU" and (places := grids.positions(found, forced=True)) is not None:
             found = places  # Tenors, or numbers out of order, which pandas input leaves as names.
+        if found.dtype.kind == "m" and wanted.dtype.kind == "f":
+            minutes = found / np.timedelta64(1, "m")  # As `covariates` labels times of day.
+            found = minutes if np.array_equal(np.sort(minutes), wanted) else found
         if found.dtype.kind in "iufmM" and len(found) == len(wanted):
             order = np.argsort(found)
             grid = grid_points(wanted)

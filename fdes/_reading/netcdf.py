@@ -184,7 +184,7 @@ def read_times(labels: xr.DataArray, request: Request) -> Times:
     if counts_time(labels):
         packed = any(key in labels.attrs for key in _PACKING)
         counts = (decoded(raw, labels.attrs) if packed else raw)[~gone]
-        dates, local = _since(name, counts, labels.attrs)
+        dates, local = _since(name, counts, labels.attrs, request.to_utc)
         values = np.full(len(raw), np.datetime64("NaT", "ns"))
         values[~gone] = dates
         return Times(values, [], local)
@@ -195,12 +195,14 @@ def read_times(labels: xr.DataArray, request: Request) -> Times:
     return Times(np.where(gone, np.nan, raw) if gone.any() else raw, [])
 
 
-def _since(name: str, counts: Array, attrs: dict[Any, Any]) -> tuple[Array, bool]:
+def _since(name: str, counts: Array, attrs: dict[Any, Any], to_utc: bool) -> tuple[Array, bool]:
     """The wall clock of counts from an origin, and whether that has a zone other than UTC."""
     units, calendar = str(attrs["units"]), str(attrs.get("calendar", "standard"))
     found = _SINCE.fullmatch(units)
     assert found
     unit, origin, zone = found.groups()
+    if to_utc and zone:
+        origin, zone = f"{origin} {zone.strip()}", None
     about = f"{quoted(name)}, in {quoted(units)} of the calendar {quoted(calendar)},"
     try:
         if months := _MONTHS_IN.get(unit.lower().rstrip("s")):

@@ -31,6 +31,7 @@ class Request:
     duplicates: str | None = None
     bars: bool = False  # Whether to read the rest of each close's bar too.
     keep_counts: bool = False  # Whether counts beside prices are series, as covariates are.
+    to_utc: bool = False  # Whether a zone in netCDF time units is applied, and not dropped.
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
