@@ -17,13 +17,14 @@ SPLITS = {"AAPL": "2020-08-31"}
 BASE = "past returns"
 
 
-def forecasts(y, curves, every):
-    """The default model alone, with the curve, and with the curve's realised volatility."""
-    volatility = fdes.realized_volatility(curves, every=every)
+def forecasts(y, known, realized):
+    """The default alone, with the curve, with realised volatility, and with both."""
+    plain, measured = fdes.default_model(), fdes.default_model(realized=realized)
     inputs = {
-        BASE: (fdes.default_model(), None),
-        "+ curve": (fdes.default_model(semimetric=None), curves),
-        "+ realised volatility": (fdes.default_model(), np.log(volatility.where(volatility > 0))),
+        BASE: (plain, None),
+        "curve": (plain, known),
+        "realised volatility": (measured, None),
+        "both": (measured, known),
     }
     return {
         name: fdes.forecast(y, model, X, alpha=0.025, min_train=500)
@@ -31,8 +32,8 @@ def forecasts(y, curves, every):
     }
 
 
-def row(market, y, curves, every):
-    rivals = forecasts(y, curves, every)
+def row(market, y, known, realized):
+    rivals = forecasts(y, known, realized)
     result = fdes.compare(rivals).squeeze()
     common = sum(rival.ES + rival.loss for rival in rivals.values()).count().item()
     base = result.fz0.sel(model=BASE).item()
@@ -51,9 +52,10 @@ def main():
     for market, (file, noon, every) in MARKETS.items():
         days = fdes.intraday_curves(fdes.read(folder / file), split=noon)
         y = days.close_to_close.where(days.time != np.datetime64(SPLITS.get(market, "1900")))
-        daily.append(row(market, y, days.previous_curve, every))
-        afternoons.append(row(market, days.afternoon, days.morning, every))
-    header = ["Market", "Days", "FZ0, past returns", "With the curve", "With realised volatility"]
+        realized = fdes.realized_volatility(days.curve, every=every)
+        daily.append(row(market, y, days.previous_curve, realized))
+        afternoons.append(row(market, days.afternoon, days.morning, realized))
+    header = ["Market", "Days", "FZ0, past returns", "Curve", "Realised volatility", "Both"]
     print_table("Close to close, given yesterday", header, daily)
     print_table("The afternoon, given the morning", header, afternoons)
 
