@@ -1,4 +1,4 @@
-"""Print the table of docs/evidence.md, or the rows of the studies named."""
+"""Print the figures behind docs/evidence.md, or the rows of the studies named."""
 
 import argparse
 import importlib
