@@ -62,6 +62,9 @@ def as_labelled(values: Any, name: str, rows: str, columns: str) -> xr.DataArray
         return _from_pandas(values, name, (rows, columns))
     if isinstance(values, xr.Dataset):
         raise InputError(f"{name} is a Dataset; choose one of its variables: {list(values)}")
+    if callable(values):  # `bars.close` is the method that closes a Dataset's file.
+        word = getattr(values, "__name__", "name")
+        raise InputError(f"{name} is a function; for a variable of that name write data[{word!r}]")
     try:
         if not isinstance(values, xr.DataArray):
             if isinstance(values, np.ma.MaskedArray):

@@ -219,3 +219,9 @@ def test_a_sparse_long_table_is_refused_before_it_fills_memory(tmp_path):
     with pytest.raises(fdes.InputError, match=r"4,000 series share few.*limit.*columns="):
         fdes.read(tmp_path / "a.csv")
     assert fdes.read(tmp_path / "a.csv", columns=["S7", "S3"]).shape == (6, 2)
+
+
+def test_the_close_method_of_a_dataset_is_not_taken_for_its_prices():
+    bars = fdes.read_bars(fdes.datasets.path("bars"))
+    with pytest.raises(fdes.InputError, match=r"write data\['close'\]"):
+        fdes.returns(bars.close)
