@@ -12,8 +12,8 @@ TESTS ?=
 
 demo: .venv/installed
 	mkdir -p demo
-	$(BIN)/fdes estimate datasets/indices.csv -o demo/risk.nc --plot demo/risk.png
-	$(BIN)/fdes forecast datasets/indices.csv -o demo/forecasts.nc --plot demo/forecasts.png
+	$(BIN)/fdes estimate datasets/bars.csv -o demo/risk.nc --plot demo/risk.png
+	$(BIN)/fdes forecast datasets/bars.csv -o demo/forecasts.nc --plot demo/forecasts.png
 	$(BIN)/fdes backtest demo/forecasts.nc
 	$(BIN)/fdes report demo/forecasts.nc -o demo/report.html
 	$(BIN)/fdes portfolio datasets/stocks.csv datasets/positions.csv -o demo/book.nc \
