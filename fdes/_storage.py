@@ -50,7 +50,7 @@ def _pack(fit: Fit) -> xr.Dataset:
     return stamp(fit.params.assign(data), "fit", dim=fit._panel.dim, X_columns=columns)
 
 
-def _unpack(stored: xr.Dataset) -> Fit:
+def unpack(stored: xr.Dataset) -> Fit:
     model, dim = decode(json.loads(stored.attrs["settings"])), stored.attrs["dim"]
     columns = json.loads(stored.attrs["X_columns"])
     labels = stored["X_label"].values if "X_label" in stored else np.arange(0)
@@ -112,6 +112,6 @@ def load(path: FilePath) -> Any:
     if stored.attrs.get("fdes_kind") != "fit":
         return stored
     try:
-        return _unpack(stored)
+        return unpack(stored)
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise InputError(f"{path} is not a complete fitted model: {error!r}") from None

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
 from fdes._errors import InputError, check_choice
 from fdes._intake.book_record import PREFIX, record_of
@@ -17,11 +16,6 @@ from fdes._report.selection import narrow, require
 from fdes._report.words import level_words
 
 _MOST_BARS = 16
-
-
-def _in_full(axis: Any, level: xr.Dataset) -> None:
-    if abs(level["ES"].item()) >= 1000:
-        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
 
 
 def contributions(
@@ -75,14 +69,13 @@ def contributions(
     ax.set_ylim(-1.5, len(rows) - 0.4)
     ax.grid(False, axis="y")
     ax.locator_params(axis="x", nbins=5)
-    _in_full(ax.xaxis, level)
     style.name_ticks(ax.yaxis, rows["name"].tolist())
     style.legend(ax, 3, "lower right")
     title = f"ES by {'position' if by == 'asset' else by}, {level_words(level['alpha'].item())}"
     return style.finish(ax, title, style.loss_label(level["ES"]), "")
 
 
-def draw_drivers(figure: Any, level: xr.Dataset) -> None:
+def _draw_drivers(figure: Any, level: xr.Dataset) -> None:
     """The positions' contributions, and the groups' beside them."""
     dims = [dim for dim in ("asset", "group") if dim in level.coords]
     for ax, dim in zip(figure.subplots(1, len(dims), squeeze=False)[0], dims, strict=True):
@@ -96,7 +89,6 @@ def drivers_height(level: xr.Dataset) -> float:
 def draw_record(ax: Axes, level: xr.Dataset) -> None:
     """The forecasts for today's book on past days, with the stress window shaded."""
     forecasts(record_of(level), ax=ax).set_title("Today's book on past days", fontsize="medium")
-    _in_full(ax.yaxis, level)
     if "stress_end" in level and level["stress_end"] > (first := level["time"].values[0]):
         start, end = ax.convert_xunits(
             np.array([max(level["stress_start"].values, first), level["stress_end"].values])
@@ -117,7 +109,7 @@ def book_overview(result: xr.Dataset) -> Figure:
     heights = [drivers_height(level), *([3.4] if f"{PREFIX}ES" in level else [])]
     figure = style.blank_figure(11, sum(heights) + 0.9)
     blocks = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
-    draw_drivers(blocks[0], level)
+    _draw_drivers(blocks[0], level)
     if len(blocks) > 1:
         draw_record(blocks[1].subplots(), level)
     figure.suptitle(

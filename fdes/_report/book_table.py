@@ -9,8 +9,10 @@ import xarray as xr
 from fdes._labels import show_label
 from fdes._portfolio.stress import WINDOW
 from fdes._reading.request import listing
+from fdes._report.numbers import MISSING
 from fdes._status import EXPLANATIONS, Status
 
+CARE = "Take care: "
 PARTS = ("value", "ES_contribution", "ES_standalone")
 _OF_THE_BOOK = (
     *("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper"),
@@ -69,7 +71,7 @@ def book_rows(result: xr.Dataset) -> pd.DataFrame:
 def money(value: float, level: xr.Dataset, units: bool = False) -> str:
     """An amount with as many decimals as the book's ES needs, so that columns line up."""
     if np.isnan(value):
-        return "-"
+        return MISSING
     size = np.nan_to_num(abs(level["ES"].item())) or 1.0
     text = f"{value:z,.{max(3 - int(np.floor(np.log10(size))), 0)}f}"
     name = level["ES"].attrs["units"] if units else "currency"
@@ -94,7 +96,7 @@ def headline(level: xr.Dataset) -> list[str]:
     when = f"At {100 * level['alpha'].item():g}%, for {period}{dated}"
     lines = [f"{when}: VaR {said('VaR')}, ES {said('ES')}."]
     if code := level["status"].item():
-        lines.append(f"Take care: {EXPLANATIONS[Status(code)]}.")
+        lines.append(f"{CARE}{EXPLANATIONS[Status(code)]}.")
     gain = level["diversification"].item()
     if (alone := gain + level["ES"].item()) > 0 and level["value"].size > 1:
         about = "about " * ("approximate" in level.coords)
@@ -106,7 +108,7 @@ def headline(level: xr.Dataset) -> list[str]:
         start, end = (show_label(level[f"stress_{end}"].values[()]) for end in ("start", "end"))
         lines.append(f"Stressed ES is {said('stressed_ES')}, on the days from {start} to {end}.")
         if WINDOW * level["alpha"].item() < 1:
-            lines.append(f"Take care: {WINDOW} days are too few for this level; it is their worst.")
+            lines.append(f"{CARE}{WINDOW} days are too few for this level; it is their worst.")
     return lines
 
 

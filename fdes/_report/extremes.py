@@ -68,10 +68,9 @@ def tail_path(path: xr.Dataset, *, ax: Axes | None = None, **selection: Any) -> 
         ax.set_xlim(0, 1.02 * k[np.isfinite(es)].max())
     else:
         say_empty(ax, "no estimate at any k")
-    style.in_full(ax.yaxis)
     legend(ax, columns=2, place="lower right")
     x, y = f"k, the number of largest {many} used", loss_label(path["ES"], "Expected Shortfall")
-    return finish(ax, chosen_labels(path, "as_of"), x, y)
+    return finish(ax, chosen_labels(path), x, y)
 
 
 def _draw_tails(ax: Axes, risk: xr.Dataset, n: float) -> None:
@@ -135,7 +134,7 @@ def fitted_tail(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axe
         say_empty(ax, "no positive loss to draw")
     x = f"Exceeded once in this many {'claims' if claims else 'observations'}"
     y = loss_label(path["VaR"], "Claim" if claims else "Loss")
-    return finish(ax, chosen_labels(path, "as_of"), x, y)
+    return finish(ax, chosen_labels(path), x, y)
 
 
 def tail_figure(path: xr.Dataset, assets: Sequence[Any]) -> Figure:

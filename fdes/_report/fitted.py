@@ -10,10 +10,11 @@ from matplotlib.patches import Rectangle
 from scipy.special import ndtri
 
 from fdes._errors import InputError, check_choice
+from fdes._models.linear.base import INTERCEPT
 from fdes._report import style
 from fdes._report.numbers import figures
 from fdes._report.selection import chosen_labels, narrow, require, settle
-from fdes._report.words import units_of
+from fdes._report.words import name_of, units_of
 from fdes._types import Array
 
 Z_95 = float(ndtri(0.975))
@@ -46,9 +47,10 @@ def learned(fit: Any, name: str, wanted: str, selection: dict[str, Any]) -> xr.D
 
 
 def _draw_estimates(ax: Axes, x: Array, values: Array, errors: Array | None, **look: Any) -> None:
+    """Points alone: between the levels, nothing was estimated."""
     order = np.argsort(x)
     margin = None if errors is None else Z_95 * errors[order]
-    ax.errorbar(x[order], values[order], margin, capsize=3, elinewidth=1, **look)
+    ax.errorbar(x[order], values[order], margin, capsize=3, elinewidth=1, **look | {"ls": "none"})
 
 
 def interval_ends(params: xr.Dataset) -> Array:
@@ -107,8 +109,8 @@ def coefficients(fit: Any, *, ax: Axes | None = None, **selection: Any) -> Axes:
         look = style.line_style(1, marked=True) | {"label": "quantile"}
         _draw_estimates(ax, data["level"].values, data[_QUANTILES[0]].values, spread, **look)
     style.legend(ax)
-    per = "" if data["term"].item() == "intercept" else " per unit of the term"
-    y_label = f"Coefficient (y{per})"
+    y_label, term = name_of(fit.attrs.get("response", "Response"), 24), data["term"].item()
+    y_label += "" if term == INTERCEPT else f" per unit of {name_of(term, 24)}"
     return style.finish(ax, chosen_labels(data), "Quantile level", y_label)
 
 

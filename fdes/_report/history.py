@@ -16,7 +16,7 @@ from fdes._report.selection import chosen_labels, narrow, require, settle, time_
 from fdes._report.words import units_of
 from fdes._types import Array
 
-_SCORES = {"fz0": "FZ0", "pinball": "pinball"}
+SCORES = {"fz0": "FZ0", "pinball": "pinball"}
 
 
 def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset, sign: int) -> None:
@@ -39,7 +39,6 @@ def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset, sign: int) -> None:
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.1 * (high - low))
     ax.margins(x=0.01)
-    style.in_full(ax.yaxis)
     style.legend(ax, 4, "upper left")
 
 
@@ -113,7 +112,7 @@ def score_differences(
     >>> fdes.plot.score_differences(runs).get_ylabel()
     'Cumulative FZ0 difference'
     """
-    check_choice("score", score, _SCORES)
+    check_choice("score", score, SCORES)
     data = _on_common_dates(results, selection)
     names, dim, alpha = list(results), data["loss"].dims[1], data["alpha"].item()
     loss, var, es = (data[name].values for name in REQUIRED)
@@ -125,12 +124,11 @@ def score_differences(
     lines = [ax.axhline(0, color=style.GREY, lw=1)]
     for i, excess in enumerate(np.cumsum(scores[1:] - scores[0], axis=1)):
         lines += ax.plot(x, excess, lw=1.5, **style.line_style(i))
-    style.in_full(ax.yaxis)
     labels = [style.literal(name, 40) for name in names]
     labels[0] += " (benchmark)"
     ax.legend(lines, labels, title="lower is better", fontsize="small", title_fontsize="small")
     units = f" ({units_of(data['VaR'])})" if score == "pinball" else ""
-    y_label = f"Cumulative {_SCORES[score]} difference{units}"
+    y_label = f"Cumulative {SCORES[score]} difference{units}"
     return style.finish(ax, chosen_labels(data), style.coordinate_label(data[dim]), y_label)
 
 

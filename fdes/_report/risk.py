@@ -262,7 +262,7 @@ def surface(result: Any, *, ax: Axes | None = None, measure: str = "ES", **selec
     else:
         filled = ax.contourf(x, y, risk, levels=10, cmap=style.PALE_COLOR_MAP)
         lines = ax.contour(filled, colors=style.INK, linewidths=0.5)
-        ax.clabel(lines, fontsize="x-small", fmt="%.4g")
+        ax.clabel(lines, fontsize="x-small", fmt=lambda level: f"{level:,.10g}")
         style.add_color_bar(ax, filled, style.loss_label(data[measure], measure))
     if "today_1" in data.coords and "covariates" not in data:
         today = (100 * data[f"today_{i}"].item() for i in (1, 2))

@@ -1,7 +1,9 @@
 """From a result with any dimensions to the one slice that a picture shows."""
 
+import itertools
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -72,7 +74,7 @@ def settle(data: xr.Dataset, keep: Collection[Hashable]) -> xr.Dataset:
 
 def chosen_labels(data: xr.Dataset, *unsaid: str) -> str:
     """What was chosen, in words, with the level last."""
-    unsaid += ("today", "today_1", "today_2")
+    unsaid += ("today", "today_1", "today_2", "as_of")
     names = [name for name, coord in data.coords.items() if not coord.ndim and name not in unsaid]
     names.sort(key=lambda name: name == "alpha")
     return ", ".join(name_of(label_along(name, data[name].values[()]), 40) for name in names)
@@ -105,12 +107,18 @@ class Roster:
     def _place(self, i: int) -> dict[Hashable, int]:
         return dict(zip(self.dims, map(int, np.unravel_index(i, self._shape)), strict=True))
 
+    @cached_property
+    def names(self) -> list[str]:
+        labels = ([label_along(dim, at) for at in self.result[dim].values] for dim in self.dims)
+        return [", ".join(parts) or "the series" for parts in itertools.product(*labels)]
+
+    @property
+    def cells(self) -> list[str]:
+        """The names for a table's first column, which a lone unnamed series leaves empty."""
+        return self.names if self.dims else [""]
+
     def name(self, i: int) -> str:
-        labels = (
-            label_along(dim, self.result[dim].variable[at].values[()])
-            for dim, at in self._place(i).items()
-        )
-        return ", ".join(labels) or "the series"
+        return self.names[i]
 
     def one(self, i: int) -> xr.Dataset:
         """Series `i`, not yet loaded, with its labels as scalar coordinates."""

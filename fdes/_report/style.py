@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import ScalarFormatter
 
 from fdes._errors import InputError
 from fdes._report.words import name_of, units_of
@@ -60,6 +61,9 @@ def prepare(ax: Axes | None, grid: bool = True) -> Axes:
 
 
 def finish(ax: Axes, title: str, x: str, y: str) -> Axes:
+    for axis in (ax.xaxis, ax.yaxis):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            in_full(axis)
     ax.set_title(literal(title), fontsize="medium")
     ax.set_xlabel(literal(x), color=INK)
     ax.set_ylabel(literal(y), color=INK)
@@ -90,9 +94,17 @@ def coordinate_label(coord: xr.DataArray) -> str:
     return str(coord.name) if units == "1" else f"{coord.name} ({units_of(coord)})"
 
 
-def in_full(axis: Any) -> None:
-    """Label ticks as 2,500,000, with no factor or offset in the corner."""
-    axis.set_major_formatter(lambda value, _: f"{round(value, 12) + 0:,.12g}".replace("-", "−"))
+def in_full(axis: Any, commas: bool = True) -> None:
+    """Label ticks as 2,500,000 or 0.00002, with no factor or offset in the corner."""
+
+    def label(value: float, _: Any) -> str:
+        low, high = axis.get_view_interval()
+        linear = axis.get_scale() == "linear"
+        decimals = 5 - int(np.floor(np.log10(abs(high - low if linear else value) or 1)))
+        text = f"{value:z{',' * commas}.{max(decimals, 1)}f}"
+        return text.rstrip("0").removesuffix(".").replace("-", "−")
+
+    axis.set_major_formatter(label)
 
 
 def name_ticks(axis: Any, labels: Array | list[str]) -> None:
@@ -113,6 +125,7 @@ def place_along(ax: Axes, coord: xr.DataArray) -> Array:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     elif values.dtype.kind in "iu":
         ax.locator_params(axis="x", integer=True)
+        in_full(ax.xaxis, commas=False)  # They may be years.
     elif values.dtype.kind != "f":
         name_ticks(ax.xaxis, values)
         return np.arange(len(values))
@@ -122,5 +135,6 @@ def place_along(ax: Axes, coord: xr.DataArray) -> Array:
 def add_color_bar(ax: Axes, image: Any, label: str, capped: bool = False) -> None:
     extend: Look = {"extend": "max"} if capped else {}
     bar: Any = ax.figure.colorbar(image, ax=ax, label=literal(label), pad=0.02, **extend)
+    in_full(bar.ax.yaxis)
     bar.outline.set_visible(False)
     bar.ax.tick_params(color=GREY, labelsize="small")

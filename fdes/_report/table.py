@@ -11,17 +11,13 @@ from fdes._errors import InputError
 from fdes._report.book_table import book_rows
 from fdes._report.standings import backtest_rows, comparison_rows
 from fdes._report.tails import extremes_rows
-from fdes._status import EXPLANATIONS, Status
+from fdes._report.words import in_words
 from fdes._types import FilePath
 from fdes._writing.table import write_table
 
 _RISK = ("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper")
 _PATH = ("path_length", "path_total")
 _ABOUT = ("title", "input", "return_kind", "model", "sign_convention", "source")
-
-
-def in_words(codes: Any) -> list[str]:
-    return [EXPLANATIONS[Status(code)] for code in codes]
 
 
 def stressed(result: xr.Dataset) -> xr.Dataset:

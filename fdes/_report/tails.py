@@ -7,7 +7,8 @@ import xarray as xr
 from fdes._intake.tail_samples import CLAIMS
 from fdes._numerics.extrapolation import METHODS
 from fdes._panel.running import flag
-from fdes._status import EXPLANATIONS, Status
+from fdes._report.words import in_words
+from fdes._status import Status
 
 _AT_K = (
     *("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper"),
@@ -63,7 +64,7 @@ def extremes_rows(path: xr.Dataset) -> pd.DataFrame:
     rows = rows.assign(
         confidence=path.attrs["confidence"],
         units="as in the input" if units == "1" else units,
-        status=[EXPLANATIONS[Status(code)] for code in rows["status"]],
+        status=in_words(rows["status"]),
     )
     if "method" in rows:
         rows["method"] = ["" if np.isnan(i) else METHODS[int(i) - 1] for i in rows["method"]]

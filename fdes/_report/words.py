@@ -8,6 +8,7 @@ import xarray as xr
 
 from fdes._labels import show_label
 from fdes._report.numbers import figures
+from fdes._status import EXPLANATIONS, Status
 
 _LONGEST_MODEL_LINE = 88
 
@@ -31,6 +32,15 @@ def label_along(dim: Any, label: Any) -> str:
 
 def level_words(alpha: float) -> str:
     return f"α = {100 * alpha:.4g}%"
+
+
+def in_words(codes: Any) -> list[str]:
+    return [EXPLANATIONS[Status(code)] for code in codes]
+
+
+def ahead(result: xr.Dataset) -> str:
+    horizon = result.attrs.get("horizon", 1)
+    return "in the next period" if horizon == 1 else f"over the next {horizon} periods"
 
 
 def units_of(array: xr.DataArray) -> str:

@@ -4,14 +4,15 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from fdes._errors import InputError
+from fdes._errors import DATA_WARNINGS, InputError
 from fdes._report.page import book, estimates, extremes, fits, verdicts
 from fdes._report.page.layout import Cell, Page
 from fdes._report.page.panel import levels_of
 from fdes._report.selection import SURFACE
-from fdes._report.words import model_in_brief, model_in_full, name_of
+from fdes._report.words import model_in_full, name_of
 from fdes._writing.metadata import TITLES
 
 _TELLERS: dict[str, Callable[[Page, xr.Dataset], None]] = {
@@ -60,8 +61,18 @@ def _settings(result: xr.Dataset) -> Iterator[list[str | Cell]]:
     for name, value in attrs.items():
         if name == "bootstrap":
             yield [name, ", ".join(f"{key} = {item}" for key, item in json.loads(value).items())]
-        elif name not in _BOOKKEEPING and not name.startswith("fdes_"):
+        elif name not in (*_BOOKKEEPING, DATA_WARNINGS) and not name.startswith("fdes_"):
             yield [name.replace("_", " "), name_of(value)]
+
+
+def _date(result: xr.Dataset) -> str:
+    """When the data end. An older file may tell that only by its dates, or not at all."""
+    for name in ("as_of", result.attrs.get("dim", "time")):
+        if name in result.variables and result[name].dtype.kind == "M":
+            times = result[name].values.ravel()
+            if len(times := times[~np.isnat(times)]):
+                return f"As of {name_of(times.max())}"
+    return "Undated"
 
 
 def build_page(result: xr.Dataset, name: str) -> str:
@@ -77,8 +88,10 @@ def build_page(result: xr.Dataset, name: str) -> str:
     for dim in _SPINES.get(kind, ()):
         if dim in result.coords and dim not in result.dims:
             raise InputError(f"{name} was cut down to one {dim}; save it with that dimension")
-    model = model_in_brief(result.attrs.get("model", ""))
-    page = Page(TITLES[kind], " · ".join(filter(None, [name_of(name), model])))
+    origin = f", from {name_of(result.attrs['input'])}" if "input" in result.attrs else ""
+    page = Page(TITLES[kind], name_of(name) + origin, _date(result))
+    for line in map(name_of, str(result.attrs.get(DATA_WARNINGS, "")).splitlines()):
+        page.warn(f"In the data: {line}")
     try:
         _TELLERS[kind](page, result)
     except KeyError as error:
@@ -86,5 +99,5 @@ def build_page(result: xr.Dataset, name: str) -> str:
             f"{name} is not a complete result of the kind {kind!r}; save it again with all its "
             f"variables ({str(error.args[0]).partition('. ')[0]})"
         ) from None
-    page.section("Settings").table(["Setting", "Value"], _settings(result))
+    page.section("The model and its settings").table(["Setting", "Value"], _settings(result))
     return page.html()

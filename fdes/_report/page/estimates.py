@@ -16,38 +16,38 @@ from fdes._report.overview import overview
 from fdes._report.page.fits import draw_weights, list_parameters, tell_winner
 from fdes._report.page.layout import Page, p_value, panels
 from fdes._report.page.panel import (
+    MOST_COMPARED,
     MOST_DRAWN,
-    MOST_LISTED,
     first_level,
     gather,
     highest_first,
     in_blocks,
     levels_of,
     rank_risk,
+    shown_of,
     tell_trouble,
 )
 from fdes._report.page.verdicts import tell_backtest
 from fdes._report.risk import distribution, risk_curve
 from fdes._report.selection import GRID, Roster, time_dim
 from fdes._report.table import stressed
-from fdes._report.words import amount, level_words, name_of, units_of
+from fdes._report.words import ahead, amount, level_words, name_of, units_of
 from fdes._types import Array
 
-_NEXT = "in the next period"
+_UNPROVEN = "Only a backtest of forecasts shows whether the model suits these data."
 _UNTESTED = "That may be chance: this result holds no test, which fdes.curve_test gives."
 _RESPONDS = (
     "Each path follows the data, and a volatility filter responds to it; any X stays as today."
 )
-_MOST_BACKTESTED = 12
+_MOST_IN_FULL = 12
+_MOST_BACKTESTED = 2**21  # Forecasts; more would take minutes, and much memory.
 _MOST_LEVELS_DRAWN = 3
 
 
-def _which(roster: Roster, most: int = MOST_DRAWN) -> str:
-    return f" Shown for the {most} riskiest of {len(roster):,}." if len(roster) > most else ""
-
-
-def _draw_levels(page: Page, title: str, few: xr.Dataset, caption: str) -> None:
-    section = page.section(title)
+def _draw_levels(
+    page: Page, title: str, few: xr.Dataset, caption: str, folded: bool = True
+) -> None:
+    section = page.section(title, folded)
     for a in range(min(len(levels_of(few)), _MOST_LEVELS_DRAWN)):
         section.picture(overview(few.isel(alpha=a, missing_dims="ignore")), caption)
 
@@ -61,27 +61,35 @@ def _grid_range(roster: Roster) -> tuple[Array, Array]:
     return roster.flat(ends["low"]), roster.flat(ends["high"])
 
 
-def _tell_test(page: Page, roster: Roster, p_values: Array, statuses: Array) -> None:
-    names = [roster.name(i) for i in range(len(roster))]
-    page.find(effects.verdict(names, p_values, statuses, roster.result.attrs["tested"]))
-    order, fair = highest_first(-p_values)[:MOST_LISTED], adjusted(p_values)
+def _tell_test(page: Page, roster: Roster, prefix: str, leads: bool) -> None:
+    """The curve test: the verdict if it `leads`, and else a note."""
+    p_values, statuses = (roster.flat(prefix + name) for name in ("p_value", "status"))
+    text = effects.verdict(roster.names, p_values, statuses, roster.result.attrs["tested"])
+    (page.judge if leads else page.note)(text)
+    fair = adjusted(p_values)
     rows = (
         [
-            *(names[i], p_value(p_values[i]), p_value(fair[i]) if len(roster) > 1 else ""),
+            *(roster.name(i), p_value(p_values[i]), p_value(fair[i]) if len(roster) > 1 else ""),
             effects.why_untested(statuses[i]) if statuses[i] else "",
         ]
-        for i in order
+        for i in highest_first(-p_values)
     )
-    caption = "A small p-value is evidence that the curve moves the worst tenth of the losses."
-    if len(roster) > MOST_LISTED:
-        caption += f" The {MOST_LISTED} smallest of {len(roster):,}."
+    section = page.section("Does the curve move risk?", folded=bool(prefix))
+    section.say("A small p-value is evidence that the curve moves the worst tenth of the losses.")
     header = ["Series", "p-value", "Adjusted for the number of series", "Not tested"]
-    page.section("Does the curve move risk?").table(header, rows, caption)
+    section.table(header, rows, of_series=True)
 
 
 def tell_curve_test(page: Page, result: xr.Dataset) -> None:
     roster = Roster.of(result, "p_value")
-    _tell_test(page, roster, roster.flat("p_value"), roster.flat("status"))
+    p_values = roster.flat("p_value")
+    found, tested = effects.supported(p_values).sum(), np.count_nonzero(~np.isnan(p_values))
+    if tested > 1:
+        page.answer(f"The test finds an effect in {found or 'none'} of the {tested:,} series.")
+    else:
+        outcome = f"finds {'an' if found else 'no'} effect" if tested else "could not be run"
+        page.answer(f"The test {outcome}.")
+    _tell_test(page, roster, "", leads=True)
 
 
 def _tell_movement(page: Page, roster: Roster, i: int) -> None:
@@ -89,7 +97,7 @@ def _tell_movement(page: Page, roster: Roster, i: int) -> None:
     result, real = roster.result, False
     if tested := "test_p_value" in result:
         p_values = roster.flat("test_p_value")
-        _tell_test(page, roster, p_values, roster.flat("test_status"))
+        _tell_test(page, roster, "test_", leads=result.attrs["tested"] == "covariates")
         if not (real := bool(effects.supported(p_values).any())):
             return
         i = int(np.nanargmin(p_values))
@@ -102,7 +110,7 @@ def _tell_movement(page: Page, roster: Roster, i: int) -> None:
         es = es.isel(direction=int(np.argmax((es.max("position") - es.min("position")).values)))
         along = f"most along {name_of(es['direction'].item())}"
     if es.notnull().any():
-        page.find(
+        page.note(
             f"The ES of {roster.name(i)} moves {along}: between {amount(float(es.min()), es)} and "
             f"{amount(float(es.max()), es)} at {level_words(es['alpha'].item())}. "
             + (effects.held_fixed(result) if tested else _UNTESTED)
@@ -110,33 +118,49 @@ def _tell_movement(page: Page, roster: Roster, i: int) -> None:
 
 
 def _tell_stress(page: Page, result: xr.Dataset) -> None:
-    """A section for each path, right after that of the next period."""
     for i, name in enumerate(result["stress"].values):
-        when = f"after {name_of(name)}"
-        rank_risk(page, Roster.of(result.isel(stress=i, drop=True), "ES"), "", when)
-        section = page.sections.pop()
-        section.title = f"Risk {when}"
+        when, roster = f"after {name_of(name)}", Roster.of(result.isel(stress=i, drop=True), "ES")
+        section = page.section(f"Risk {when}", folded=len(roster) > MOST_DRAWN)
+        rank_risk(page, section, roster, "", when)
         section.say(_RESPONDS)
-        page.sections.insert(1 + i, section)
+
+
+def _rank_grid(page: Page, roster: Roster) -> Array:
+    """Tell of each series' range of ES, from the highest down, and return that order."""
+    (low, high), es = _grid_range(roster), roster.result["ES"]
+    order, level = highest_first(high), level_words(levels_of(roster.result)[0])
+    if np.isnan(high[top := order[0]]):
+        page.answer("There is no estimate anywhere on the grid.")
+    else:
+        riskiest = f", the riskiest of {len(roster):,}," * (len(roster) > 1)
+        page.answer(
+            f"Over the scenarios, the ES of {roster.name(top)}{riskiest} lies between "
+            f"{amount(low[top], es)} and {amount(high[top], es)} at {level}."
+        )
+    rows = ([roster.cells[i], low[i], high[i]] for i in order)
+    section = page.section("Risk over the grid", folded=len(roster) == 1)
+    header = ["Series", "Lowest", "Highest"]
+    section.table(header, rows, f"ES ({units_of(es)}) at {level}", of_series=True)
+    return order
+
+
+def _rank_next(page: Page, roster: Roster) -> Array:
+    when = ahead(roster.result)
+    return rank_risk(page, page.section(f"Risk {when}", folded=False), roster, "_next", when)
 
 
 def _tell_grid(page: Page, roster: Roster) -> None:
-    result, (low, high) = roster.result, _grid_range(roster)
-    order = rank_risk(page, roster, "_next", _NEXT) if "ES_next" in result else highest_first(high)
-    if "ES_next" not in result:
-        rows = ([roster.name(i), low[i], high[i]] for i in order[:MOST_LISTED])
-        caption = f"ES in {units_of(result['ES'])} at {level_words(levels_of(result)[0])}."
-        page.section("Risk over the grid").table(
-            ["Series", "Lowest", "Highest"], rows, caption + _which(roster, MOST_LISTED)
-        )
+    result = roster.result
+    order = (_rank_next if "ES_next" in result else _rank_grid)(page, roster)
     _tell_movement(page, roster, order[0])
     tell_winner(page, roster)
-    tell_trouble(page, roster)
+    tell_trouble(page, roster, advice=_UNPROVEN)
     caption = "Risk as the covariate moves away from its mean. " + effects.held_fixed(result)
     if "curve" in result and "position" in result.dims:
         caption += " Each marker on a risk curve belongs to the shape above with the same marker."
     few = gather(roster, order[:MOST_DRAWN]).drop_vars("lag_weight", errors="ignore")
-    _draw_levels(page, "Risk given the covariates", few, caption + _which(roster))
+    asked = result.attrs.get("tested") != "history" and len(roster) == 1
+    _draw_levels(page, "Risk given the covariates", few, caption + shown_of(roster), not asked)
     draw_weights(page, roster, order[:MOST_DRAWN])
     list_parameters(page, roster, order)
 
@@ -144,23 +168,23 @@ def _tell_grid(page: Page, roster: Roster) -> None:
 def _tell_scenarios(page: Page, roster: Roster) -> None:
     result = roster.result
     given = "curve" in result or "covariates" in result or "path_total" in result
-    order = rank_risk(page, roster, "", "in this scenario" if given else _NEXT)
-    if given:
-        page.sections[-1].title = "Risk by scenario"
-        if "path_total" in result:
-            page.sections[-1].say(_RESPONDS)
-        elif "Filtered(" in result.attrs.get("model", ""):
-            page.sections[-1].say("The volatility from the series' own past stays at today's.")
-    tell_trouble(page, roster)
+    when = "in this scenario" if given else ahead(result)
+    section = page.section("Risk by scenario" if given else f"Risk {when}", folded=False)
+    order = rank_risk(page, section, roster, "", when)
+    if "path_total" in result:
+        section.say(_RESPONDS)
+    elif given and "Filtered(" in result.attrs.get("model", ""):
+        section.say("The volatility from the series' own past stays at today's.")
+    tell_trouble(page, roster, advice=_UNPROVEN)
     caption = "VaR, and ES with its band where there is one."
     if given and roster.dims:
         _draw_levels(page, "Pictures", result, caption)
     elif len(roster) > 1:
         names = [name for name in result.data_vars if str(name).startswith(("VaR", "ES", "status"))]
-        few = first_level(gather(roster, order[:MOST_LISTED], map(str, names)))
-        figure, [ax] = panels(1, height=4.2)
+        few = first_level(gather(roster, order[:MOST_COMPARED], map(str, names)))
+        figure, [ax] = panels(1, 4.2, wide=True)
         risk_curve(few, ax=ax)
-        page.section("Pictures").picture(figure, caption + _which(roster, MOST_LISTED))
+        page.section("Pictures").picture(figure, caption + shown_of(roster, MOST_COMPARED))
     else:
         page.section("Pictures").picture(overview(result.squeeze(roster.dims)), caption)
     if not given:
@@ -186,62 +210,67 @@ def tell_distribution(page: Page, result: xr.Dataset) -> None:
     chance = 1 - roster.flat(result["cdf"].isel(loss=far))
     order = highest_first(chance)
     if np.isnan(chance[order[0]]):
-        page.find("There is no distribution: the model has none, or it failed.", alarming=True)
+        page.answer("There is no distribution: the model has none, or it failed.")
     else:
-        page.find(
+        page.answer(
             f"A loss above {amount(losses.values[far], losses)}, the largest asked about, has a "
             f"probability of {figures(100 * chance[order[0]], 3)}% for {roster.name(order[0])}"
             + (f", the highest of {len(roster):,}." if len(roster) > 1 else ".")
         )
     points = np.unique(np.linspace(0, losses.size - 1, 9).round().astype(int))
     beyond = 100 * (1 - roster.flat(result["cdf"].isel(loss=points), "loss"))
-    page.section("Probability of a greater loss").table(
+    page.section("Probability of a greater loss", folded=False).table(
         ["Series", *(amount(loss, losses) for loss in losses.values[points])],
-        ([roster.name(i), *beyond[i]] for i in order[:MOST_LISTED]),
-        "Probabilities in percent." + _which(roster, MOST_LISTED),
+        ([roster.cells[i], *beyond[i]] for i in order),
+        "In percent",
+        of_series=True,
     )
     tell_trouble(page, Roster.of(result, "status"), "fits")
     figure, axes = panels(min(len(roster), MOST_DRAWN))
     for ax, i in zip(axes, order, strict=False):
         distribution(roster.one(i), ax=ax)
-    page.section("Pictures").picture(figure, "The distribution of the loss." + _which(roster))
+    section = page.section("The distribution", folded=len(roster) > 1)
+    section.picture(figure, "The distribution of the loss." + shown_of(roster))
 
 
 def _tell_track_record(page: Page, roster: Roster, few: xr.Dataset) -> None:
-    if len(roster) > _MOST_BACKTESTED:
-        page.find(
-            f"The backtests here are of the {_MOST_BACKTESTED} riskiest series alone. To test all "
+    """Every test for a few series, the verdict alone for many, and a few's for very many."""
+    forecasts, tests, result = few, None, roster.result
+    if len(roster) > _MOST_IN_FULL and result["VaR"].size <= _MOST_BACKTESTED:
+        forecasts = result[[name for name in (*REQUIRED, "pit") if name in result]].compute()
+        tests = "kupiec"
+        page.note("For the other single tests, run fdes backtest on this file.")
+    elif len(roster) > _MOST_IN_FULL:
+        page.warn(
+            f"The backtests here are of the {_MOST_IN_FULL} riskiest series alone. To test all "
             f"{len(roster):,}, run fdes backtest on this file and report on its result."
         )
     try:
         with warnings.catch_warnings(action="ignore", category=EstimationWarning):
-            tested = backtest(few)
+            tested = backtest(forecasts, tests=tests)
     except InputError as error:
-        page.find(f"The forecasts cannot be backtested: {error}.", alarming=True)
+        page.judge(f"The forecasts cannot be backtested: {error}.", "doubt")
     else:
-        tell_backtest(page, tested)
+        tell_backtest(page, tested, leads=False)
 
 
 def tell_forecast(page: Page, result: xr.Dataset) -> None:
-    dim, horizon = time_dim(result), result.attrs.get("horizon", 1)
-    roster = Roster.of(result, "ES", dim)
-    first, last = (name_of(time) for time in np.atleast_1d(result[dim].values)[[0, -1]])
+    roster = Roster.of(result, "ES", dim := time_dim(result))
     if "ES_next" in result and result["ES_next"].notnull().any():
-        when = _NEXT if horizon == 1 else f"over the next {horizon} periods"
-        order = rank_risk(page, roster, "_next", when)
+        order = _rank_next(page, roster)
     else:  # The next period's covariates are often not known yet.
-        latest = Roster(result.isel({dim: -1}, missing_dims="ignore"), roster.dims)
-        order = rank_risk(page, latest, "", f"in the last forecast ({last})")
-    page.subtitle += f" · {first} to {last}"
+        latest = result.isel({dim: -1}, missing_dims="ignore")
+        when = f"in the last forecast ({name_of(np.atleast_1d(result[dim].values)[-1])})"
+        section = page.section(f"Risk {when}", folded=False)
+        order = rank_risk(page, section, Roster(latest, roster.dims), "", when)
     tell_trouble(page, roster, "forecasts")
     names = [name for name in (*REQUIRED, "pit", "VaR_next", "ES_next") if name in result]
-    few = gather(roster, order[:_MOST_BACKTESTED], names)
+    few = gather(roster, order[:_MOST_IN_FULL], names)
     drawn = few.isel(series=slice(MOST_DRAWN), missing_dims="ignore")
-    caption = "Crosses mark the losses that exceeded VaR." + _which(roster)
-    _draw_levels(page, "Forecasts and losses", drawn, caption)
+    caption = "Crosses mark the losses that exceeded VaR." + shown_of(roster)
+    _draw_levels(page, "Forecasts and losses", drawn, caption, folded=len(roster) > 1)
     if len(roster) > MOST_DRAWN:
-        figure, [ax] = panels(1, height=4.2)
-        figure.set_figwidth(11)
+        figure, [ax] = panels(1, 4.2, wide=True)
         heat_map(first_level(few), ax=ax)
-        page.sections[-1].picture(figure, "ES over time." + _which(roster, _MOST_BACKTESTED))
+        page.sections[-1].picture(figure, "ES over time." + shown_of(roster, _MOST_IN_FULL))
     _tell_track_record(page, roster, few)

@@ -7,14 +7,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fdes._report.extremes import fitted_tail, tail_path
-from fdes._report.numbers import figures
-from fdes._report.page.layout import Cell, Page, Section, panels
+from fdes._report.page.layout import Page, Section, panels
 from fdes._report.page.panel import (
     MOST_DRAWN,
-    MOST_LISTED,
     in_blocks,
     levels_of,
     rank_risk,
+    shown_of,
     some_of,
     tell_trouble,
 )
@@ -30,34 +29,27 @@ def _draw(
     figure, axes = panels(min(len(roster), MOST_DRAWN), height=4)
     for ax, i in zip(axes, order, strict=False):
         draw(roster.one(i), ax=ax)
-    some = f" Shown for the {len(axes)} riskiest of {len(roster):,}." * (len(axes) < len(roster))
-    section.picture(figure, caption + some)
+    section.picture(figure, caption + shown_of(roster))
 
 
 def _list_choices(section: Section, chosen: Roster, order: Array) -> None:
-    k, start, end, threshold, index, low, high = (
-        chosen.flat(name, "alpha")
-        for name in (
-            *("k", "window_start", "window_end", "threshold", "tail_index"),
-            *("VaR_lower", "VaR_upper"),
-        )
-    )
+    names = ("k", "window_start", "window_end", "threshold", "tail_index")
+    k, start, end, threshold, index = (chosen.flat(name, "alpha") for name in names)
     levels = levels_of(chosen.result)
     rows = (
         [
-            chosen.name(i) if chosen.dims else "",
+            chosen.cells[i],
             level_words(level),
-            Cell(f"{figures(low[i, a])} to {figures(high[i, a])}", "number"),
             int(k[i, a]),
             "" if np.isnan(start[i, a]) else f"{start[i, a]:.0f} to {end[i, a]:.0f}",
             *(threshold[i, a], index[i, a]),
         ]
-        for i in order[:MOST_LISTED]
+        for i in order
         for a, level in enumerate(levels)
         if not np.isnan(index[i, a])
     )
-    band = f"VaR, {100 * chosen.result.attrs['confidence']:g}% confidence band"
-    section.table(["Series", "Level", band, "k", "Stable window", "Threshold", "Tail index"], rows)
+    header = ["Series", "Level", "k", "Stable window", "Threshold", "Tail index"]
+    section.table(header, rows, of_series=len(chosen) > 1)
 
 
 def tell_extremes(page: Page, result: xr.Dataset) -> None:
@@ -65,23 +57,31 @@ def tell_extremes(page: Page, result: xr.Dataset) -> None:
     blocks = {name: in_blocks(array) for name, array in result.items() if "k" in array.dims}
     chosen = Roster(at_chosen_k(result.assign(blocks)), roster.dims)
     when = "per claim" if claims else "in one period" if "as_of" in result else "per observation"
-    order = rank_risk(page, chosen, "", when)
+    page.title = f"{'Claims' if claims else 'Risk'} beyond the sample"
+    if "as_of" in result:  # The dates belong with the estimates at the chosen k.
+        chosen = Roster(chosen.result.assign(as_of=result["as_of"].variable), roster.dims)
+    order = rank_risk(page, page.section(f"Risk {when}", folded=False), chosen, "", when)
     k, index, top = chosen.flat("k", "alpha"), chosen.flat("tail_index", "alpha"), order[0]
     one, many = ("claim", "claims") if claims else ("loss", "losses")
+    basis = ""
     if not np.isnan(index[top, 0]):
-        page.find(
-            f"For {roster.name(top)} this is extrapolated from the {k[top, 0]:,.0f} largest "
-            f"{many}, whose tail index is {index[top, 0]:.2f}. The largest {one} seen is "
+        who = f"For {roster.name(top)} this" if len(roster) > 1 else "This"
+        basis = (
+            f"{who} is extrapolated from the {k[top, 0]:,.0f} largest {many}, whose tail index is "
+            f"{index[top, 0]:.2f}. The largest {one} seen is "
             f"{amount(roster.flat('largest_loss')[top], result['ES'])}."
         )
     if len(lost := np.flatnonzero((~np.isnan(k) & ~np.isin(k, result["k"].values)).any(axis=1))):
         who = some_of(roster, lost)
-        page.find(f"The path leaves out the chosen k of {who}; widen its range.", alarming=True)
+        page.warn(f"The path leaves out the chosen k of {who}; widen its range.")
     tell_trouble(page, chosen)
-    section = page.section("The fitted tail")
+    section = page.section("The fitted tail", folded=len(roster) > 1)
+    if basis:
+        section.say(basis)
     if "tail_loss" in result:
         _draw(section, fitted_tail, roster, order, f"The line should follow the largest {many}.")
-    _list_choices(section, chosen, order)
     first = Roster(result.isel(alpha=0, missing_dims="ignore"), roster.dims)
     caption = "ES is credible where it hardly moves with k."
-    _draw(page.section("The choice of k"), tail_path, first, order, caption)
+    section = page.section(f"How many {many} to use")
+    _draw(section, tail_path, first, order, caption)
+    _list_choices(section, chosen, order)

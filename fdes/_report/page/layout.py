@@ -1,11 +1,13 @@
 """What a page is made of, and its HTML."""
 
 import base64
+import hashlib
 import io
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from importlib import resources
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib
@@ -13,18 +15,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fdes._report.numbers import figures
+from fdes._report.numbers import figures, show_p
 from fdes._report.style import blank_figure
 
 # Text stays text, so that the browser's fonts draw any script; the salt makes pages repeatable.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "fdes"}
-_PIXELS_PER_INCH = 90
+_PIXELS_PER_INCH = 92
+_PANEL_INCHES = 5.4  # Two stand side by side on a desk, and one can be read on a phone.
+_SEEN_AT_A_GLANCE = 4  # Rows that need no sorting.
+_GRAVITY = ("bad", "doubt", "good", "")
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     text: str
-    look: str = ""  # Classes of the style sheet: "number", "bad", "good", "doubt" or "code".
+    look: str = ""  # "number", or a class of the style sheet: "bad", "good", "doubt" or "code".
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,14 @@ class Table:
     header: list[Cell]
     rows: list[list[Cell]]
     caption: str
+    listing: bool  # Whether it can be sorted and searched.
 
 
 @dataclass(frozen=True)
 class Picture:
-    source: str
+    sources: list[str]
     width: int
+    wide: bool
     caption: str
 
 
@@ -52,66 +58,123 @@ def _cell(value: Any) -> Cell:
 
 
 def p_value(p: float) -> Cell:
-    return Cell("–" if np.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}", "number")
+    return Cell(show_p(p), "number")
 
 
-def panels(count: int, columns: int = 2, height: float = 3.6) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` axes in rows."""
-    columns = min(columns, count)
-    rows = -(-count // columns)
-    figure = blank_figure(8 if columns == 1 else 11, rows * height)
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+def panels(count: int, height: float = 3.6, wide: bool = False) -> tuple[list[Figure], list[Axes]]:
+    """A figure for each of `count` axes, so that the page can lay them out to fit the screen."""
+    drawn = [blank_figure(11 if wide else _PANEL_INCHES, height) for _ in range(count)]
+    return drawn, [figure.add_subplot() for figure in drawn]
+
+
+def _source(figure: Figure) -> str:
+    drawing = io.BytesIO()
+    with matplotlib.rc_context(_SVG), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        figure.savefig(drawing, format="svg", dpi=150, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
 
 
 @dataclass
 class Section:
     title: str
+    folded: bool
     blocks: list[str | Table | Picture] = field(default_factory=list)
 
     def say(self, text: str) -> None:
         self.blocks.append(text)
 
     def table(
-        self, header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = ""
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[Any]],
+        caption: str = "",
+        of_series: bool = False,
     ) -> None:
         """Add a table, without its empty columns."""
         body = [[_cell(value) for value in row] for row in rows]
         kept = [i for i in range(len(header)) if any(row[i].text for row in body)]
-        numeric = [all("number" in row[i].look for row in body) for i in range(len(header))]
-        titles = [Cell(header[i], "number" if numeric[i] else "") for i in kept]
+        numeric = {i for i in kept if all(row[i].look == "number" for row in body if row[i].text)}
+        titles = [Cell(header[i], "number" if i in numeric else "") for i in kept]
         if kept:
-            self.blocks.append(Table(titles, [[row[i] for i in kept] for row in body], caption))
+            listing = of_series and len(body) > _SEEN_AT_A_GLANCE
+            body = [[row[i] for i in kept] for row in body]
+            self.blocks.append(Table(titles, body, caption, listing))
 
-    def picture(self, figure: Figure, caption: str) -> None:
-        drawing = io.BytesIO()
-        with matplotlib.rc_context(_SVG), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure.savefig(drawing, format="svg", dpi=150, metadata={"Date": None})
-        source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
-        self.blocks.append(Picture(source, int(_PIXELS_PER_INCH * figure.get_figwidth()), caption))
+    def picture(self, drawn: Figure | list[Figure], caption: str) -> None:
+        drawn = drawn if isinstance(drawn, list) else [drawn]
+        inches, sources = drawn[0].get_figwidth(), list(map(_source, drawn))
+        self.blocks.append(Picture(sources, int(_PIXELS_PER_INCH * inches), inches > 7, caption))
+
+
+class Lead(NamedTuple):
+    answer: str
+    verdict: Cell | None
+    warnings: list[str]
+    notes: list[str]
 
 
 @dataclass
 class Page:
+    """One answer, its date, one verdict and any warnings; then sections, most of them folded."""
+
     title: str
     subtitle: str
-    findings: list[Cell] = field(default_factory=list)
+    date: str
     sections: list[Section] = field(default_factory=list)
+    _answers: list[str] = field(default_factory=list)
+    _verdicts: list[Cell] = field(default_factory=list)
+    _troubles: list[Cell] = field(default_factory=list)
+    _warnings: list[str] = field(default_factory=list)
+    _notes: list[str] = field(default_factory=list)
 
-    def find(self, text: str, alarming: bool = False) -> None:
-        self.findings.append(Cell(text, "bad" if alarming else ""))
+    def answer(self, text: str) -> None:
+        """The first leads the page, and any others are notes."""
+        self._answers.append(text)
 
-    def section(self, title: str) -> Section:
-        self.sections.append(Section(title))
+    def judge(self, text: str, look: str = "") -> None:
+        """The outcome of a test. The gravest is the page's verdict, and any others are notes."""
+        self._verdicts.append(Cell(text, look))
+
+    def trouble(self, text: str, look: str) -> None:
+        """What failed or is doubtful: a warning, or the verdict where nothing was tested."""
+        self._troubles.append(Cell(text, look))
+
+    def warn(self, text: str) -> None:
+        self._warnings.append(text)
+
+    def note(self, text: str) -> None:
+        self._notes.append(text)
+
+    def section(self, title: str, folded: bool = True) -> Section:
+        self.sections.append(Section(title, folded))
         return self.sections[-1]
+
+    def _lead(self) -> Lead:
+        candidates = self._verdicts or self._troubles
+        verdict = min(candidates, key=lambda one: _GRAVITY.index(one.look), default=None)
+        troubles = [one.text for one in self._troubles if one.look and one is not verdict]
+        others = [one.text for one in self._verdicts if one is not verdict]
+        answer, *more = self._answers or [""]
+        return Lead(answer, verdict, [*troubles, *self._warnings], [*more, *others, *self._notes])
 
     def html(self) -> str:
         templates = jinja2.Environment(
-            loader=jinja2.PackageLoader("fdes._report.page", "."),
+            loader=jinja2.PackageLoader(__package__, "."),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        filled = [section for section in self.sections if section.blocks]
-        return templates.get_template("page.html").render(page=self, sections=filled)
+        script = resources.files(__package__).joinpath("tables.js").read_text(encoding="utf-8")
+        tables = [one for part in self.sections for one in part.blocks if isinstance(one, Table)]
+        return templates.get_template("page.html").render(
+            page=self,
+            lead=self._lead(),
+            sections=[section for section in self.sections if section.blocks],
+            most_columns=max((len(table.header) for table in tables), default=1),
+            has_listing=any(table.listing for table in tables),
+            script=script,
+            # The browser runs this script and no other, whatever a name may hold.
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )

@@ -6,17 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from fdes._report.numbers import figures
-from fdes._report.page.layout import Cell, Page
+from fdes._report.numbers import between
+from fdes._report.page.layout import Cell, Page, Section
 from fdes._report.risk import band_of
 from fdes._report.selection import Roster
-from fdes._report.words import amount, level_words, units_of
+from fdes._report.tails import is_of_claims
+from fdes._report.words import amount, name_of, units_of
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status, is_failure
 from fdes._types import Array
 
 MOST_DRAWN = 4
-MOST_LISTED = 25
-_MOST_IN_A_PARAGRAPH = 200
+MOST_COMPARED = 25  # Series side by side in one picture.
 _VALUES_PER_BLOCK = 2**22
 
 
@@ -50,50 +50,63 @@ def note(code: int) -> Cell:
     return Cell(EXPLANATIONS[Status(code)] if code else "", look)
 
 
-def _risk_rows(roster: Roster, suffix: str, order: Array) -> tuple[list[str], Iterable[list]]:
+def shown_of(roster: Roster, most: int = MOST_DRAWN) -> str:
+    return f" Shown for the {most} riskiest of {len(roster):,}." if len(roster) > most else ""
+
+
+def last_dates(roster: Roster) -> list[str]:
+    """A column of when each series ends, which is empty if they all end together."""
+    ends = roster.result.get("as_of")
+    if ends is None or not set(ends.dims) <= set(roster.dims) or len(np.unique(ends)) < 2:
+        return [""] * len(roster)
+    return ["" if np.isnat(end) else name_of(end) for end in roster.flat(ends)]
+
+
+def _list_risk(section: Section, roster: Roster, suffix: str, order: Array) -> None:
+    result, ends = roster.result, last_dates(roster)
     var, es, status = (roster.flat(name + suffix, "alpha") for name in ("VaR", "ES", "status"))
-    band = band_of(roster.result, "ES" + suffix)
-    limits = [roster.flat(limit, "alpha") for limit in band[:2]] if band else []
+    bands = {name: band for name in ("VaR", "ES") if (band := band_of(result, name + suffix))}
+    limits = [[roster.flat(end, "alpha") for end in band[:2]] for band in bands.values()]
+    levels = [Cell(f"{100 * level:.4g}%", "number") for level in levels_of(result)]
     rows = (
         [
-            roster.name(i) if roster.dims else "",
-            *(level_words(level), var[i, a], es[i, a]),
-            Cell(" to ".join(figures(limit[i, a]) for limit in limits), "number"),
-            note(status[i, a]),
+            *(roster.cells[i], level, var[i, a], es[i, a]),
+            *(Cell(between(low[i, a], high[i, a]), "number") for low, high in limits),
+            *(ends[i], note(status[i, a])),
         ]
         for i in order
-        for a, level in enumerate(levels_of(roster.result))
+        for a, level in enumerate(levels)
     )
-    return ["Series", "Level", "VaR", "ES", f"ES, {band[2]}" if band else "", "Note"], rows
+    header = ["Series", "Level", "VaR", "ES", *(f"{n}, {band[2]}" for n, band in bands.items())]
+    caption = f"{'Claims' if is_of_claims(result) else 'Losses'} ({units_of(result['ES'])})"
+    section.table([*header, "Data end", "Note"], rows, caption, of_series=len(roster) > 1)
 
 
-def rank_risk(page: Page, roster: Roster, suffix: str, when: str) -> Array:
+def rank_risk(page: Page, section: Section, roster: Roster, suffix: str, when: str) -> Array:
     """Tell of VaR and ES (with `suffix`) from the riskiest series down, and return that order."""
     result, level = roster.result, levels_of(roster.result)[0]
     var, es = (roster.flat(name + suffix, "alpha")[:, 0] for name in ("VaR", "ES"))
     order, like, known = highest_first(es), result["ES"], np.count_nonzero(~np.isnan(es))
     if known:
-        top = order[0]
-        lead = f"{roster.name(top)}: " if roster.dims else ""
+        top, end = order[0], last_dates(roster)[order[0]]
+        lead = f"{roster.name(top)}{f' (data up to {end})' * bool(end)}: " if roster.dims else ""
         riskiest = "The riskier of the two" if known == 2 else f"The riskiest of {known:,}"
         lead = f"{riskiest} is {lead}" if known > 1 else lead
+        subject = "a claim" if is_of_claims(result) else f"{when}, the loss"
         text = (
-            f"{lead}{when}, the loss exceeds {amount(var[top], like)} (VaR) with a probability of "
+            f"{lead}{subject} exceeds {amount(var[top], like)} (VaR) with a probability of "
             f"{100 * level:.4g}%, and if it does it averages {amount(es[top], like)} (ES)."
         )
-        page.find(text if lead else text[0].upper() + text[1:])
+        page.answer(text if lead else text[0].upper() + text[1:])
     else:
-        page.find(f"There is no estimate of the risk {when}.", alarming=True)
+        page.answer(f"There is no estimate of the risk {when}.")
     if known > 2:
         least = order[known - 1]
-        page.find(
-            f"The median ES is {amount(np.nanmedian(es), like)}, and the lowest "
+        page.note(
+            f"The median ES {when} is {amount(np.nanmedian(es), like)}, and the lowest "
             f"{amount(es[least], like)} ({roster.name(least)})."
         )
-    cut = len(roster) > MOST_LISTED
-    section = page.section(f"The {MOST_LISTED} riskiest" if cut else f"Risk {when}")
-    caption = f"Losses ({units_of(like)})" + (f", ranked among {known:,}" if cut else "")
-    section.table(*_risk_rows(roster, suffix, order[:MOST_LISTED]), caption)
+    _list_risk(section, roster, suffix, order)
     return order
 
 
@@ -121,7 +134,7 @@ def _tally(roster: Roster, names: Iterable[str]) -> dict[str, Array]:
     }
 
 
-def tell_trouble(page: Page, roster: Roster, noun: str = "estimates") -> None:
+def tell_trouble(page: Page, roster: Roster, noun: str = "estimates", advice: str = "") -> None:
     """List the series whose status says that something is missing or doubtful."""
     result = roster.result
     # With neither a grid nor a past, the next period's estimates are the only ones.
@@ -136,23 +149,17 @@ def tell_trouble(page: Page, roster: Roster, noun: str = "estimates") -> None:
         common = Counter(codes[struck].tolist()).most_common()
         reasons = "; ".join(note(code).text for code, _ in common)
         where = f", in {some_of(roster, struck)}" if roster.dims else ""
-        page.find(
+        page.trouble(
             f"{counts.sum():,} of {tally['asked'].sum():,} {noun} "
             f"{'is' if counts.sum() == 1 else 'are'} {kind}{where}: {reasons}.",
-            alarming=True,
+            "bad" if kind == "missing" else "doubt",
         )
         if len(roster) > 1:
-            section, rest = page.section(title), struck[MOST_LISTED:]
-            rows = (
-                [roster.name(i), counts[i], tally["asked"][i], note(codes[i])]
-                for i in struck[:MOST_LISTED]
-            )
-            section.table(["Series", f"{kind.capitalize()} {noun}", "Out of", "Why"], rows)
-            for code in np.unique(codes[rest]):
-                names = some_of(roster, rest[codes[rest] == code], _MOST_IN_A_PARAGRAPH)
-                section.say(f"Also ({note(code).text}): {names}.")
+            rows = ([roster.name(i), counts[i], tally["asked"][i], note(codes[i])] for i in struck)
+            header = ["Series", f"{kind.capitalize()} {noun}", "Out of", "Why"]
+            page.section(title).table(header, rows, of_series=True)
     if not (tally["missing"].any() or tally["doubtful"].any()):
-        page.find(f"No {noun} failed or are flagged as doubtful.")
+        page.trouble(f"No {noun} failed or are flagged as doubtful. {advice}".strip(), "")
 
 
 def gather(roster: Roster, numbers: Array, names: Iterable[str] | None = None) -> xr.Dataset:

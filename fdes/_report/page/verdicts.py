@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from scipy.stats import binom
 
 from fdes._report import standings, style
-from fdes._report.history import profit_and_loss
-from fdes._report.numbers import figures
+from fdes._report.history import SCORES, profit_and_loss
+from fdes._report.numbers import MISSING, figures
 from fdes._report.page.layout import Cell, Page, Section, p_value, panels
-from fdes._report.page.panel import MOST_DRAWN, MOST_LISTED, highest_first, some_of
+from fdes._report.page.panel import MOST_COMPARED, MOST_DRAWN, highest_first, some_of
 from fdes._report.selection import Roster
 from fdes._report.verdicts import TESTS, basel, headline, whole_record
 from fdes._report.words import level_words, name_of
@@ -27,14 +27,14 @@ def _light(zone: str) -> Cell:
 
 
 def _percent(share: float) -> Cell:
-    return Cell("–" if np.isnan(share) else f"{share:.2%}", "number")
+    return Cell(MISSING if np.isnan(share) else f"{share:.2%}", "number")
 
 
 def _tell_notes(page: Page, roster: Roster, level: str) -> None:
     notes = roster.flat("note")
     for text, _ in Counter(filter(None, notes.tolist())).most_common(3):
         who = some_of(roster, np.flatnonzero(notes == text))
-        page.find(f"For {who} at {level}: {text}.", alarming=True)
+        page.warn(f"For {who} at {level}: {text}.")
 
 
 def _verdict(words: str) -> Cell:
@@ -44,18 +44,22 @@ def _verdict(words: str) -> Cell:
 def _tell_in_full(
     page: Page, section: Section, roster: Roster, rows: pd.DataFrame, level: str
 ) -> None:
-    for i, row in enumerate(rows.itertuples()):
-        if np.isnan(row.hit_rate):
+    records = list(rows.itertuples())
+    for i in standings.worst_first(rows):
+        if np.isnan((row := records[i]).hit_rate):
             continue
-        title = f"{roster.name(i)} at {level}" if roster.dims else f"At {level}"
-        until = f", up to {name_of(row.date.to_datetime64())}" if "date" in rows else ""
-        alarming = "FAILED" in row.verdict or row.traffic_light_recent == "red"
-        page.find(f"{title}{until}: {headline(row)}. {basel(row)} {whole_record(row)}", alarming)
+        where = f"{roster.name(i)} at {level}" if roster.dims else f"At {level}"
+        page.answer(f"{where}: {whole_record(row).replace('In all', 'in all')}")
+        # A light that is red by chance does not change the verdict, but a desk must see it.
+        look = _verdict(row.verdict).look
+        look = "doubt" if look == "good" and row.traffic_light_recent == "red" else look
+        whose = f" of {roster.name(i)}" * (len(roster) > 1)
+        page.judge(f"The backtest{whose} at {level}: {headline(row)}. {basel(row)}", look)
         tests = (
             [*TESTS[t.Index], p_value(t.p_value), p_value(t.p_finite_sample), _verdict(verdict)]
             for t, verdict in standings.single_tests(roster.one(i))
         )
-        section.table(["Test", "Claim", "Published p", "p at this length", "Verdict"], tests, title)
+        section.table(["Test", "Claim", "Published p", "p at this length", "Verdict"], tests, where)
 
 
 def _tell_counts(
@@ -65,7 +69,14 @@ def _tell_counts(
         return
     significance, p = standings.significance_of(roster.result), rows["p_overall"]
     beyond_chance = (p < significance).sum() > binom.isf(0.01, p.count(), significance)
-    page.find(f"At {level}, {standings.panel_verdict(rows, significance)}", bool(beyond_chance))
+    page.answer(
+        f"At {level}, {rows['hits'].sum():,} of {rows['n_forecasts'].sum():,} losses in "
+        f"{len(rows):,} series exceeded VaR, where {rows['expected_hits'].sum():,.0f} were expected."
+    )
+    look = (
+        "bad" if beyond_chance else "doubt" if (p < significance).any() or not p.count() else "good"
+    )
+    page.judge(f"In the backtest at {level}, {standings.panel_verdict(rows, significance)}", look)
     counts = ([*TESTS[test], *series] for test, *series in standings.tally(roster))
     header = ["Test", "Claim", "Passed", "Failed", "No verdict"]
     section.table(header, counts, f"Series by verdict at {level}")
@@ -74,8 +85,7 @@ def _tell_counts(
 
 
 def _draw_records(section: Section, roster: Roster, shown: list[int]) -> None:
-    figure, axes = panels(len(shown), columns=1, height=3.3)
-    figure.set_figwidth(11)
+    figure, axes = panels(len(shown), 3.3, wide=True)
     for ax, i in zip(axes, shown, strict=True):
         profit_and_loss(roster.one(i), ax)
     which = f" The worst {len(shown)} of {len(roster):,}." if len(shown) < len(roster) else ""
@@ -98,36 +108,44 @@ def _draw_hits(ax: Axes, roster: Roster, shown: list[int], level: str) -> None:
 
 
 def _list_records(
-    section: Section, roster: Roster, rows: pd.DataFrame, order: list[int], level: str
+    section: Section,
+    chance: Section,
+    roster: Roster,
+    rows: pd.DataFrame,
+    order: list[int],
+    level: str,
 ) -> None:
-    shown = order[:MOST_LISTED]
+    shown = order[:MOST_COMPARED]
     cells = (
         [
-            roster.name(i) if roster.dims else "",
+            roster.cells[i],
             *(_verdict(row.verdict), p_value(row.p_overall), _light(row.traffic_light_recent)),
             *(_light(row.desk_limit), row.n_forecasts, row.hits),
             Cell(f"{row.expected_hits:,.1f}", "number"),
             row.fz0 if rows["fz0"].count() else "",
             "" if row.note in row.verdict else row.note,
         ]
-        for i, row in zip(shown, rows.iloc[shown].itertuples(), strict=True)
+        for i, row in zip(order, rows.iloc[order].itertuples(), strict=True)
     )
     header = ["Series", "Verdict", "Overall p", "Light, last 250", "Desk limit", "Forecasts"]
-    cut = f": the worst {len(shown)} of {len(roster):,}" if len(shown) < len(roster) else ""
-    section.table([*header, "Above VaR", "Expected", "Mean FZ0", "Note"], cells, f"At {level}{cut}")
+    header += ["Above VaR", "Expected", "Score (FZ0)", "Note"]
+    section.table(header, cells, f"At {level}", of_series=True)
     if len(shown) > 1:
         figure, [ax] = panels(1, height=1.7 + 0.24 * len(shown))
         _draw_hits(ax, roster, shown, level)
-        section.picture(figure, "A dot to the right of its bar means that VaR was too low.")
+        cut = f" The worst {len(shown)} of {len(roster):,}." * (len(shown) < len(roster))
+        chance.picture(figure, f"A dot to the right of its bar means that VaR was too low.{cut}")
 
 
-def tell_backtest(page: Page, result: xr.Dataset) -> None:
+def tell_backtest(page: Page, result: xr.Dataset, leads: bool = True) -> None:
     result = standings.with_verdicts(result)
-    pictures, records, tests = map(
-        page.section, ("Profit and loss against VaR", "Track record", "Single tests")
-    )
+    alone = result["n_forecasts"].size == result["alpha"].size
+    records = page.section("Track record", folded=not leads)
+    pictures = page.section("Profit and loss against VaR", folded=not (leads and alone))
+    chance, tests = page.section("Hits against chance"), page.section("Single tests")
     significance = standings.significance_of(result)
     tests.say(
+        "A hit is a loss above VaR. "
         f"A claim fails where its p-value at this length is below {significance:g}. Right "
         f"forecasts fail each test up to {100 * significance:g}% of the time, and so often fail "
         "one of them; the overall verdict allows for that. Passing does not prove them right."
@@ -139,10 +157,13 @@ def tell_backtest(page: Page, result: xr.Dataset) -> None:
         tell(page, tests, roster, rows, level)
         if "loss" in result:
             _draw_records(pictures, roster, order[:MOST_DRAWN])
-        _list_records(records, roster, rows, order, level)
+        _list_records(records, chance, roster, rows, order, level)
         _tell_notes(page, roster, level)
     for caution in standings.cautions(result):
-        page.find(caution)
+        page.note(caution)
+    if result["hit_rate"].isnull().all():
+        page.answer("No forecast could be tested.")
+        page.judge("The backtest has no verdict.", "doubt")
 
 
 def _draw_ranking(section: Section, names: list[str], excess: Array, label: str) -> None:
@@ -154,47 +175,43 @@ def _draw_ranking(section: Section, names: list[str], excess: Array, label: str)
         ax.plot(some.ravel(), np.tile(rows, len(some)), "|", color=style.INK, clip_on=False)
     style.name_ticks(ax.yaxis, names)
     ax.invert_yaxis()
-    style.in_full(ax.xaxis)
     style.finish(ax, "", label, "")
     strokes = " Bars are means, and strokes single series." if len(excess) > 1 else ""
     section.picture(figure, f"How far each model is behind the best.{strokes}")
 
 
-def _list_standings(section: Section, roster: Roster, shown: Array, score: str, level: str) -> None:
-    light = "traffic_light_recent"
+def _list_standings(section: Section, roster: Roster, order: Array, score: str, level: str) -> None:
+    result, models = roster.result, [name_of(name) for name in roster.result["model"].values]
+    names = (score, "hit_rate", "mcs_p_value", "in_mcs", "p_overall", "traffic_light_recent")
+    own = {name: roster.flat(name, "model") for name in names if name in result}
+    against = roster.flat("dm_p_value", "model", "rival")
 
     def rows(i: int) -> Iterator[list]:
-        one = roster.one(i).compute()
-        order = np.argsort(one[score].values, kind="stable")
-        for m in order:
-            own, tested = one.isel(model=m, rival=order[0]), one["mcs_p_value"].notnull().any()
-            inside = Cell("yes", "good") if own["in_mcs"] else Cell("no", "bad")
+        ranked, tested = np.argsort(own[score][i], kind="stable"), own["mcs_p_value"][i]
+        for m in ranked:
+            inside = Cell("yes", "good") if own["in_mcs"][i, m] else Cell("no", "bad")
+            best = m == ranked[0] and not np.isnan(own[score][i, m])
             yield [
-                roster.name(i) if roster.dims and m == order[0] else "",
-                name_of(own["model"].item()),
-                own[score].item(),
-                _percent(own["hit_rate"].item()),
-                Cell("best", "number") if m == order[0] else p_value(own["dm_p_value"].item()),
-                inside if tested else "not tested",
-                p_value(own["p_overall"].item()) if "p_overall" in own else "",
-                _light(own[light].item()) if light in own else "",
+                *(roster.cells[i], models[m], own[score][i, m], _percent(own["hit_rate"][i, m])),
+                Cell("best", "number") if best else p_value(against[i, m, ranked[0]]),
+                "not tested" if np.isnan(tested).all() else inside,
+                p_value(own["p_overall"][i, m]) if "p_overall" in own else "",
+                _light(own[names[-1]][i, m]) if names[-1] in own else "",
             ]
 
-    header = ["Series", "Model", f"Mean {score}", "Above VaR", "p-value against the best"]
-    cut = f": where the models differ most, of {len(roster):,}" if len(roster) > len(shown) else ""
-    body = (row for i in shown for row in rows(i))
-    header += ["In the confidence set", "Overall p of its backtest", "Light, last 250"]
-    section.table(header, body, f"At {level}{cut}")
+    header = ["Series", "Model", f"Mean {SCORES[score]}", "Above VaR", "p against the best"]
+    header += ["In the confidence set", "p of its backtest", "Light, last 250"]
+    section.table(header, (row for i in order for row in rows(i)), f"At {level}", of_series=True)
 
 
-def _tell_ranking(
-    page: Page, ranking: Section, details: Section, roster: Roster, level: str
-) -> None:
+def _tell_ranking(page: Page, sections: list[Section], roster: Roster, level: str) -> None:
+    ranking, details, pictures = sections
     score = roster.result.attrs["score"]
     scores = roster.flat(score, "model")
     usable = np.flatnonzero(~np.isnan(scores).any(axis=1))
     if not len(usable):
-        page.find(f"At {level}, nothing could be compared by {score}.", alarming=True)
+        page.answer(f"At {level}, nothing could be compared by {score}.")
+        page.judge(f"There is no ranking at {level}.", "doubt")
         return
     order = np.argsort(scores[usable].mean(axis=0), kind="stable")
     names = [name_of(name) for name in roster.result["model"].values[order]]
@@ -206,25 +223,31 @@ def _tell_ranking(
         for name, count in zip(names, by_best, strict=True)
         if count
     )
-    page.find(
-        f"At {level}, {names[0]} has the best mean {score} score, {figures(scores[:, 0].mean())}. "
-        f"It is clearly better than {', and than '.join(outcomes) or 'none of the others'}."
+    page.answer(
+        f"At {level}, {names[0]} has the best mean {SCORES[score]} score, "
+        f"{figures(scores[:, 0].mean())}."
     )
-    if len(usable) > 1:
-        what, header, rows = standings.ranking(roster)
-        ranking.table([name.capitalize() for name in header], rows, f"At {level}, {what}")
-    _draw_ranking(ranking, names, excess, f"Mean {score} score above the best, at {level}")
-    shown = usable[highest_first(excess.max(axis=1))[: MOST_LISTED // 2]]
-    _list_standings(details, roster, shown, score, level)
+    beaten = ", and than ".join(outcomes) or "none of the others"
+    page.judge(f"At {level}, {names[0]} is clearly better than {beaten}.")
+    what, header, rows = standings.ranking(roster)
+    header = [name.capitalize().replace(score, SCORES[score]) for name in header]
+    ranking.table(header, rows, f"At {level}, {what}")
+    _draw_ranking(pictures, names, excess, f"Mean {SCORES[score]} score above the best, at {level}")
+    unusable = np.setdiff1d(np.arange(len(roster)), usable)
+    order = np.r_[usable[highest_first(excess.max(axis=1))], unusable]
+    _list_standings(details, roster, order, score, level)
 
 
 def tell_comparison(page: Page, result: xr.Dataset) -> None:
-    ranking, details = page.section("Ranking"), page.section("By series")
-    ranking.say(
-        "Lower scores are better. “Clearly” means a Diebold-Mariano p-value below "
+    alone = result["n_forecasts"].size == result["alpha"].size
+    sections = [page.section("Ranking", folded=False), page.section("By series", folded=alone)]
+    sections.append(page.section("How far apart"))
+    sections[0].say(
+        "Lower scores are better: FZ0 judges VaR and ES together, and pinball VaR alone. "
+        "“Clearly” means a Diebold-Mariano p-value below "
         f"{standings.significance_of(result):g}. The confidence set holds the best model with "
         f"probability {result.attrs['confidence']:.0%}."
     )
     for alpha, roster in standings.by_level(result):
-        _tell_ranking(page, ranking, details, roster, level_words(alpha))
+        _tell_ranking(page, sections, roster, level_words(alpha))
         _tell_notes(page, roster, level_words(alpha))

@@ -1,0 +1,169 @@
+"""The page of a regression: what moves the response, its test, and the coefficients."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+
+from fdes._errors import EstimationWarning, InputError
+from fdes._models.linear.base import INTERCEPT, tail_count
+from fdes._report.fitted import Z_95, coefficients, interval_ends, members
+from fdes._report.numbers import figures, p_words
+from fdes._report.page.layout import Page, Section, p_value, panels
+from fdes._report.page.panel import MOST_DRAWN
+from fdes._report.selection import Roster
+from fdes._report.slopes import equal_slopes, wald_words
+from fdes._report.words import name_of
+from fdes._status import is_thin
+from fdes._storage import unpack
+from fdes._types import Array
+
+_MOST_TERMS_DRAWN = 6
+_MOST_TERMS_NAMED = 3
+_CLUSTERED = (
+    " Volatility clusters, so it rejects too often if the covariates are persistent; "
+    "test behind a volatility filter."
+)
+
+Equation = tuple[str, float, xr.DataArray, xr.DataArray]
+
+
+def _mean_over(low: float, high: float) -> str:
+    if low == 0:
+        return "mean" if high == 1 else f"mean below the {high:g} quantile"
+    if high == 1:
+        return f"mean above the {low:g} quantile"
+    return f"mean between the {low:g} and {high:g} quantiles"
+
+
+def _equations(params: xr.Dataset) -> Iterator[Equation]:
+    """Each regression: its name, its share of the data, and its estimates and errors."""
+
+    def at(prefix: str = "", **place: int) -> tuple[xr.DataArray, xr.DataArray]:
+        return params[f"{prefix}coefficient"][place], params[f"{prefix}standard_error"][place]
+
+    if "interval" in params["coefficient"].dims:
+        for i, (low, high) in enumerate(interval_ends(params)):
+            yield _mean_over(low, high), high - low, *at(interval=i)
+        for i, level in enumerate(params["level"].values):
+            yield f"{level:g} quantile", min(level, 1 - level), *at("quantile_", level=i)
+        return
+    upper = params.attrs.get("tail") == "upper"
+    for i, alpha in enumerate(params["alpha"].values):
+        level = 1 - alpha if upper else alpha
+        mean = _mean_over(level, 1) if upper else _mean_over(0, level)
+        yield mean, alpha, *at(alpha=i, equation=1)
+        yield f"{level:g} quantile", alpha, *at(alpha=i, equation=0)
+
+
+def _effects(terms: Array, b: Array, z: Array) -> str:
+    """The slopes that differ from zero at the 5% level, the clearest first."""
+    clear = [i for i in np.argsort(-np.abs(z)) if abs(z[i]) > Z_95 and terms[i] != INTERCEPT]
+    if not clear:
+        return "shows no clear dependence on any covariate"
+    effects = [
+        f"{'rises' if b[i] > 0 else 'falls'} by {figures(abs(b[i]), 3)} per unit of "
+        f"{name_of(terms[i])}"
+        for i in clear[:_MOST_TERMS_NAMED]
+    ]
+    rest = len(clear) - len(effects)
+    return " and ".join(effects + ([f"moves with {rest} more"] if rest else []))
+
+
+def _say_effects(page: Page, one: xr.Dataset, response: str) -> None:
+    terms = one["term"].values
+    for title, share, b, se in _equations(one):
+        z = (b / se).values
+        if title.startswith("mean") and len(terms) > 1 and np.isfinite(z).any():
+            page.answer(f"For {response}, the {title} {_effects(terms, b.values, z)}.")
+        if is_thin(tail_count(one["n_rows"].item(), share, len(terms))):
+            page.warn(f"For {response}, the {title} rests on fewer than five observations.")
+
+
+def _list_coefficients(section: Section, roster: Roster, caption: str, means: bool) -> Array:
+    """A table of all series' means or quantiles. Returns the z-values of its slopes."""
+    terms = [name_of(term) for term in roster.result["term"].values]
+    found = [
+        (title, roster.flat(b, "term"), roster.flat(se, "term"))
+        for title, _, b, se in _equations(roster.result)
+        if title.startswith("mean") == means
+    ]
+
+    def rows() -> Iterator[list[Any]]:
+        for i, name in enumerate(roster.cells):
+            for title, b, se in found:
+                p = 2 * ndtr(-np.abs(b[i] / se[i]))
+                for j, (term, value, error) in enumerate(zip(terms, b[i], se[i], strict=True)):
+                    label = title.capitalize() if roster.dims or not j else ""
+                    ends = value - Z_95 * error, value + Z_95 * error
+                    yield [name, label, term, value, error, *ends, p_value(p[j])]
+
+    header = ["Series", "Of the response", "Term", "Coefficient", "Standard error"]
+    section.table([*header, "95% from", "to", "p-value"], rows(), caption, bool(roster.dims))
+    return np.ravel([(b / se)[:, 1:] for _, b, se in found])
+
+
+def _tell_wald(page: Page, roster: Roster) -> bool:
+    """Whether there is such a test. It needs the data, which a fit has and its parameters lack."""
+    if roster.result.attrs["fdes_kind"] != "fit" or "interval" not in roster.result.dims:
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore", category=EstimationWarning):
+            test = equal_slopes(unpack(roster.result.compute()))
+    except InputError:
+        return False
+    if test is None:
+        return False
+    p, clustered = roster.flat(test["p_value"]), roster.flat(test["clustered"]).any()
+    if len(roster) > 1:
+        tested = np.count_nonzero(~np.isnan(p))
+        text = (
+            f"The slopes differ between the intervals in {(p < 0.05).sum():,} of {tested:,} "
+            f"series, by a Wald test at 5%; chance alone would give about {0.05 * tested:,.1f}."
+        )
+        rows = ([roster.name(i), p_value(p[i])] for i in np.argsort(p, kind="stable"))
+        page.section("Are the slopes equal?").table(["Series", "p-value"], rows, of_series=True)
+    else:
+        claim = "The slopes differ" if p[0] < 0.05 else "There is no evidence that slopes differ"
+        text = f"{claim} between the intervals (Wald test, {p_words(p[0])})."
+        page.note(f"{wald_words(test.squeeze())}.")
+    page.judge(text + _CLUSTERED * bool(clustered), "doubt" if clustered else "")
+    return True
+
+
+def _draw(section: Section, one: xr.Dataset, response: str) -> None:
+    terms = np.roll(one["term"].values, -1)  # The intercept last.
+    drawn, axes = panels(min(len(terms), _MOST_TERMS_DRAWN), 3.3)
+    for ax, term in zip(axes, terms, strict=False):
+        coefficients(one, ax=ax, term=term)
+    which = f" The first {len(axes)} terms." if len(axes) < len(terms) else ""
+    section.picture(drawn, f"Coefficients for {response}, with 95% intervals.{which}")
+
+
+def tell_regressions(page: Page, roster: Roster, fitted: Array) -> None:
+    """Of each model in the fit that has coefficients, if there is one."""
+    if not (found := members(roster.result, "coefficient")) or not len(fitted):
+        return
+    response = name_of(roster.result.attrs.get("response", "the response"))
+    page.title = f"Regression of {f'{len(roster):,} series' if len(roster) > 1 else response}"
+    section, slopes = page.section("Coefficients", folded=False), []
+    section.say("Coefficients describe the response itself, not its loss.")
+    quantiles, pictures = page.section("Coefficients of quantiles"), page.section("Pictures")
+    for number, params in enumerate(found, 1):
+        own, model = Roster(params, roster.dims), f"Model {number}" * (len(found) > 1)
+        slopes += [*_list_coefficients(section, own, model, means=True)]
+        _list_coefficients(quantiles, own, model, means=False)
+        for i in fitted[:MOST_DRAWN]:
+            name = roster.name(i) if roster.dims else response
+            name += f" in {model.lower()}" * bool(model)
+            _say_effects(page, own.one(i), name)
+            _draw(pictures, own.one(i), name)
+    z = np.abs(slopes)[np.isfinite(slopes)]
+    if not _tell_wald(page, roster) and len(z):
+        page.judge(
+            f"Slopes that differ from zero, each tested alone at 5%: {(z > Z_95).sum():,} of "
+            f"{len(z):,}."
+        )
