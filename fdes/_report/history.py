@@ -19,6 +19,10 @@ from fdes._types import Array
 SCORES = {"fz0": "FZ0", "pinball": "pinball"}
 
 
+def _inches(ax: Axes) -> Array:
+    return ax.bbox.size / ax.figure.dpi
+
+
 def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset, sign: int) -> None:
     loss, var = data["loss"].values, data["VaR"].values
     dots: style.Look = {
@@ -39,7 +43,7 @@ def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset, sign: int) -> None:
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.1 * (high - low))
     ax.margins(x=0.01)
-    style.legend(ax, 4, "upper left")
+    style.legend(ax, 4 if _inches(ax)[0] > 6 else 2, "upper left")
 
 
 def _record(result: Any, ax: Axes | None, selection: Mapping[str, Any], sign: int) -> Axes:
@@ -179,7 +183,7 @@ def heat_map(
         plain = data[variable].attrs.get("units", "1") == "1" and variable not in REQUIRED
         label = variable if plain else style.loss_label(data[variable], variable)
         style.add_color_bar(ax, image, label, capped=top < values.max())
-        style.name_ticks(ax.yaxis, data[rows].values[order])
+        style.name_ticks(ax.yaxis, data[rows].values[order], 2 + int(5 * _inches(ax)[1]))
         ax.invert_yaxis()
     else:
         style.say_empty(ax, "No estimate")

@@ -170,7 +170,7 @@ def overview(result: Any) -> Figure:
         title += f", along the first {_MOST_DIRECTIONS} directions"
     model = style.literal(model_in_brief(data.attrs.get("model", "")))
     joint = "  ·  " if len(title + model) < 10 * figure.get_figwidth() else "\n"
-    title = joint.join(filter(None, [title, model]))
+    title = joint.join(filter(None, [title, textwrap.fill(model, int(11 * figure.get_figwidth()))]))
     if {"position", "position_1"} & set(data.dims):
         title += "\n" + textwrap.fill(held_fixed(data), int(12 * figure.get_figwidth()))
     figure.suptitle(title, color="#57606a", fontsize="medium")

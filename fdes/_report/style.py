@@ -26,7 +26,6 @@ MEASURES: dict[str, Look] = {
     "VaR": {"color": INK, "ls": "--", "lw": 1.3},
 }
 _LINES = ((BLUE, "-", "o"), (RED, "--", "s"), (GREEN, "-.", "^"), (INK, ":", "D"), (GREY, "-", "v"))
-_MOST_TICKS = 40
 
 
 def line_style(i: int, marked: bool = False) -> Look:
@@ -107,9 +106,9 @@ def in_full(axis: Any, commas: bool = True) -> None:
     axis.set_major_formatter(label)
 
 
-def name_ticks(axis: Any, labels: Array | list[str]) -> None:
+def name_ticks(axis: Any, labels: Array | list[str], most: int = 40) -> None:
     """Put `labels` at 0, 1, 2, ..., leaving some out where they would collide."""
-    at = np.arange(len(labels))[:: -(-len(labels) // _MOST_TICKS)]
+    at = np.arange(len(labels))[:: -(-len(labels) // most)]
     names = [literal(labels[i], 24) for i in at]
     crowded = axis.axis_name == "x" and len(names) * max(map(len, names)) > 45
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}

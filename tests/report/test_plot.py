@@ -1,3 +1,5 @@
+import re
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -131,6 +133,15 @@ def test_coefficients_of_the_upper_tail_stand_at_high_levels(ax):
     drawn = {bars.get_label(): bars.lines[0].get_xydata().T for bars in ax.containers}
     slopes = fit.params.coefficient.sel(term="rate", equation="tail_mean", alpha=[0.2, 0.1])
     np.testing.assert_allclose(drawn["tail mean"], [[0.8, 0.9], slopes])
+    assert {bars.lines[0].get_linestyle() for bars in ax.containers} == {"None"}
+
+
+@pytest.mark.parametrize(("scale", "tick"), [(1e7, r"\d\d?,\d{3},000"), (1e-7, r"0\.000000\d+")])
+def test_ticks_are_written_in_full(grid, ax, scale, tick):
+    plot.risk_curve(scale * grid, ax=ax, asset="calm", direction="PC1")
+    ax.figure.draw_without_rendering()
+    assert all(re.fullmatch(tick, label.get_text()) for label in ax.get_yticklabels())
+    assert not ax.yaxis.get_offset_text().get_text()
 
 
 def test_interquantile_means_span_their_intervals(ax):

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tracemalloc
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import xarray as xr
 from click.testing import CliRunner
 
 import fdes
+from fdes._batch.parts import Parts
 from fdes._cli.main import main
 from fdes._report.page import estimates, layout, panel
 from fdes._writing.metadata import TITLES
@@ -24,6 +26,7 @@ RETURNS = xr.DataArray(
     {"time": pd.bdate_range("2020-01-01", periods=900), "asset": ["calm", WILD, "flat"]},
     attrs={"units": "percent"},
 )
+FORMAT_1 = Path(__file__).parents[1] / "formats" / "1"
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
@@ -54,7 +57,18 @@ def report(result=None):
 
 
 def findings(page):
-    return " ".join(map(html.unescape, re.findall(r"<li[^>]*>(.*)</li>", page)))
+    """Every sentence of the lead and the notes, the answer first."""
+    found = re.findall(r'<(?:li|p id="\w+"[^>]*)>(.*)</(?:li|p)>', page)
+    return " ".join(map(html.unescape, found))
+
+
+def lead(page, name):
+    [text] = re.findall(rf'id="{name}"[^>]*>([^<]*)<', page)
+    return html.unescape(text)
+
+
+def unfolded(page):
+    return html.unescape(page[page.index("<body>") : page.index("<details>")])
 
 
 def rows(page):
@@ -85,7 +99,10 @@ KINDS = {
 @pytest.mark.parametrize("kind", [k for k in TITLES if k not in ("portfolio", "curve_test")])
 def test_every_kind_has_a_page_that_stands_alone_and_names_the_failed_series(kind):
     page = report(KINDS[kind]())
-    assert f"<h1>{TITLES[kind]}</h1>" in page and "<img" in page and "flat" in findings(page)
+    assert "<img" in page and "flat" in unfolded(page)
+    assert lead(page, "answer") and lead(page, "verdict")
+    assert lead(page, "date") == "As of 2023-06-13"
+    assert not re.search(r"Historical\(|Kernel|Extreme\(|n_observations", unfolded(page))
     assert "<b>" not in page and any(WILD in cell for cell in map(html.unescape, page.splitlines()))
     links = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert all(link.startswith(("data:", "#")) for link in links)
@@ -102,13 +119,13 @@ def test_the_numbers_are_those_of_the_result(no_pictures):
     losses = xr.DataArray(np.arange(1.0, 1001.0), dims="time", attrs={"units": "EUR"})
     page = report(fdes.Historical().fit(losses, tail="upper").predict())
     assert "exceeds 975 EUR (VaR) with a probability of 2.5%" in findings(page)
-    assert rows(page)[0][:3] == ["α = 2.5%", "975.0", "988.0"]
+    assert rows(page)[0][:3] == ["2.5%", "975.0", "988.0"]
 
 
 def test_forecasts_are_backtested(no_pictures):
     result = forecasts()
     text, hits = findings(report(result)), int((result.loss > result.VaR).sel(asset="calm").sum())
-    assert f"{WILD} at α = 5%, up to 2023-06-13: passed (overall p = " in text
+    assert f"The backtest of {WILD} at α = 5%: passed (overall p = " in text
     assert f"{hits} of 600 losses exceeded VaR, where 30.0 were expected" in text
     assert text.startswith(f"The riskier of the two is {WILD}")
 
@@ -116,7 +133,7 @@ def test_forecasts_are_backtested(no_pictures):
 def test_understated_risk_is_called_out(no_pictures):
     result = forecasts().sel(asset="calm", alpha=0.05)
     page = report(result.assign(VaR=result.VaR / 2, ES=result.ES / 2))
-    assert re.search('<li class="bad">.*traffic light is red', page)
+    assert re.search('id="verdict" class="bad">.*traffic light is red', page)
     assert "FAILED: too many hits, so VaR is too low" in findings(page)
     verdicts = [row[-1] for row in rows(page) if row[0] == "Number of hits"]
     assert verdicts == ["FAILED: risk is understated"]
@@ -130,8 +147,9 @@ def test_without_a_next_period_the_last_forecast_leads(no_pictures):
 def test_a_comparison_names_the_winner(no_pictures):
     good = forecasts().sel(asset="calm")
     bold = good.assign(VaR=good.VaR / 3, ES=good.ES / 3)
-    text = findings(report(fdes.compare({"bold": bold, "good": good})))
-    assert "good has the best mean fz0" in text and text.endswith("clearly better than bold.")
+    page = report(fdes.compare({"bold": bold, "good": good}))
+    assert "good has the best mean FZ0" in lead(page, "answer")
+    assert lead(page, "verdict").endswith("good is clearly better than bold.")
 
 
 def test_extremes_are_reported_at_the_chosen_k(no_pictures):
@@ -145,8 +163,10 @@ def test_a_regression_says_which_covariates_matter(no_pictures):
     random = np.random.default_rng(1)
     X = pd.DataFrame({"rate": random.normal(size=900), "noise": random.normal(size=900)})
     y = 0.001 * random.normal(size=900) - 2 * X["rate"]
-    page = report(fdes.InterquantileRegression([(0, 0.2), (0, 1)]).fit(y, X))
-    assert "The mean below the 0.2 quantile falls by 2.00 per unit of rate." in findings(page)
+    page = report(fit := fdes.InterquantileRegression([(0, 0.2), (0, 1)]).fit(y.rename("pnl"), X))
+    said = "For pnl, the mean below the 0.2 quantile falls by 2.00 per unit of rate."
+    assert lead(page, "answer") == said and "<h1>Regression of pnl</h1>" in page
+    assert f"(Wald test, p = {fit.wald().p_value:.3f})" in lead(page, "verdict")
 
 
 @pytest.mark.parametrize("options", [["--surface"], ["--bootstrap", "3"]])
@@ -170,7 +190,8 @@ def test_a_big_panel_leads_with_the_riskiest_and_the_failed_and_is_never_loaded(
     big = small.isel(asset=np.r_[np.zeros(count - 2, int), 2, 1])
     report(small)  # Imports and compiled code are not the report's memory.
     fdes.save(big.assign_coords(asset=[f"S{i}" for i in range(count)]), "result.nc")
-    monkeypatch.setattr(estimates, "_MOST_BACKTESTED", 5)
+    monkeypatch.setattr(estimates, "_MOST_BACKTESTED", 2**18)
+    monkeypatch.setattr(estimates, "_MOST_IN_FULL", 5)
     monkeypatch.setattr(panel, "_VALUES_PER_BLOCK", 2**18)
     tracemalloc.start()
     try:
@@ -181,8 +202,83 @@ def test_a_big_panel_leads_with_the_riskiest_and_the_failed_and_is_never_loaded(
     assert peak < big.ES.nbytes
     assert findings(page).startswith("The riskiest of 2,999 is S2999")
     assert "5 riskiest series alone" in findings(page)
-    assert re.findall("<h2>(.*)</h2>", page)[1:3] == ["The 25 riskiest", "Failed series"]
+    assert {row[0] for row in rows(page)} >= {f"S{i}" for i in range(count)}
     assert ["S2998", "601", "601", "the series is constant"] in rows(page)
+
+
+MANY = RETURNS.isel(asset=np.zeros(30, int)).assign_coords(asset=[f"S{i}" for i in range(30)])
+MANY = MANY[-420:] * np.arange(1.0, 31.0)
+PANELS = {
+    "estimate": lambda: fdes.Historical().fit(MANY).predict(),
+    "distribution": lambda: fdes.Historical().fit(MANY).distribution([0, 2]),
+    "backtest": lambda: fdes.backtest(forecasts(y=MANY), tests="kupiec"),
+    "comparison": lambda: fdes.compare({"a": forecasts(y=MANY), "b": forecasts(100, MANY)}),
+    "extremes": lambda: fdes.Extreme(k=20).fit(MANY, alpha=1e-3).path(k=[20]),
+    "fit": lambda: fdes.Historical().fit(MANY),
+    "regression": lambda: fdes.InterquantileRegression([(0, 0.5), (0.5, 1)], lags=1).fit(MANY),
+}
+
+
+@pytest.mark.parametrize("kind", PANELS)
+def test_a_panel_shows_every_series_without_a_fold(no_pictures, kind):
+    shown = unfolded(report(PANELS[kind]()))
+    assert 'class="listing"' in shown
+    assert {row[0] for row in rows(shown)} >= set(MANY.asset.values)
+
+
+def test_the_picture_of_a_panel_has_each_of_its_series(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(layout.Section, "picture", lambda _, figures, __: drawn.extend(figures))
+    report(risk := PANELS["estimate"]())
+    np.testing.assert_allclose(drawn[0].axes[0].lines[0].get_ydata(), risk.ES[:4:-1, 0])
+
+
+def test_the_verdict_on_a_panel_of_forecasts_counts_every_series(no_pictures):
+    result = forecasts(y=MANY)
+    result["VaR"].loc[{"asset": ["S0", "S1", "S2"]}] /= 5
+    assert "3 of 30 series FAILED" in lead(report(result), "verdict")
+
+
+def test_the_answer_names_the_horizon(no_pictures):
+    page = report(fdes.Historical().fit(RETURNS[:, 0], horizon=10).predict())
+    assert "ver the next 10 periods" in lead(page, "answer")
+
+
+def test_warnings_about_the_data_reach_the_page_from_every_kind_of_run(no_pictures, monkeypatch):
+    prices = 100 * np.exp(MANY[:, :3].cumsum("time") / 100).to_pandas()
+    (clean := prices.copy()).to_csv("clean.csv")
+    prices.iloc[300:, 2] /= 2
+    prices.to_csv("prices.csv")
+    prices[:-5].to_csv("earlier.csv")
+    Path("book.csv").write_text("name,value\nS0,1000\nS2,500\n")
+    walk = "--model historical --min-train 100 --chunk 1"
+
+    def page_of(line):
+        run(*line.split(), "-o", "result.nc")
+        return unfolded(report())
+
+    with monkeypatch.context() as broken:  # Leaves every chunk for --resume.
+        broken.setattr(Parts, "join", Mock(side_effect=OSError("disk full")))
+        run(*f"forecast earlier.csv {walk} -o result.nc".split(), code=1)
+    split = f"splits in 1 series: S2 on {clean.index[300]:%Y-%m-%d}"
+    assert page_of(f"forecast earlier.csv {walk} --resume").count(split) == 1
+    assert page_of("forecast prices.csv --update result.nc").count(split) == 1
+    shutil.copy("result.nc", "forecasts.nc")
+    for line in (
+        "backtest forecasts.nc --test kupiec",
+        "estimate prices.csv --model historical --chunk 1",
+        "extremes prices.csv",
+        "portfolio prices.csv book.csv --model historical --no-record",
+    ):
+        assert page_of(line).count(split) == 1, line
+    assert "splits" not in page_of("forecast clean.csv --update forecasts.nc --recompute")
+
+
+@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("*.nc")), ids=lambda path: path.stem)
+def test_a_file_of_the_first_format_has_a_page(no_pictures, path):
+    fdes.report(path, "old.html")
+    page = Path("old.html").read_text(encoding="utf-8")
+    assert re.search(r"\d", lead(page, "answer")) and lead(page, "verdict")
 
 
 def test_bad_input_is_refused_and_nothing_is_written():
@@ -206,12 +302,18 @@ def test_bad_input_is_refused_and_nothing_is_written():
     assert set(Path().iterdir()) == before
 
 
-# The page allows no script, so a frame around it does the measuring.
+# The page allows no script but its own, so a frame around it does the measuring.
 FRAME = """<iframe src="result.html" width="420" onload="
   const page = this.contentDocument, root = page.documentElement;
+  const box = page.querySelector('.listing'), search = box.querySelector('input');
+  const names = () => [...box.querySelectorAll('td:first-child')].map(cell => cell.textContent);
+  const after = i => (box.querySelectorAll('th button')[i].click(), names());
+  const orders = [names(), after(3), after(3), after(0)];
+  search.value = 'WILD';
+  search.dispatchEvent(new Event('input'));
   document.body.textContent = JSON.stringify({
     drawn: [...page.images].map(image => image.naturalWidth > 0),
-    first: page.querySelector('td').textContent,
+    orders, found: names(),
     bold: page.querySelectorAll('b').length,
     overflow: root.scrollWidth - root.clientWidth,
     fetched: this.contentWindow.performance.getEntriesByType('resource').map(entry => entry.name),
@@ -220,7 +322,9 @@ FRAME = """<iframe src="result.html" width="420" onload="
 
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 def test_a_browser_shows_pictures_and_names_on_a_narrow_screen(tmp_path):
-    report(forecasts())
+    y = RETURNS.isel(asset=[0, 1, 2, 0, 0]) * [1, 1, 1, 900, 40]
+    y = y.assign_coords(asset=["calm", WILD, "flat", "S9", "S10"])
+    report(fdes.Historical().fit(y).predict())
     Path("frame.html").write_text(FRAME)
     unwanted = ("gpu", "quic", "background-networking", "component-update", "sync")
     flags = ["--headless", "--no-first-run", "--allow-file-access-from-files", "--dump-dom"]
@@ -230,4 +334,7 @@ def test_a_browser_shows_pictures_and_names_on_a_narrow_screen(tmp_path):
     places = [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "frame.html").as_uri()]
     shown = subprocess.run([CHROMIUM, *flags, *places], capture_output=True, timeout=120).stdout
     seen = json.loads(html.unescape(re.search("<body>(.*)</body>", shown.decode(), re.S)[1]))
-    assert seen == {"drawn": [True, True], "first": WILD, "bold": 0, "overflow": 0, "fetched": []}
+    by_risk = ["S9", "S10", WILD, "calm"]
+    by_name = [WILD, "calm", "flat", "S9", "S10"]
+    assert seen.pop("orders") == [*[[*by_risk, "flat"]] * 2, [*by_risk[::-1], "flat"], by_name]
+    assert seen == {"drawn": [True], "found": [WILD], "bold": 0, "overflow": 0, "fetched": []}

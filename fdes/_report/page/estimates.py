@@ -49,7 +49,9 @@ def _draw_levels(
 ) -> None:
     section = page.section(title, folded)
     for a in range(min(len(levels_of(few)), _MOST_LEVELS_DRAWN)):
-        section.picture(overview(few.isel(alpha=a, missing_dims="ignore")), caption)
+        figure = overview(few.isel(alpha=a, missing_dims="ignore"))
+        figure.suptitle("")  # The caption says as much, and the model belongs with the settings.
+        section.picture(figure, f"At {level_words(levels_of(few)[a])}. {caption}")
 
 
 def _grid_range(roster: Roster) -> tuple[Array, Array]:
@@ -180,13 +182,15 @@ def _tell_scenarios(page: Page, roster: Roster) -> None:
     if given and roster.dims:
         _draw_levels(page, "Pictures", result, caption)
     elif len(roster) > 1:
-        names = [name for name in result.data_vars if str(name).startswith(("VaR", "ES", "status"))]
-        few = first_level(gather(roster, order[:MOST_COMPARED], map(str, names)))
+        names = [name for name in map(str, result) if name.startswith(("VaR", "ES", "status"))]
+        few = first_level(gather(roster, order[:MOST_COMPARED], names))
         figure, [ax] = panels(1, 4.2, wide=True)
         risk_curve(few, ax=ax)
         page.section("Pictures").picture(figure, caption + shown_of(roster, MOST_COMPARED))
-    else:
-        page.section("Pictures").picture(overview(result.squeeze(roster.dims)), caption)
+    elif "alpha" in result.dims:
+        figure, [ax] = panels(1)
+        risk_curve(result.squeeze(roster.dims), ax=ax)
+        page.section("Pictures").picture(figure, caption)
     if not given:
         draw_weights(page, roster, order[:MOST_DRAWN])
     list_parameters(page, roster, order)

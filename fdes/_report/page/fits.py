@@ -74,7 +74,7 @@ def _draw_tuning(page: Page, roster: Roster, shown: Array) -> None:
         for i in shown:
             for one in members(first_level(roster.one(i)), name):
                 if one[name].count() > 1:
-                    figure, [ax] = panels(1)
+                    figure, [ax] = panels(1, wide=name == "cv_score")
                     draw(one, ax=ax)
                     section.picture(figure, caption)
 
@@ -106,9 +106,8 @@ def tell_fit(page: Page, result: xr.Dataset) -> None:
     tell_regressions(page, roster, fitted := np.flatnonzero(~failed))
     if len(fitted):
         counts = dict.fromkeys(f"{n:,.0f}" for n in (sizes[fitted].min(), sizes[fitted].max()))
-        page.answer(
-            f"The model was fitted to {len(fitted):,} series of {' to '.join(counts)} observations."
-        )
+        what = f"{len(fitted):,} series" if len(fitted) > 1 else roster.name(fitted[0])
+        page.answer(f"The model was fitted to {what}, with {' to '.join(counts)} observations.")
     else:
         page.answer("No series could be fitted.")
     if len(roster) > 1:

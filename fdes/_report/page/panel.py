@@ -90,6 +90,7 @@ def rank_risk(page: Page, section: Section, roster: Roster, suffix: str, when: s
     if known:
         top, end = order[0], last_dates(roster)[order[0]]
         lead = f"{roster.name(top)}{f' (data up to {end})' * bool(end)}: " if roster.dims else ""
+        lead = "" if is_of_claims(result) and len(roster) == 1 else lead
         riskiest = "The riskier of the two" if known == 2 else f"The riskiest of {known:,}"
         lead = f"{riskiest} is {lead}" if known > 1 else lead
         subject = "a claim" if is_of_claims(result) else f"{when}, the loss"
@@ -162,10 +163,10 @@ def tell_trouble(page: Page, roster: Roster, noun: str = "estimates", advice: st
         page.trouble(f"No {noun} failed or are flagged as doubtful. {advice}".strip(), "")
 
 
-def gather(roster: Roster, numbers: Array, names: Iterable[str] | None = None) -> xr.Dataset:
+def gather(roster: Roster, numbers: Array, names: list[str] | None = None) -> xr.Dataset:
     """A few series in memory along one dimension, `series`, that holds their names."""
     picked = (roster.one(i).drop_vars(roster.dims) for i in numbers)
-    loaded = [(one if names is None else one[list(names)]).compute() for one in picked]
+    loaded = [(one if names is None else one[names]).compute() for one in picked]
     if not roster.dims:
         return loaded[0]
     few = xr.concat(loaded, "_series", data_vars="all", coords="different", compat="equals")

@@ -24,7 +24,7 @@ from fdes._types import Array
 _MOST_TERMS_DRAWN = 6
 _MOST_TERMS_NAMED = 3
 _CLUSTERED = (
-    " Volatility clusters, so it rejects too often if the covariates are persistent; "
+    " Volatility clusters, so the test rejects too often if the covariates are persistent; "
     "test behind a volatility filter."
 )
 

@@ -69,13 +69,12 @@ def _tell_counts(
         return
     significance, p = standings.significance_of(roster.result), rows["p_overall"]
     beyond_chance = (p < significance).sum() > binom.isf(0.01, p.count(), significance)
+    expected = rows["expected_hits"].sum()
     page.answer(
         f"At {level}, {rows['hits'].sum():,} of {rows['n_forecasts'].sum():,} losses in "
-        f"{len(rows):,} series exceeded VaR, where {rows['expected_hits'].sum():,.0f} were expected."
+        f"{len(rows):,} series exceeded VaR, where {expected:,.0f} were expected."
     )
-    look = (
-        "bad" if beyond_chance else "doubt" if (p < significance).any() or not p.count() else "good"
-    )
+    look = "bad" if beyond_chance else "" if p.count() else "doubt"
     page.judge(f"In the backtest at {level}, {standings.panel_verdict(rows, significance)}", look)
     counts = ([*TESTS[test], *series] for test, *series in standings.tally(roster))
     header = ["Test", "Claim", "Passed", "Failed", "No verdict"]
@@ -204,6 +203,21 @@ def _list_standings(section: Section, roster: Roster, order: Array, score: str, 
     section.table(header, (row for i in order for row in rows(i)), f"At {level}", of_series=True)
 
 
+def _clear_wins(names: list[str], worse: Array) -> str:
+    """Of the first model, from whether each (series, model) lost to each rival."""
+    wins, losses = worse[:, :, 0].sum(axis=0), worse[:, 0].sum(axis=0)
+    outcomes = [
+        f"{name} on {won:,} of {len(worse):,} series and clearly worse on {lost:,}"
+        if len(worse) > 1
+        else name
+        for name, won, lost in zip(names, wins, losses, strict=True)
+        if won or lost
+    ]
+    if not outcomes:
+        return f"no model is clearly worse than {names[0]}"
+    return f"{names[0]} is clearly better than {', and better than '.join(outcomes)}"
+
+
 def _tell_ranking(page: Page, sections: list[Section], roster: Roster, level: str) -> None:
     ranking, details, pictures = sections
     score = roster.result.attrs["score"]
@@ -217,18 +231,12 @@ def _tell_ranking(page: Page, sections: list[Section], roster: Roster, level: st
     names = [name_of(name) for name in roster.result["model"].values[order]]
     scores = scores[usable][:, order]
     excess = scores - scores.min(axis=1, keepdims=True)
-    by_best = standings.clearly_worse(roster)[usable][:, order, order[0]].sum(axis=0)
-    outcomes = (
-        f"{name} on {count:,} of {len(usable):,} series" if len(usable) > 1 else name
-        for name, count in zip(names, by_best, strict=True)
-        if count
-    )
+    worse = standings.clearly_worse(roster)[usable][:, order][:, :, order]
     page.answer(
         f"At {level}, {names[0]} has the best mean {SCORES[score]} score, "
         f"{figures(scores[:, 0].mean())}."
     )
-    beaten = ", and than ".join(outcomes) or "none of the others"
-    page.judge(f"At {level}, {names[0]} is clearly better than {beaten}.")
+    page.judge(f"At {level}, {_clear_wins(names, worse)}.")
     what, header, rows = standings.ranking(roster)
     header = [name.capitalize().replace(score, SCORES[score]) for name in header]
     ranking.table(header, rows, f"At {level}, {what}")
