@@ -95,6 +95,6 @@ def command(
     if (test := equal_slopes(fit)) is not None:
         say(f"\n{wald_words(test)}")
     if output is not None:
-        fit.params.attrs |= {"response": str(y.name), "input": file.name} | data_warnings()
+        fit.params.attrs |= {"input": file.name} | data_warnings()
         fdes.save(fit, output)
         say(f"\nWrote {output}")

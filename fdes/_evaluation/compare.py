@@ -21,6 +21,7 @@ from fdes._evaluation.forecasts import (
     warn_of_notes,
 )
 from fdes._evaluation.record import Record
+from fdes._panel.provenance import as_of
 from fdes._panel.schema import Variable
 from fdes._types import Array
 from fdes._writing.metadata import stamp
@@ -190,6 +191,10 @@ def compare(
     names, stacked = list(models), stack_models(models)
     function = partial(_compare_series, names, score, confidence, stacked.horizon, seed)
     result = stacked.judge(function, VARIABLES, {"model": names, "rival": names})
+    common = (
+        stacked.arrays["loss"].where(stacked.arrays["VaR"].notnull()).sum("model", skipna=False)
+    )
+    result = result.assign(as_of(common, stacked.dim))
     note = result["note"]
     if note.chunks is None and (note == DIFFERENT_LOSSES).all():
         raise InputError(f"{', '.join(names)} cannot be compared, as {DIFFERENT_LOSSES}")

@@ -16,7 +16,7 @@ from fdes._models.scale.path import PathVolatility
 from fdes._models.scale.volatility import FILTERS
 from fdes._numerics.shifts import principal, shift_test
 from fdes._panel.inputs import Panel, bind, unpack
-from fdes._panel.provenance import origin
+from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import compute
 from fdes._panel.running import warn_of
 from fdes._panel.schema import VARIABLES, Schema, Variable, standard
@@ -139,6 +139,7 @@ def run_test(panel: Panel, task: Task, semimetric: Any, lags: int | None) -> xr.
     function = partial(_test_series, task, semimetric or usual, grid)
     inputs = {name: array for name, array in panel.arrays.items() if name in ("y", "X")}
     result = compute(function, inputs, _SCHEMA, panel, task).drop_vars("alpha")
+    result = result.assign(as_of(panel.y, panel.dim))
     tested = "covariates" if layout.width else "history"
     return stamp(result, "curve_test", tail=task.tail, tested=tested, **origin(panel.y))
 

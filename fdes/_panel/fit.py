@@ -79,6 +79,8 @@ class Fit:
         params = compute(function, panel.arrays, schema, panel, task)
         params = params.assign_coords(as_of(panel.y, dim))
         params = describe(params, "parameters", model, task, **origin(panel.y))
+        if panel.y.name is not None and f"{model._core()[0]}coefficient" in params:
+            params.attrs["response"] = str(panel.y.name)
         # The fit keeps the data, so later changes to the user's arrays must not reach it.
         own = {name: array.copy() for name, array in panel.arrays.items()}
         return cls(model, Panel(own, dim), task, params)

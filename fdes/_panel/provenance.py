@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fdes._errors import DATA_WARNINGS
 from fdes._types import Array
 
 AS_OF = {"long_name": "time of the last observation"}
@@ -13,7 +14,7 @@ AS_OF = {"long_name": "time of the last observation"}
 
 def origin(y: xr.DataArray | xr.Dataset) -> dict[str, str]:
     """The input's name, its kind of return and how it was read, as far as the series knows."""
-    names = ("input", "return_kind", "reading_rules")
+    names = ("input", "return_kind", "reading_rules", DATA_WARNINGS)
     return {name: str(y.attrs[name]) for name in names if name in y.attrs}
 
 

@@ -50,7 +50,8 @@ def _draw_estimates(ax: Axes, x: Array, values: Array, errors: Array | None, **l
     """Points alone: between the levels, nothing was estimated."""
     order = np.argsort(x)
     margin = None if errors is None else Z_95 * errors[order]
-    ax.errorbar(x[order], values[order], margin, capsize=3, elinewidth=1, **look | {"ls": "none"})
+    look["ls"] = "none"
+    ax.errorbar(x[order], values[order], margin, capsize=3, elinewidth=1, **look)
 
 
 def interval_ends(params: xr.Dataset) -> Array:

@@ -20,7 +20,7 @@ SCORES = {"fz0": "FZ0", "pinball": "pinball"}
 
 
 def _inches(ax: Axes) -> Array:
-    return ax.bbox.size / ax.figure.dpi
+    return np.array(ax.bbox.size) / ax.figure.dpi
 
 
 def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset, sign: int) -> None:

@@ -12,7 +12,7 @@ from fdes._report.page.build import build_page
 from fdes._report.page.layout import Section
 from fdes._writing.metadata import stamp
 from tests.evaluation.test_backtest import normal_forecasts, panel
-from tests.report.test_report import findings
+from tests.report.test_report import findings, lead
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -100,10 +100,10 @@ def test_var_alone_gets_the_tests_of_var_a_table_and_a_picture_with_dates(monkey
     assert (found.date, found.verdict, found.hits) == (given.date.max(), "passed", 2)
 
     figures = []
-    monkeypatch.setattr(Section, "picture", lambda _, figure, caption: figures.append(figure))
-    assert findings(build_page(result, "out.nc")).startswith(
-        "At α = 2.5%, up to 2021-05-07: passed"
-    )
+    monkeypatch.setattr(Section, "picture", lambda _, drawn, caption: figures.extend(drawn))
+    page = build_page(result, "out.nc")
+    assert lead(page, "date") == "As of 2021-05-07"
+    assert lead(page, "verdict").startswith("The backtest at α = 2.5%: passed")
     dots, limit = figures[0].axes[0].lines[:2]
     np.testing.assert_array_equal(dots.get_xdata(), given.date)
     np.testing.assert_array_equal([dots.get_ydata(), limit.get_ydata()], [given.pnl, -given.VaR])

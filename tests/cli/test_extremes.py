@@ -11,7 +11,7 @@ import fdes
 from fdes._cli.main import main
 from fdes._report.page.build import build_page
 from fdes._report.page.layout import Section
-from tests.report.test_report import findings
+from tests.report.test_report import unfolded
 
 CLAIMS = (1000 * (1 + np.random.default_rng(0).pareto(3, 600))).round(2)
 DAYS = pd.bdate_range("2001-01-01", periods=600, name="date")
@@ -73,8 +73,8 @@ def test_each_level_is_printed_and_tabled_as_if_alone_and_the_report_speaks_of_c
         np.testing.assert_allclose([getattr(row, name) for name in names], alone[names].to_array())
         assert f"{alone.VaR_lower:,.0f} to {alone.VaR_upper:,.0f}" in output
     monkeypatch.setattr(Section, "picture", lambda *_: None)
-    text = findings(build_page(fdes.load("path.nc"), "path.nc"))
-    assert "per claim" in text and "largest claim seen" in text and "period" not in text
+    text = unfolded(build_page(fdes.load("path.nc"), "path.nc"))
+    assert "A claim exceeds" in text and "largest claim seen" in text and "period" not in text
 
 
 def test_a_name_that_the_font_lacks_gets_one_warning_with_the_remedy():

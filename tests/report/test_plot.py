@@ -138,7 +138,7 @@ def test_coefficients_of_the_upper_tail_stand_at_high_levels(ax):
 
 @pytest.mark.parametrize(("scale", "tick"), [(1e7, r"\d\d?,\d{3},000"), (1e-7, r"0\.000000\d+")])
 def test_ticks_are_written_in_full(grid, ax, scale, tick):
-    plot.risk_curve(scale * grid, ax=ax, asset="calm", direction="PC1")
+    plot.risk_curve(scale * grid[["VaR", "ES"]], ax=ax, asset="calm", direction="PC1")
     ax.figure.draw_without_rendering()
     assert all(re.fullmatch(tick, label.get_text()) for label in ax.get_yticklabels())
     assert not ax.yaxis.get_offset_text().get_text()

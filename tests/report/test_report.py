@@ -234,8 +234,9 @@ def test_the_picture_of_a_panel_has_each_of_its_series(monkeypatch):
 
 
 def test_the_verdict_on_a_panel_of_forecasts_counts_every_series(no_pictures):
-    result = forecasts(y=MANY)
-    result["VaR"].loc[{"asset": ["S0", "S1", "S2"]}] /= 5
+    result = forecasts().isel(asset=np.ones(30, int)).assign_coords(asset=MANY.asset)
+    result["ES_next"] *= np.arange(1.0, 31.0)[:, None]
+    result["VaR"].loc[{"asset": ["S0", "S1", "S2"]}] /= 5  # Among those of least risk.
     assert "3 of 30 series FAILED" in lead(report(result), "verdict")
 
 

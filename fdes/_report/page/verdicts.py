@@ -13,7 +13,7 @@ from fdes._report import standings, style
 from fdes._report.history import SCORES, profit_and_loss
 from fdes._report.numbers import MISSING, figures
 from fdes._report.page.layout import Cell, Page, Section, p_value, panels
-from fdes._report.page.panel import MOST_COMPARED, MOST_DRAWN, highest_first, some_of
+from fdes._report.page.panel import MOST_COMPARED, MOST_DRAWN, highest_first, last_dates, some_of
 from fdes._report.selection import Roster
 from fdes._report.verdicts import TESTS, basel, headline, whole_record
 from fdes._report.words import level_words, name_of
@@ -114,7 +114,7 @@ def _list_records(
     order: list[int],
     level: str,
 ) -> None:
-    shown = order[:MOST_COMPARED]
+    shown, ends = order[:MOST_COMPARED], last_dates(roster)
     cells = (
         [
             roster.cells[i],
@@ -122,12 +122,13 @@ def _list_records(
             *(_light(row.desk_limit), row.n_forecasts, row.hits),
             Cell(f"{row.expected_hits:,.1f}", "number"),
             row.fz0 if rows["fz0"].count() else "",
+            ends[i],
             "" if row.note in row.verdict else row.note,
         ]
         for i, row in zip(order, rows.iloc[order].itertuples(), strict=True)
     )
     header = ["Series", "Verdict", "Overall p", "Light, last 250", "Desk limit", "Forecasts"]
-    header += ["Above VaR", "Expected", "Score (FZ0)", "Note"]
+    header += ["Above VaR", "Expected", "Score (FZ0)", "Data end", "Note"]
     section.table(header, cells, f"At {level}", of_series=True)
     if len(shown) > 1:
         figure, [ax] = panels(1, height=1.7 + 0.24 * len(shown))
