@@ -11,13 +11,11 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._panel.fit import Fit
-from fdes._report.words import label_along, name_of
+from fdes._report.words import label_along, name_of, some_of
 from fdes._types import Array
 
 SURFACE = ("position_1", "position_2")
 GRID = ("direction", "position", *SURFACE)
-
-_MOST_LISTED = 6
 
 
 def require(result: Any, names: Iterable[str], wanted: str) -> xr.Dataset:
@@ -32,11 +30,6 @@ def require(result: Any, names: Iterable[str], wanted: str) -> xr.Dataset:
     return data
 
 
-def _listed(labels: Array) -> str:
-    more = f" and {len(labels) - _MOST_LISTED:,} more" if len(labels) > _MOST_LISTED else ""
-    return ", ".join(name_of(label) for label in labels[:_MOST_LISTED]) + more
-
-
 def _by_label(data: xr.Dataset, dim: str, label: Any) -> xr.Dataset:
     if dim not in data.dims:
         if dim in data.coords and not data[dim].ndim and np.array_equal(data[dim].values, label):
@@ -49,7 +42,7 @@ def _by_label(data: xr.Dataset, dim: str, label: Any) -> xr.Dataset:
     except (KeyError, ValueError, TypeError, IndexError):
         chosen = None
     if chosen is None or not chosen[dim].size:
-        raise InputError(f"{dim}={label!r} is not among {_listed(data[dim].values)}")
+        raise InputError(f"{dim}={label!r} is not among {some_of(data[dim].values)}")
     return chosen
 
 
@@ -67,7 +60,7 @@ def settle(data: xr.Dataset, keep: Collection[Hashable]) -> xr.Dataset:
             raise InputError(f"the picture runs along {dim}; choose a slice of it, not one label")
     others = [dim for dim in data.dims if dim not in keep]
     if undecided := [dim for dim in others if data.sizes[dim] > 1]:
-        choices = " and ".join(f"{dim}= (from {_listed(data[dim].values)})" for dim in undecided)
+        choices = " and ".join(f"{dim}= (from {some_of(data[dim].values)})" for dim in undecided)
         raise InputError(f"there is more than one to draw; choose with {choices}")
     return data.isel(dict.fromkeys(others, 0)).transpose(*keep).compute()
 
@@ -119,6 +112,9 @@ class Roster:
 
     def name(self, i: int) -> str:
         return self.names[i]
+
+    def some(self, numbers: Array) -> str:
+        return some_of([self.names[i] for i in numbers], 3)
 
     def one(self, i: int) -> xr.Dataset:
         """Series `i`, not yet loaded, with its labels as scalar coordinates."""

@@ -7,7 +7,7 @@ import xarray as xr
 
 def equal_slopes(fit: Any) -> xr.Dataset | None:
     """The Wald test that the slopes are the same in all intervals, if the fit has several."""
-    sizes = fit.params.sizes
+    sizes = fit._core_params.sizes
     if sizes.get("interval", 0) < 2 or sizes["term"] < 2:
         return None
     test: xr.Dataset = fit.wald("equal")

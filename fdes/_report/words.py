@@ -22,6 +22,11 @@ def name_of(label: Any, longest: int | None = None) -> str:
     return f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
+def some_of(labels: Any, most: int = 6) -> str:
+    more = f" and {len(labels) - most:,} more" if len(labels) > most else ""
+    return ", ".join(map(name_of, labels[:most])) + more
+
+
 def label_along(dim: Any, label: Any) -> str:
     """A label that stands alone: a bare number needs the name of its dimension."""
     if dim == "alpha":

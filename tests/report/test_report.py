@@ -169,6 +169,13 @@ def test_a_regression_says_which_covariates_matter(no_pictures):
     assert f"(Wald test, p = {fit.wald().p_value:.3f})" in lead(page, "verdict")
 
 
+def test_a_filtered_regression_shows_its_test_and_its_units(no_pictures):
+    model = fdes.Filtered(fdes.InterquantileRegression([(0, 0.2), (0.8, 1)], lags=1), "ewma")
+    page = report(fit := model.fit(RETURNS[:, 0]))
+    assert f"(Wald test, p = {fit.wald().p_value:.3f})" in lead(page, "verdict")
+    assert "Regression of calm" in page and "in units of its volatility" in unfolded(page)
+
+
 @pytest.mark.parametrize("options", [["--surface"], ["--bootstrap", "3"]])
 def test_what_the_command_line_estimates_has_a_page(no_pictures, options):
     (100 * np.exp(RETURNS[:, :2].cumsum("time") / 100)).to_pandas().to_csv("prices.csv")

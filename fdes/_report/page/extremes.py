@@ -14,7 +14,6 @@ from fdes._report.page.panel import (
     levels_of,
     rank_risk,
     shown_of,
-    some_of,
     tell_trouble,
 )
 from fdes._report.selection import Roster
@@ -72,7 +71,7 @@ def tell_extremes(page: Page, result: xr.Dataset) -> None:
             f"{amount(roster.flat('largest_loss')[top], result['ES'])}."
         )
     if len(lost := np.flatnonzero((~np.isnan(k) & ~np.isin(k, result["k"].values)).any(axis=1))):
-        who = some_of(roster, lost)
+        who = roster.some(lost)
         page.warn(f"The path leaves out the chosen k of {who}; widen its range.")
     tell_trouble(page, chosen)
     section = page.section("The fitted tail", folded=len(roster) > 1)

@@ -40,11 +40,6 @@ def highest_first(values: Array) -> Array:
     return np.argsort(-values, kind="stable")
 
 
-def some_of(roster: Roster, numbers: Array, most: int = 3) -> str:
-    names = ", ".join(roster.name(i) for i in numbers[:most])
-    return names + (f" and {len(numbers) - most:,} more" if len(numbers) > most else "")
-
-
 def note(code: int) -> Cell:
     look = "bad" if is_failure(code) else "doubt"
     return Cell(EXPLANATIONS[Status(code)] if code else "", look)
@@ -149,7 +144,7 @@ def tell_trouble(page: Page, roster: Roster, noun: str = "estimates", advice: st
             continue
         common = Counter(codes[struck].tolist()).most_common()
         reasons = "; ".join(note(code).text for code, _ in common)
-        where = f", in {some_of(roster, struck)}" if roster.dims else ""
+        where = f", in {roster.some(struck)}" if roster.dims else ""
         page.trouble(
             f"{counts.sum():,} of {tally['asked'].sum():,} {noun} "
             f"{'is' if counts.sum() == 1 else 'are'} {kind}{where}: {reasons}.",

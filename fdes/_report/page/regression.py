@@ -23,6 +23,7 @@ from fdes._types import Array
 
 _MOST_TERMS_DRAWN = 6
 _MOST_TERMS_NAMED = 3
+_MOST_LOADED = 2**24
 _CLUSTERED = (
     " Volatility clusters, so the test rejects too often if the covariates are persistent; "
     "test behind a volatility filter."
@@ -108,11 +109,15 @@ def _list_coefficients(section: Section, roster: Roster, caption: str, means: bo
 
 def _tell_wald(page: Page, roster: Roster) -> bool:
     """Whether there is such a test. It needs the data, which a fit has and its parameters lack."""
-    if roster.result.attrs["fdes_kind"] != "fit" or "interval" not in roster.result.dims:
+    stored = roster.result
+    if "X_columns" not in stored.attrs or not any(str(d).endswith("interval") for d in stored.dims):
+        return False
+    if stored["y"].size > _MOST_LOADED:
+        page.note("The panel is too large for a Wald test here; the fit's wald method gives it.")
         return False
     try:
         with warnings.catch_warnings(action="ignore", category=EstimationWarning):
-            test = equal_slopes(unpack(roster.result.compute()))
+            test = equal_slopes(unpack(stored.compute()))
     except InputError:
         return False
     if test is None:
@@ -147,10 +152,18 @@ def tell_regressions(page: Page, roster: Roster, fitted: Array) -> None:
     """Of each model in the fit that has coefficients, if there is one."""
     if not (found := members(roster.result, "coefficient")) or not len(fitted):
         return
-    response = name_of(roster.result.attrs.get("response", "the response"))
+    result = roster.result
+    labelled = "asset" in result.coords and result["asset"].size == 1
+    response = name_of(
+        result["asset"].item() if labelled else result.attrs.get("response", "the response")
+    )
     page.title = f"Regression of {f'{len(roster):,} series' if len(roster) > 1 else response}"
     section, slopes = page.section("Coefficients", folded=False), []
-    section.say("Coefficients describe the response itself, not its loss.")
+    filtered = any("inner_" in name and name.endswith("coefficient") for name in map(str, result))
+    section.say(
+        "Coefficients describe the response itself, not its loss."
+        + " Behind a volatility filter, it is in units of its volatility." * filtered
+    )
     quantiles, pictures = page.section("Coefficients of quantiles"), page.section("Pictures")
     for number, params in enumerate(found, 1):
         own, model = Roster(params, roster.dims), f"Model {number}" * (len(found) > 1)

@@ -13,7 +13,7 @@ from fdes._report import standings, style
 from fdes._report.history import SCORES, profit_and_loss
 from fdes._report.numbers import MISSING, figures
 from fdes._report.page.layout import Cell, Page, Section, p_value, panels
-from fdes._report.page.panel import MOST_COMPARED, MOST_DRAWN, highest_first, last_dates, some_of
+from fdes._report.page.panel import MOST_COMPARED, MOST_DRAWN, highest_first, last_dates
 from fdes._report.selection import Roster
 from fdes._report.verdicts import TESTS, basel, headline, whole_record
 from fdes._report.words import level_words, name_of
@@ -33,7 +33,7 @@ def _percent(share: float) -> Cell:
 def _tell_notes(page: Page, roster: Roster, level: str) -> None:
     notes = roster.flat("note")
     for text, _ in Counter(filter(None, notes.tolist())).most_common(3):
-        who = some_of(roster, np.flatnonzero(notes == text))
+        who = roster.some(np.flatnonzero(notes == text))
         page.warn(f"For {who} at {level}: {text}.")
 
 
