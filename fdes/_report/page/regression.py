@@ -159,7 +159,7 @@ def tell_regressions(page: Page, roster: Roster, fitted: Array) -> None:
     )
     page.title = f"Regression of {f'{len(roster):,} series' if len(roster) > 1 else response}"
     section, slopes = page.section("Coefficients", folded=False), []
-    filtered = any("inner_" in name and name.endswith("coefficient") for name in map(str, result))
+    filtered = "Filtered(" in result.attrs.get("model", "")
     section.say(
         "Coefficients describe the response itself, not its loss."
         + " Behind a volatility filter, it is in units of its volatility." * filtered
