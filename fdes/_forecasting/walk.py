@@ -8,6 +8,7 @@ import numpy as np
 
 from fdes._errors import InputError, check_count
 from fdes._forecasting.digest import digests
+from fdes._models.default_walk import walk_default
 from fdes._panel.inputs import unpack
 from fdes._panel.method import Estimates, Params
 from fdes._panel.model import Model
@@ -59,9 +60,12 @@ def walk(model: Model, task: Task, schedule: Schedule, series: Series, first: in
     outcomes, steps = np.append(series.target, np.nan)[:, None], np.arange(last + 1)
     found["status"][first:] = Status.OK
     params: Params | None = None
-    for origin in range(
-        first - (first - schedule.min_train) % schedule.refit, last + 1, schedule.refit
-    ):
+    origins = range(first - (first - schedule.min_train) % schedule.refit, last + 1, schedule.refit)
+    if schedule.window is None:
+        origins, quick = walk_default(model, series, task, origins, first)
+        for rows, estimates in quick:
+            store(found, estimates, rows)
+    for origin in origins:
         start = 0 if schedule.window is None else max(origin - schedule.window, 0)
         rows = slice(max(origin, first), min(origin + schedule.refit, last + 1))
         queries = Queries(steps[rows.start - start : rows.stop - start], losses=outcomes[rows])

@@ -43,21 +43,27 @@ def _line_start(work: Array) -> int:
 
 
 @subroutine
-def all_distances(coordinates: Array, query: Array, distance: Array) -> None:
-    d, n = coordinates.shape
+def _distances(coordinates: Array, start: int, n: int, query: Array, distance: Array) -> None:
+    """The squared distances of the `n` points from `start` on."""
+    d, stop = len(coordinates), start + n
     for j in range(0, d, 3):  # Three coordinates a pass, to spare the memory traffic.
         second, third = min(j + 1, d - 1), min(j + 2, d - 1)
         a, b, c = query[j], query[second], query[third]
         for i in range(0, n, WIDTH):
-            gap = load(coordinates[j], i, n) - a
+            gap = load(coordinates[j], start + i, stop) - a
             total = gap * gap
             if j + 1 < d:
-                gap = load(coordinates[second], i, n) - b
+                gap = load(coordinates[second], start + i, stop) - b
                 total += gap * gap
             if j + 2 < d:
-                gap = load(coordinates[third], i, n) - c
+                gap = load(coordinates[third], start + i, stop) - c
                 total += gap * gap
             store(distance, i, n, total + load(distance, i, n) if j else total)
+
+
+@subroutine
+def all_distances(coordinates: Array, query: Array, distance: Array) -> None:
+    _distances(coordinates, 0, coordinates.shape[1], query, distance)
 
 
 @subroutine
@@ -153,13 +159,15 @@ def local_bandwidth(loss: Array, center: float, k: int, times: Array, time: int,
 @compiled
 def _kernel_risk(
     coordinates: Array,
-    loss: Array,
+    all_losses: Array,
+    edges: Array,
+    samples: Array,
     queries: Array,
     shortlists: Array,
-    size: float,
+    sizes: Array,
     by_radius: bool,
     kernel: int,
-    b: float,
+    widths: Array,
     alpha: Array,
     rarest: int,
     points: Array,
@@ -170,13 +178,15 @@ def _kernel_risk(
     """Fill `risk` and `distribution`; return where in `work` the last query's sample stays."""
     start = _line_start(work)
     weight, near, distance = work[0][start:], work[1][start:], work[2][start:]
-    radius, n, k, few = size * size, 0, int(size), 0.0
+    radius, n, few = sizes[0] * sizes[0], 0, 0.0
     for q in range(len(queries)):
+        own = samples[q]
+        loss, k, b = all_losses[edges[own] : edges[own + 1]], int(sizes[own]), widths[own]
         if is_listed(shortlists[q]):
             listed_distances(coordinates, loss, queries[q], shortlists[q], near, distance)
             losses, n = near, shortlists.shape[1]
         else:
-            all_distances(coordinates, queries[q], distance)
+            _distances(coordinates, edges[own], len(loss), queries[q], distance)
             losses, n = loss, len(loss)
         if not by_radius:
             # The last radius, moved as a few of the distances did, is a close guess.
@@ -215,11 +225,34 @@ def kernel_risk(
     `size` is a number of neighbours, or a radius. A query with no neighbour keeps NaN. With a
     LOCAL bandwidth, the distribution uses the lowest level's.
     """
+    sample = coordinates, loss, np.array([0, len(loss)]), np.zeros(len(queries), np.int64)
+    settings = np.array([size], float), by_radius, kernel, np.array([b], float)
+    return kernel_risks(*sample, queries, shortlists, *settings, alpha, points)
+
+
+def kernel_risks(
+    coordinates: Array,
+    loss: Array,
+    edges: Array,
+    samples: Array,
+    queries: Array,
+    shortlists: Array,
+    sizes: Array,
+    by_radius: bool,
+    kernel: int,
+    widths: Array,
+    alpha: Array,
+    points: Array,
+) -> tuple[Array, Array]:
+    """`kernel_risk` on several samples that lie side by side between `edges`.
+
+    `samples` says which one each query asks. Radii and shortlists are for a single sample.
+    """
     risk = np.full((len(queries), len(alpha), len(FIELDS)), np.nan)
     distribution = np.full((*points.shape, 2), np.nan)
-    settings = size, by_radius, kernel, b, alpha, int(alpha.argmin()), points
-    work = _work_space(len(loss))
-    _kernel_risk(coordinates, loss, queries, shortlists, *settings, work, risk, distribution)
+    asked = coordinates, loss, edges, samples, queries, shortlists
+    settings = sizes, by_radius, kernel, widths, alpha, int(alpha.argmin()), points
+    _kernel_risk(*asked, *settings, _work_space(np.diff(edges).max()), risk, distribution)
     return risk, distribution
 
 
@@ -228,8 +261,9 @@ def neighborhood(
 ) -> tuple[Array, Array]:
     """The losses around one query, largest first, and their weights."""
     work, scan = _work_space(len(loss)), np.empty((1, 0), np.int64)
-    no_levels = 0.0, np.empty(0), 0, np.empty((1, 0))
+    no_levels = np.zeros(1), np.empty(0), 0, np.empty((1, 0))
     nothing = np.empty((1, 0, 0))
-    around = coordinates, loss, np.array([query]), scan, size, by_radius, kernel
+    whole = coordinates, loss, np.array([0, len(loss)]), np.zeros(1, np.int64)
+    around = *whole, np.array([query]), scan, np.array([size], float), by_radius, kernel
     sample = slice(*_kernel_risk(*around, *no_levels, work, nothing, nothing))
     return work[1, sample].copy(), work[0, sample].copy()

@@ -110,7 +110,7 @@ def _deviance(features: Array, response: Array, count: Array, v: Array, work: Ar
     return add_up(total)
 
 
-@compiled
+@subroutine
 def _descend(
     features: Array,
     response: Array,
@@ -154,11 +154,38 @@ def _descend(
             break
 
 
+@compiled
+def _descend_each(
+    features: Array,
+    response: Array,
+    count: Array,
+    ends: Array,
+    ridges: Array,
+    priors: Array,
+    inverse: Array,
+    work: Array,
+    states: Array,
+) -> None:
+    for i in range(len(ends)):
+        _descend(
+            features, response, count, ridges[i], priors[i], inverse, work[: ends[i]], states[i]
+        )
+
+
+def gamma_regressions(
+    features: Array, response: Array, count: Array, ends: Array, ridges: Array, priors: Array
+) -> Array:
+    """For each of `ends`, the coefficients from the columns before it."""
+    states, inverse = np.zeros((len(ends), 6, len(features))), np.empty((len(features),) * 2)
+    states[:, 0] = priors
+    work = np.empty(len(count))
+    _descend_each(features, response, count, ends, ridges, priors, inverse, work, states)
+    return states[:, 0]
+
+
 def gamma_regression(
     features: Array, response: Array, count: Array, ridge: Array, prior: Array
 ) -> Array:
     """The coefficients from the first ``len(count)`` columns; the first feature is a constant."""
-    state, inverse = np.zeros((6, len(prior))), np.empty((len(prior), len(prior)))
-    state[0] = prior
-    _descend(features, response, count, ridge, prior, inverse, np.empty(len(count)), state)
-    return state[0]
+    ends = np.array([len(count)])
+    return gamma_regressions(features, response, count, ends, ridge[None], prior[None])[0]

@@ -45,7 +45,7 @@ def _usual(history: bool, points: int) -> tuple[semimetrics.Semimetric]:
     return (semimetrics.Path(size, 0.9) if history else semimetrics.PCA(size),)
 
 
-def _rule_of_thumb(descending: Array) -> float:
+def rule_of_thumb(descending: Array) -> float:
     """Silverman's bandwidth for Epanechnikov's kernel.
 
     The spread is that of the middle or of the tail, whichever is less: smoothing across a gap or
@@ -213,7 +213,7 @@ class FunctionalKernel(KernelModel):
 
     def _widths(self, loss: Array, cloud: Cloud) -> Array:
         if self.response_bandwidth == "rule":
-            return np.array([_rule_of_thumb(cloud.loss)])
+            return np.array([rule_of_thumb(cloud.loss)])
         if self.response_bandwidth == "auto":
             return np.array(_AUTO_BANDWIDTHS) * loss.std()
         local = self.response_bandwidth == "local"

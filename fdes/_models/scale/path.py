@@ -28,7 +28,7 @@ from fdes._models.scale.path_features import (
 from fdes._models.scale.standardized import Scales
 from fdes._models.scale.uncertainty import relative_error
 from fdes._models.scale.volatility import bootstrap_counts
-from fdes._numerics.path_scale import gamma_regression, scale_into
+from fdes._numerics.path_scale import gamma_regression, gamma_regressions, scale_into
 from fdes._panel.inputs import unpack
 from fdes._panel.method import Params
 from fdes._panel.pool import Pooler
@@ -40,6 +40,7 @@ from fdes._types import Array
 
 _TO_STANDARD_DEVIATION = 1.1057  # For a normal law, 1 / E(|z| ** POWER) ** (1 / POWER).
 _LAGS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 40, 60, 90, 125, 180, 250])
+_COEFFICIENTS = {"scale_coefficient", "horizon_coefficient"}
 _FURTHEST = 4.0  # No features move the log scale further than this from the base.
 _FORM_ERROR = 0.03  # No coefficients make the features a GJR volatility; this much is left.
 _POOL_RIDGE = 2000.0  # It takes thousands of days for a series to leave the shared coefficients.
@@ -193,22 +194,43 @@ class PathVolatility(Pooler):
         if extra is not None:
             features = np.vstack([features[:, :complete], extra[:, :complete]])
         prior, ridge = self._shrinkage(series, task, horizon, n, len(features))
-        w = gamma_regression(features, found.response, count, ridge, prior) / POWER
-        closes_alone = self.bars is None and self.realized is None and not task.pooled
-        w = self._anchored(w) if closes_alone else w
-        return damped(self._features(task.pooled), w, found.clustering[series.n_train])
+        return gamma_regression(features, found.response, count, ridge, prior)
+
+    def _learn_each(self, windows: Sequence[Series], task: Task) -> list[Params]:
+        """`_learn` for expanding windows without X or a horizon, in one compiled call."""
+        found = self._design(windows[-1], 1)
+        ends, terms = np.array([window.n_train for window in windows]), len(found.features)
+        sized = zip(windows, np.cumsum(found.usable)[ends - 1], strict=True)
+        pulls = [self._shrinkage(window, task, 1, n, terms) for window, n in sized]
+        priors, ridges = (np.array(part) for part in zip(*pulls, strict=True))
+        fitted = gamma_regressions(
+            found.features, found.response, found.usable, ends, ridges, priors
+        )
+        return [
+            self._settled({"scale_coefficient": v}, window, task)
+            for v, window in zip(fitted, windows, strict=True)
+        ]
 
     def _learn(self, series: Series, task: Task) -> Params:
         params, extra = {}, None
         if reader := self._outside(task):
             params = reader.learn(series, self._design(series, 1).response)
             extra = outside.coordinates(params, series.X)
-        found = self._design(series, 1)
-        params["clustering"] = found.clustering[series.n_train]
-        params["constant_scale"] = _TO_STANDARD_DEVIATION * found.level[series.n_train]
         params["scale_coefficient"] = self._regress(series, task, extra, 1)
         if task.horizon > 1:
             params["horizon_coefficient"] = self._regress(series, task, extra, task.horizon)
+        return self._settled(params, series, task)
+
+    def _settled(self, params: Params, series: Series, task: Task) -> Params:
+        """All parameters, from the regressions' coefficients as they were fitted."""
+        found = self._design(series, 1)
+        params["clustering"] = share = found.clustering[series.n_train]
+        params["constant_scale"] = _TO_STANDARD_DEVIATION * found.level[series.n_train]
+        closes_alone = self.bars is None and self.realized is None and not task.pooled
+        for name in params.keys() & _COEFFICIENTS:
+            w = params[name] / POWER
+            w = self._anchored(w) if closes_alone else w
+            params[name] = damped(self._features(task.pooled), w, share)
         if not found.certain[series.n_train]:
             params |= self._checked_in_the_tail(params, series)
         return params | (self._weights(params, series, task) if task.inference else {})
@@ -217,7 +239,7 @@ class PathVolatility(Pooler):
         scale = self._scale(params, params["scale_coefficient"], series, 1)
         share = clustering.of_tail(series.loss[: series.n_train], scale[: series.n_train])
         own = np.arange(len(params["scale_coefficient"])) < len(self._design(series, 1).features)
-        names = params.keys() & {"scale_coefficient", "horizon_coefficient"}
+        names = params.keys() & _COEFFICIENTS
         checked = {name: np.where(own, share, 1) * params[name] for name in names}
         return checked | {"clustering": share * params["clustering"]}
 
