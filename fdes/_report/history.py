@@ -183,7 +183,7 @@ def heat_map(
         plain = data[variable].attrs.get("units", "1") == "1" and variable not in REQUIRED
         label = variable if plain else style.loss_label(data[variable], variable)
         style.add_color_bar(ax, image, label, capped=top < values.max())
-        style.name_ticks(ax.yaxis, data[rows].values[order], 2 + int(5 * _inches(ax)[1]))
+        style.name_ticks(ax.yaxis, data[rows].values[order], 2 + int(4 * _inches(ax)[1]))
         ax.invert_yaxis()
     else:
         style.say_empty(ax, "No estimate")
