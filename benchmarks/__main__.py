@@ -5,13 +5,12 @@ import sys
 
 from benchmarks.common import data_folder
 
-SIMULATED = ("kernel_speed", "regression_speed", "reading")
+SIMULATED = ("kernel_speed", "regression_speed", "reading", "large_panels")
 ON_MARKET_DATA = (
     "default_model",
     "accuracy",
     "baselines",
     "extremes_speed",
-    "large_panels",
     "books",
 )
 

@@ -87,23 +87,23 @@ def _block(
         queries = np.hstack([project(paths[asked], projection), level[asked] * weight])
         return _Window(*sample[:2], queries, scale[asked], mean)
 
-    parts = _Window(*zip(*map(prepare, known, learned), strict=True))  # type: ignore[arg-type]
-    lengths = np.array([len(loss) for loss in parts.loss])
-    samples = np.repeat(np.arange(len(lengths)), [len(scale) for scale in parts.scale])
-    scale, mean = np.concatenate(parts.scale)[:, None], np.array(parts.mean)[samples, None]
+    clouds, losses, queries, scales, means = zip(*map(prepare, known, learned), strict=True)
+    lengths = np.array([len(loss) for loss in losses])
+    samples = np.repeat(np.arange(len(lengths)), [len(scale) for scale in scales])
+    scale, mean = np.concatenate(scales)[:, None], np.array(means)[samples, None]
     rows = slice(ends[-1] - len(samples), ends[-1])
     estimates = as_estimates(
         *kernel_risks(
-            np.hstack(parts.coordinates),
-            np.concatenate(parts.loss),
+            np.hstack(clouds),
+            np.concatenate(losses),
             np.append(0, np.cumsum(lengths)),
             samples,
-            np.vstack(parts.queries),
+            np.vstack(queries),
             np.empty((len(samples), 0), np.int64),
             np.floor(_KERNEL.neighbors * lengths),
             False,
             KERNELS.index(_KERNEL.kernel),
-            np.array([rule_of_thumb(loss) for loss in parts.loss]),
+            np.array([rule_of_thumb(loss) for loss in losses]),
             task.alpha,
             (np.append(series.target, np.nan)[rows, None] - mean) / scale,
         )

@@ -250,9 +250,9 @@ def kernel_risks(
     """
     risk = np.full((len(queries), len(alpha), len(FIELDS)), np.nan)
     distribution = np.full((*points.shape, 2), np.nan)
+    work, levels = _work_space(np.diff(edges).max()), (alpha, int(alpha.argmin()), points)
     asked = coordinates, loss, edges, samples, queries, shortlists
-    settings = sizes, by_radius, kernel, widths, alpha, int(alpha.argmin()), points
-    _kernel_risk(*asked, *settings, _work_space(np.diff(edges).max()), risk, distribution)
+    _kernel_risk(*asked, sizes, by_radius, kernel, widths, *levels, work, risk, distribution)
     return risk, distribution
 
 
