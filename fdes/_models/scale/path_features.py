@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -179,6 +179,19 @@ def _as_size(measure: Array, size: Array) -> Array:
     return np.where(known, measure * own / theirs, size)
 
 
+@lru_cache(maxsize=4)  # The series of a panel mostly share their dates.
+def _matches(dates: bytes, horizon: int) -> dict[tuple[int, int], Array]:
+    """By weeks back and offset, the match of the period after each date; -1 if none is complete."""
+    days = np.frombuffer(dates)
+    latest, matches = np.arange(len(days)) + 1 - horizon, {}
+    for week in WEEKS:
+        found = np.searchsorted(days, days - 7 * week, "right")
+        for offset in (-1, 0, 1):
+            at = found + offset
+            matches[week, offset] = np.where((found > 0) & (at <= latest), at, -1)
+    return matches
+
+
 def _anniversaries(
     event: Array, days: Array | None, horizon: int, sharp: bool, surprise: Array | None
 ) -> Array:
@@ -195,13 +208,11 @@ def _anniversaries(
         return rows
     total = np.append(0, np.cumsum(event))
     coming = np.append((total[horizon:] - total[:-horizon]) / horizon, np.zeros(horizon))
-    latest = np.arange(count) + 1 - horizon
-    found = {w: np.searchsorted(days, days - 7 * w, "right") for w in WEEKS}
+    matches = _matches(days.tobytes(), horizon)
 
     def mean(weeks: tuple[int, ...], *offsets: int) -> Array:
-        places = [(found[w] > 0, found[w] + offset) for w in weeks for offset in offsets]
-        values = (coming.take(at, mode="clip") * (seen & (at <= latest)) for seen, at in places)
-        return np.sqrt(sum(values) / len(places) + _QUIET) - np.sqrt(_QUIET)
+        values = [coming.take(matches[week, offset]) for week in weeks for offset in offsets]
+        return np.sqrt(sum(values) / len(values) + _QUIET) - np.sqrt(_QUIET)
 
     year, quarter = mean(YEARS, 0), mean(QUARTERS, 0)
     near = mean((*QUARTERS[:3], *YEARS[:2]), -1, 1)
