@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdes._evaluation.scores import fz0, pinball
+from fdes._numerics.scores import fz0, pinball
 from fdes._types import Array
 
 WRONG_SIGN = "the forecasts are negative: their sign is the wrong way round"

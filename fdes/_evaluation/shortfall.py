@@ -88,9 +88,8 @@ def calibration(record: Record) -> Outcome:
     moments = [record.alpha - record.hit, record.var - record.es + excess / record.alpha]
     # n m' Ω⁻¹ m with an uncentred Ω is the fit of a column of ones on the moments.
     statistic, rank = explained_squares(np.column_stack(moments), np.ones(len(record)))
-    if (
-        len(record) * record.alpha < FEW_TAIL_OBSERVATIONS
-    ):  # Its law then hangs on the tail's shape.
+    # With so few hits to expect, its law hangs on the tail's shape.
+    if len(record) * record.alpha < FEW_TAIL_OBSERVATIONS:
         return Outcome(statistic, chdtrc(rank, statistic))
     by_chance = chance.law(_calibration_by_chance, len(record), record.alpha)
     simulated = chance.above(by_chance, statistic)

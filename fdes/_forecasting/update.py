@@ -12,6 +12,7 @@ import xarray as xr
 from fdes._errors import InputError
 from fdes._forecasting.digest import DIGESTS
 from fdes._forecasting.forecast import run, warn_of_forecasts
+from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.revisions import Difference, find_differences, settle
 from fdes._forecasting.walk import Schedule
 from fdes._intake.calendars import name_days, weekdays
@@ -207,5 +208,7 @@ def update(
         regrouped = kept.size != forecasts["data_digest"].size or bool((kept == 0).any())
         since[...] = pooled_since(since.flat, regrouped, recompute)
     result = step.extend(xr.DataArray(since, dims=step.panel.batch), pool)
+    if "ES_next_lower" in forecasts:
+        result = with_next_limits(result, step.model, step.panel, step.task, step.schedule, pool)
     warn_of_forecasts(result)
     return result

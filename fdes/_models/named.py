@@ -77,7 +77,7 @@ def build_model(options: dict[str, Any], outside_curves: bool) -> Model:
         accepted.discard("kernel")  # There it is a whole model, not a weight function.
     if "lags" not in accepted and options["covariates"]:
         raise InputError(f"--model {name} takes no covariates; leave out --covariates")
-    if "lags" not in accepted and outside_curves:
+    if "lags" not in accepted and outside_curves and volatility != "path":
         note(f"  --model {name} takes no covariates, so the curves play no part.")
     settings = {}
     for setting in SETTINGS:

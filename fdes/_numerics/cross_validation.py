@@ -15,6 +15,7 @@ from fdes._numerics.neighbors import (
     narrow,
     weigh,
 )
+from fdes._numerics.scores import pinball
 from fdes._numerics.selection import count_below, kth_smallest
 from fdes._numerics.tails import empirical_quantile, excess_moments, smoothed_quantile
 from fdes._types import Array
@@ -22,11 +23,6 @@ from fdes._types import Array
 SELECTORS = ("pinball", "median", "fz0", "local-es")
 PINBALL, MEDIAN, FZ0, LOCAL_ES = range(4)
 LOCAL_ES_NEIGHBORS = (10, 15, 20, 30)
-
-
-@subroutine
-def pinball(loss: float, var: float, alpha: float) -> float:
-    return (loss - var) * ((1 - alpha) if loss >= var else -alpha)
 
 
 @subroutine

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fdes._numerics.cross_validation import pinball
 from fdes._numerics.jit import compiled, subroutine
 from fdes._numerics.neighbors import all_distances
+from fdes._numerics.scores import pinball
 from fdes._numerics.tails import (
     ES,
     FIELDS,
@@ -26,9 +26,8 @@ def _weigh(distance: Array, stretch: float, weight: Array) -> None:
     nearest = np.inf
     for value in distance:
         nearest = min(nearest, value)
-    for i in range(
-        len(distance)
-    ):  # Relative to the nearest, so that a far query does not underflow.
+    # Relative to the nearest, so that a far query does not underflow.
+    for i in range(len(distance)):
         weight[i] = math.exp(0.5 * (nearest - distance[i]) / (stretch * stretch))
 
 

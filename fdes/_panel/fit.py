@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from fdes._errors import InputError, check_count, check_number, check_values
+from fdes._errors import DataWarning, InputError, check_count, check_number, check_values, warn
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.bootstrap import DRAWS, FEWEST_BLOCKS, Bootstrap
 from fdes._panel.inputs import COLUMN, Panel, bind
@@ -135,6 +135,12 @@ class Fit:
                 raise InputError(
                     "X has no row after the last observation, so the next period's covariates are "
                     "unknown; pass them to predict(X), or use predict(fit.grid())"
+                )
+            if X is None and any(str(name).endswith("outside_map") for name in self.params):
+                warn(
+                    "X has no row after the last observation, so its mean stands in; pass the "
+                    "next period's covariates to predict(X)",
+                    DataWarning,
                 )
         return None if X is None else Scenarios.read(X, self._layout, self._panel)
 

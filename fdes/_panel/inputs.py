@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdes._errors import InputError, check_choice
+from fdes._errors import DataWarning, InputError, check_choice, warn
 from fdes._intake.fdata import is_fdata
 from fdes._intake.grids import with_positions
 from fdes._intake.holes import warn_of_holes
@@ -20,6 +20,7 @@ from fdes._settings import Supplied, rewrite
 from fdes._types import Array
 
 COLUMN = "column"
+_SUPPLIED = "the series in the model's settings"
 _IN_RESULTS = {
     "alpha",
     "curve",
@@ -227,13 +228,26 @@ def _read_response(y: Any, X: Any, dim: str) -> xr.DataArray:
 
 
 def _read_supplied(values: Any, y: xr.DataArray, dim: str) -> xr.DataArray:
-    name = "the series in the model's settings"
+    name = _SUPPLIED
     if values is None:
         raise InputError(f"{name} (bars, or a volatility) is missing; give it again")
     array = on_calendar(as_labelled(values, name, dim, "asset"), name, y, dim)
     if extra := set(array.dims) - set(y.dims):
         raise InputError(f"{name} has the dimension {extra.pop()!r}, which y lacks")
     return as_columns(array, None, "supplied_column")
+
+
+def _warn_of_other_dates(supplied: list[xr.DataArray], y: xr.DataArray, dim: str) -> None:
+    """Returns stand in where a measure is missing, so dates that hardly match would pass unseen."""
+    if dim in y.indexes:
+        times = y.indexes[dim]
+        shared = min(times.isin(array.indexes[dim]).sum() for array in supplied)
+        if 2 * shared < len(times):
+            warn(
+                f"{_SUPPLIED} (bars, or a volatility) has only {shared:,} of the {len(times):,} "
+                "dates of y, and tells nothing of the others",
+                DataWarning,
+            )
 
 
 def bind(
@@ -263,6 +277,7 @@ def bind(
         strict = model is None or not model._takes_levels(layout)
         arrays["y"] = y = review(y, arrays.get("X"), tail, dim, strict=strict)
     if supplied:
+        _warn_of_other_dates(supplied, y, dim)
         arrays["supplied"] = join_columns(supplied, "supplied_column")
     if dim in y.indexes and len(arrays) > 1:
         calendar = y.indexes[dim]

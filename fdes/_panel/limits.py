@@ -18,6 +18,7 @@ _SKEW = {"VaR": 1.0, "ES": 2.0}
 _NOISE = 3.0  # Over the tail count, the widening for an estimated error, as Student's t gives.
 _LEAST_COUNT = 2.0
 _LEAST_CLUSTERS = 5
+_WIDEST = 100.0  # On the log scale; a limit this far out says nothing, and must not overflow.
 
 
 def outputs(model: Method, task: Task) -> Schema:
@@ -48,7 +49,7 @@ def run_length(task: Task) -> float:
 def reach(skew: Array | float, confidence: float) -> tuple[Array, Array]:
     """The standard errors from an estimate down and up to limits that are even on a log scale."""
     z, skew = ndtri((1 + confidence) / 2), np.maximum(skew, 1e-12)
-    return -np.expm1(-z * skew) / skew, np.expm1(z * skew) / skew
+    return -np.expm1(-z * skew) / skew, np.expm1(np.minimum(z * skew, _WIDEST)) / skew
 
 
 def with_limits(found: Estimates, confidence: float, run: float = 1.0) -> Estimates:
@@ -67,8 +68,11 @@ def with_limits(found: Estimates, confidence: float, run: float = 1.0) -> Estima
     return found | limits
 
 
-def with_scale_error(found: Estimates, error: Array, confidence: float) -> Estimates:
-    """Widen errors and limits for an independent factor, whose log has one `error` a query.
+def with_scale_error(
+    found: Estimates, error: Array, confidence: float, shift_error: Array | None = None
+) -> Estimates:
+    """Widen errors and limits for an independent factor, whose log has one `error` a query, and
+    for an independent term with a `shift_error`.
 
     Each side's margins add in squares (Zou and Donner 2008), which keeps the skew of both.
     """
@@ -77,11 +81,13 @@ def with_scale_error(found: Estimates, error: Array, confidence: float) -> Estim
         value = found[name]
         relative = error.reshape(-1, *[1] * (value.ndim - 1))
         absolute, (down, up) = np.abs(value) * relative, reach(relative, confidence)
+        added = 0.0 if shift_error is None else shift_error.reshape(relative.shape)
         if (key := f"{name}_se") in found:
-            wider[key] = np.hypot(found[key], absolute)
+            wider[key] = np.hypot(found[key], np.hypot(absolute, added))
         for key, sign, margin in ((f"{name}_lower", -1, down), (f"{name}_upper", 1, up)):
             if key in found:
-                wider[key] = value + sign * np.hypot(found[key] - value, absolute * margin)
+                further = np.hypot(absolute * margin, added * ndtri((1 + confidence) / 2))
+                wider[key] = value + sign * np.hypot(found[key] - value, further)
     return wider
 
 

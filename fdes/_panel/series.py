@@ -102,6 +102,7 @@ class Series:
     moves: Array | None = None  # (T, k) the pooled panel's common moves at the end of each.
     shared: Array | None = None  # The pooled panel's coefficients.
     whole: "Series | None" = None  # The series that this one is the beginning of.
+    sum_per_target: float = 1.0  # Behind a filter, the horizon's sum has a scale of its own.
 
     @classmethod
     def of(cls, loss: Array, X: Array, supplied: Array, horizon: int = 1, **more: Any) -> Self:

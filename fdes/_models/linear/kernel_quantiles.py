@@ -47,6 +47,9 @@ class LinearOrKernel(LinearModel):
     def _lags(self, layout: Layout) -> int:
         return super()._lags(layout) if self.quantiles is None else self.quantiles._lags(layout)
 
+    def _reads_curves(self) -> bool:
+        return self._learner("_reads_curves")()
+
     def _prepare(self, task: Task, n_rows: int) -> None:
         self._learner("_prepare")(task, n_rows)
 

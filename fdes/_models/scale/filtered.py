@@ -36,7 +36,8 @@ class Filtered(volatility.HasVolatility):
     Own histories are standardised too. Scenarios are written in the units of y and are judged at
     the volatility of the period after the data, which their X moves if it is a `PathVolatility`.
     The inner model's `params` are in standard units, and the fit has its `wald` or `path`.
-    Standard errors and limits allow for the error of a fitted volatility.
+    Standard errors and limits allow for the error of a fitted volatility, and of X's effect on
+    the mean.
 
     Parameters
     ----------
@@ -226,14 +227,17 @@ class Filtered(volatility.HasVolatility):
         total = None
         if scales.given is not None and asked.X is not None:
             total = scales.given(asked.rows, asked.X)
-        shift = None
+        shift = shift_error = None
         if "outside_shift" in params:
-            shift = path_outside.shift(params, series.X[asked.rows] if asked.X is None else asked.X)
+            X = series.X[asked.rows] if asked.X is None else asked.X
+            shift = path_outside.shift(params, X)
+            if task.inference:
+                shift_error = path_outside.shift_error(params, standard.series, X)
         inner_queries = standard.queries(asked, task, total, shift)
         inner = work(self._inner(params), standard.series, self._inner_task(task), inner_queries)
         if task.inference and LIMITS[0] in inner:
             error = self._scale_error(params, series, task, asked)
-            inner = with_scale_error(inner, error, task.confidence)
+            inner = with_scale_error(inner, error, task.confidence, shift_error)
         estimates = standard.restore(inner, schema, asked.rows, total, shift)
         if asked is queries:
             return estimates

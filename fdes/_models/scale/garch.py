@@ -1,6 +1,6 @@
 """GARCH and GJR-GARCH, fitted by the arch package."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -130,6 +130,9 @@ class Garch(volatility.HasVolatility):
         recursion, rows = volatility.FILTERS["gjr"], queries.rows
         found = recursion.scales(params, series)
         standard = Standardized.of(series, float(params["mean_loss"]), found, context=False)
+        if self.residuals != "empirical":  # The law is that of a sum of losses, not of the target.
+            unit = series.sum_per_target
+            standard = replace(standard, mean=standard.mean / unit, target_scale=found[1] / unit)
         asked = standard.queries(Queries(rows, losses=queries.losses), task)
         if self.residuals == "empirical":
             estimates, noise = estimate(Historical(), {}, standard.series, task, asked), None

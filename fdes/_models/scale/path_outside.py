@@ -8,6 +8,7 @@ import numpy as np
 from fdes import semimetrics
 from fdes._models.scale.path_features import POWER
 from fdes._models.scale.standardized import Standardized
+from fdes._models.scale.uncertainty import relative_error
 from fdes._numerics.linear import project
 from fdes._numerics.path_scale import gamma_regression
 from fdes._panel.method import Params
@@ -128,6 +129,17 @@ def rescale(params: Params, standard: Series) -> Params:
 def shift(params: Params, X: Array) -> Array:
     """By how many volatilities each row of X raises the mean loss."""
     return project(coordinates(params, X).T, params["outside_shift"][:, None])[:, 0]
+
+
+def shift_error(params: Params, standard: Series, X: Array) -> Array | None:
+    """The standard error of `shift`, if there is one, from a series that has had it taken off."""
+    if not params["outside_shift"].any():
+        return None
+    rows = standard.training_rows()
+    found, rest = coordinates(params, standard.X[rows]).T, standard.target[rows]
+    noise = standard.horizon * np.clip(rest, *np.quantile(rest, [_TRIMMED, 1 - _TRIMMED])).var()
+    center = found.mean(axis=0)
+    return relative_error(found - center, coordinates(params, X).T - center, noise)
 
 
 def less_shift(params: Params, standard: Standardized) -> Standardized:

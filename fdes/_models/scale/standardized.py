@@ -72,6 +72,7 @@ class Standardized:
             None if series.days is None else series.days[observed],
             None if series.moves is None else series.moves[observed],
             series.shared,
+            sum_per_target=series.sum_per_target * series.horizon**0.5,
         )
         return cls(inner, mean, scale, target_scale, rows)
 

@@ -1,14 +1,17 @@
 """Scoring functions for risk forecasts. Lower is better."""
 
+from typing import Any
+
 import numpy as np
 
+from fdes._numerics.jit import subroutine
 from fdes._types import Array
 
 
-def pinball(loss: Array, var: Array, alpha: float) -> Array:
-    """The quantile score, least on average at the true VaR."""
-    error = loss - var
-    return error * (1 - alpha - (error < 0))
+@subroutine
+def pinball(loss: Any, var: Any, alpha: float) -> Any:
+    """The quantile score, least on average at the true VaR; of arrays, or in a compiled loop."""
+    return (loss - var) * ((loss >= var) - alpha)
 
 
 def fz0(loss: Array, var: Array, es: Array, alpha: float) -> Array:
