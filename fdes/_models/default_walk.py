@@ -74,7 +74,7 @@ def _block(
     times = np.arange(len(series.loss))
 
     def prepare(window: Series, params: Params) -> _Window:
-        mean = window.loss[: window.n_train].mean()
+        mean = model.volatility._tamed(window)[: window.n_train].mean()
         scale = model.volatility._scales(params, window).period[skipped:]
         loss, level = (window.loss[skipped:] - mean) / scale[:-1], np.log(scale)[:, None]
         paths, weight = windows(loss, _KERNEL.lags, task.sign), np.full(1, np.nan)

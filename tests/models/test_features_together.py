@@ -78,3 +78,14 @@ def test_integrated_kernel_quantiles_read_tenors_as_the_kernel_does():
     kernel = fdes.FunctionalKernel(neighbors=0.5, response_bandwidth=0)
     alone, within = (m.fit(y, X) for m in (kernel, fdes.IntegratedQuantile(quantiles=kernel)))
     np.testing.assert_array_equal(within.params.projection, alone.params.projection)
+
+
+def test_one_corrupt_loss_does_not_swamp_the_mean_and_turn_the_risk_negative():
+    y = fdes.simulate.garch(1000).y.values
+    y[-1] -= 1e4
+    fit = fdes.default_model().fit(y)
+    assert fit.params.mean_loss.item() == pytest.approx(-y[:-1].mean())
+    assert fit.predict().VaR > 0
+    forecasts = fdes.forecast(y, refit=250)
+    assert forecasts.ES_next.item() == pytest.approx(fit.predict().ES.item(), rel=1e-3)
+    np.testing.assert_array_equal(forecasts.ES[:-1], fdes.forecast(y[:-1], refit=250).ES)

@@ -146,11 +146,13 @@ class Filtered(volatility.HasVolatility):
         return path_outside.less_shift(params, standard) if "outside_shift" in params else standard
 
     def _learn_filter(self, series: Series, task: Task) -> tuple[Params, Standardized]:
-        mean = 0.0
+        mean, loss = 0.0, series.loss
+        if self.mean and isinstance(self.volatility, PathVolatility):
+            loss = self.volatility._tamed(series)
         if self.mean and series.resample is None:
-            mean = series.loss.sum() / len(series.loss)
+            mean = loss.sum() / len(loss)
         elif self.mean:
-            mean = np.average(series.loss, weights=volatility.bootstrap_counts(series))
+            mean = np.average(loss, weights=volatility.bootstrap_counts(series))
         params: Params = {"mean_loss": mean}
         if isinstance(self.volatility, str):
             params |= volatility.FILTERS[self.volatility].learn(series, mean, self.decay)

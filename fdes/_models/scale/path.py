@@ -106,8 +106,16 @@ class PathVolatility(Pooler):
     def __str__(self) -> str:
         return super().__str__().replace("[<series>, <series>, <series>]", "<bars>")
 
+    @property
+    def _gross(self) -> Supplied | None:
+        """The gross moves of a book's holdings, which only the scale of a book has."""
+        return None
+
+    def _given(self, pooled: bool) -> tuple[bool, ...]:
+        return self.bars is not None, self.realized is not None, pooled, self._gross is not None
+
     def _features(self, pooled: bool) -> tuple[Feature, ...]:
-        return features_of(self.bars is not None, self.realized is not None, pooled)
+        return features_of(*self._given(pooled))
 
     def _outside(self, task: Task) -> outside.Outside | None:
         reads = self.covariates and task.layout.width
@@ -158,16 +166,19 @@ class PathVolatility(Pooler):
                 self.bars and np.array([measure(one) for one in self.bars]),
                 self.realized and measure(self.realized),
                 None if whole.moves is None else path_pool.as_known(whole.loss, whole.moves)[0],
+                None if self._gross is None else measure(self._gross),
             )
             return design(curves, horizon)
 
-        return series.from_the_past((self.bars, self.realized, horizon), build)
+        return series.from_the_past((self.bars, self.realized, self._gross, horizon), build)
 
     def _prior(self, pooled: bool) -> Array:
-        return POWER * priors_of(self.bars is not None, self.realized is not None, pooled)
+        return POWER * priors_of(*self._given(pooled))
 
-    def _anchored(self, w: Array) -> Array:
-        return anchored(w)
+    def _tamed(self, series: Series) -> Array:
+        """The losses to take a mean of. One corrupt value in it would turn the risk negative."""
+        wild = self._design(series, 1).wild
+        return series.loss if wild is None else series.loss - wild[: len(series.loss)]
 
     def _shrinkage(
         self, series: Series, task: Task, horizon: int, n: float, terms: int
@@ -229,7 +240,7 @@ class PathVolatility(Pooler):
         closes_alone = self.bars is None and self.realized is None and not task.pooled
         for name in params.keys() & _COEFFICIENTS:
             w = params[name] / POWER
-            w = self._anchored(w) if closes_alone else w
+            w = anchored(w, self._gross is not None) if closes_alone else w
             params[name] = damped(self._features(task.pooled), w, share)
         if not found.certain[series.n_train]:
             params |= self._checked_in_the_tail(params, series)

@@ -21,6 +21,7 @@ PANEL_COLUMNS = ("breadth", "mean")  # The day's own values, ahead of the panel'
 _FIRST_MOVES = 8  # Fewer do not tell a scale.
 _QUIET = 0.1  # Events count by their root from about this size on.
 _LARGEST_SIZE = 15.0
+_WILD = 300  # In long-run sizes; no market moves so far.
 _MEASURED_SHARE = 0.6  # Of the response: a range is a less noisy size than one return.
 _RANGE_TO_SIZE = 2.0  # For a Brownian motion, the mean range over the mean absolute return.
 
@@ -58,6 +59,7 @@ _TRENDS = tuple(
 # GJR-GARCH with the coefficients usual for daily data, and its mirror image.
 PLAIN_FILTERS = tuple(Feature("size", 6, form=f"after {side}") for side in ("losses", "gains"))
 _ASYMMETRY, _REVERSION, _PLAIN_SHARE = 0.7, 0.15, 0.3
+_HOLDINGS = tuple(Feature("holdings", h, 0.1, 0.1) for h in (1, 4, 20))
 _SWING = Feature("swing", 4)
 _ANNIVERSARIES = tuple(
     Feature("anniversary", 0, form=form) for form in ("year", "quarter", "near", "spent")
@@ -73,10 +75,11 @@ PANEL_FEATURES = (*_BREADTHS, _PANEL_SIZE, *_PANEL_TRENDS)
 
 
 @cache
-def features_of(bars: bool, realized: bool, pooled: bool) -> tuple[Feature, ...]:
+def features_of(bars: bool, realized: bool, pooled: bool, holdings: bool) -> tuple[Feature, ...]:
     """The rows of a `Design` after its constant."""
     measured = ["range"] * bars + ["realized"] * realized
     return (
+        *(_HOLDINGS if holdings else ()),
         *_sizes(bool(measured)),
         _ROOT_MEAN_SQUARE,
         *PLAIN_FILTERS,
@@ -92,14 +95,14 @@ def features_of(bars: bool, realized: bool, pooled: bool) -> tuple[Feature, ...]
 
 
 @cache
-def priors_of(bars: bool, realized: bool, pooled: bool) -> Array:
-    """For all rows of a `Design`."""
-    return np.array([0.0, *(feature.prior for feature in features_of(bars, realized, pooled))])
+def priors_of(*given: bool) -> Array:
+    """For all rows of a `Design`, from the arguments of `features_of`."""
+    return np.array([0.0, *(feature.prior for feature in features_of(*given))])
 
 
 @cache
-def _rows_from_closes() -> tuple[list[int], ...]:
-    features = features_of(False, False, False)
+def _rows_from_closes(holdings: bool) -> tuple[list[int], ...]:
+    features = features_of(False, False, False, holdings)
     groups = _TRENDS, PLAIN_FILTERS, _ANNIVERSARIES
     return tuple([1 + features.index(feature) for feature in group] for group in groups)
 
@@ -113,6 +116,7 @@ class Curves:
     bars: Array | None = None  # (3, T) log range, absolute log opening gap, and volume.
     realized: Array | None = None
     panel: Array | None = None  # (T, columns) as the series could know them; see `path_pool`.
+    gross: Array | None = None  # Of a book, the sum of its positions' absolute losses.
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +128,7 @@ class Design:
     clustering: Array  # (T + 1,) how far the past supports a moving scale, from 0 to 1.
     certain: Array  # (T + 1,) whether that is beyond doubt.
     level: Array  # (T + 1,) the constant scale that fits the past.
+    wild: Array | None = None  # (T,) the errors that alone would swamp the mean, if any do.
 
 
 def centred(loss: Array) -> Array:
@@ -235,6 +240,13 @@ def _response(size: Array, base: Array, horizon: int) -> Array:
     return total / horizon
 
 
+def _wild(error: Array, lasting: Array) -> Array | None:
+    """Each loss less the mean before it, where it alone moves that mean by a long-run size."""
+    before = np.arange(len(error))
+    wild = np.abs(error) > np.maximum(before, _WILD) * lasting[:-1]
+    return np.where(wild, error * (before + 1) / before, 0) if wild.any() else None
+
+
 def design(curves: Curves, horizon: int) -> Design:
     """The rows of `features_of`, and the response that they explain."""
     with np.errstate(all="ignore"):
@@ -260,6 +272,9 @@ def _design(curves: Curves, horizon: int) -> Design:
         trends,
         np.hypot(trends[1], 0.2) - 0.4,
     ]
+    if curves.gross is not None:
+        gross = _as_size(curves.gross, np.abs(curves.loss))
+        rows.insert(1, _relative(averages(gross, *_half_lives(_HOLDINGS)), base, _HOLDINGS))
     # A day on which everything moved is no event of this series.
     crowd = 1.0 if curves.panel is None else np.maximum(curves.panel[:, 0], 0.7)
     event, response = np.clip(_known(size / base[:-1] / crowd) - 2, 0, 6), size
@@ -284,17 +299,18 @@ def _design(curves: Curves, horizon: int) -> Design:
     features = np.ascontiguousarray(_known(np.vstack(rows)))
     mean = np.cumsum(_known(size * np.sqrt(size))) / np.arange(len(size))
     constant = *clustering.of_sizes(error, base), np.append(np.nan, np.cbrt(mean * mean))
-    return Design(base, features, _known(powered), np.isfinite(powered) * 1.0, *constant)
+    usable, wild = np.isfinite(powered) * 1.0, _wild(error, lasting)
+    return Design(base, features, _known(powered), usable, *constant, wild)
 
 
-def anchored(w: Array) -> Array:
+def anchored(w: Array, holdings: bool) -> Array:
     """The coefficients of the geometric mean of a scale from closes alone with a plain filter.
 
     The regression aims at a day's mean size, and the tail answers more to the squares. The filter
     leans the way that the fitted leverage does. It knows nothing of anniversaries or of X, whose
     effects stay whole.
     """
-    trends, filters, anniversaries = _rows_from_closes()
+    trends, filters, anniversaries = _rows_from_closes(holdings)
     lean = math.tanh(10 * sum(w[row] for row in trends))
     blend = np.array(w)
     blend[: anniversaries[0]] *= 1 - _PLAIN_SHARE
