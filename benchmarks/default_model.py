@@ -73,6 +73,7 @@ def early_days(name, y):
 
 def unseen_stocks(folder, seen):
     y = fdes.returns(fdes.read(folder / "us_stocks_panel_2000_2024.csv.gz"))
+    y = y[:, 40:]  # The kernel's settings were compared on the first forty.
     y = y.drop_sel(asset=list(set(seen) & set(y.asset.values)))
     baseline = scores(y, BASELINE)[0]
     for pool in (False, True):
@@ -116,7 +117,7 @@ def main():
     print_table("Mean FZ0 minus that of GJR-FHS", header, rows)
     print_table("The same on the first 2,000 days", ["Data", "Default", "Two filters"], early)
     header = ["Stocks", "Pooled", "FZ0 minus GJR-FHS", "Better on", "Hits"]
-    print_table("Stocks in none of those files", header, unseen_stocks(folder, seen))
+    print_table("Stocks that played no part in the design", header, unseen_stocks(folder, seen))
     print_table("Hits on independent data", ["Law", "Lower", "Upper"], independent_data())
 
 
