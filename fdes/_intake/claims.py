@@ -12,8 +12,8 @@ from fdes._intake.calendars import between
 from fdes._intake.names import meaning, units_of
 from fdes._intake.tables import announce, overrides, span
 from fdes._reading.files import is_netcdf
-from fdes._reading.load import read_table
-from fdes._reading.request import NO_COLUMN, listing
+from fdes._reading.load import load_panel, read_table
+from fdes._reading.request import NO_COLUMN, Request, listing
 
 _NO_CLAIMS = ("gain", "gross", "running")
 
@@ -35,6 +35,14 @@ def _is_long_panel(table: pd.DataFrame) -> bool:
         if few and pd.MultiIndex.from_arrays([table.index, table[name]]).duplicated().mean() < 0.01:
             return not table.index.is_unique
     return False
+
+
+def _has_periods_across(path: Path, rows: int, reading: dict[str, Any]) -> bool:
+    """Whether a row holds several periods, as in a table of years against months."""
+    try:
+        return len(load_panel([path], Request(**overrides(reading))).times) > rows
+    except InputError:
+        return False
 
 
 def load_claims(path: Path, reading: dict[str, Any]) -> xr.DataArray | None:
@@ -61,6 +69,8 @@ def load_claims(path: Path, reading: dict[str, Any]) -> xr.DataArray | None:
     elif not (reading["holds"] or any(alike)):
         return None
     if amounts.shape[1] > 1 and not chosen["columns"]:
+        if _has_periods_across(path, len(whole), reading):
+            return None
         raise InputError(
             f"any of {listing(list(amounts))} in {path} could be the claims; choose with "
             "--columns, or say --holds returns or --holds prices"

@@ -97,6 +97,13 @@ def _signed(shape: Shape, word: str | None) -> tuple[str | None, str]:
     return "losses" if word == "loss" else "returns", f"scatters {shape.span}"
 
 
+def _is_bare_interest_rate(shape: Shape, name: str) -> bool:
+    """A "Rate" may be of exchange too, but one this low would be quoted to four decimals."""
+    if not re.fullmatch(r"(?i)\W*rates?\W*", name) or shape.center >= _HIGHEST_RATES["rate"]:
+        return False
+    return np.allclose(shape.moves, shape.moves.round(3), rtol=0, atol=2e-6)
+
+
 def _positive(
     shape: Shape, word: str | None, percent: bool, dated: bool, name: str
 ) -> tuple[str | None, str]:
@@ -112,6 +119,7 @@ def _positive(
         return None, f"jumps between whole numbers {shape.span}, like a volume; leave it out"
     in_points = re.search(r"(?i)bp|spread|oas|cds", name)
     rate = shape.center < _HIGHEST_RATES.get(word, -np.inf) or (word == "rate" and in_points)
+    rate = rate or _is_bare_interest_rate(shape, name)
     if level and (percent or rate or word in ("running", "gain", "loss", "either", "gross")):
         what = "a rate" if percent or rate else "a running total"
         return None, f"wanders {shape.span}, and may be {what} and no price; {_DIFFERENCES}"

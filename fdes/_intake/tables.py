@@ -20,7 +20,6 @@ _MOST_NAMED = 10
 
 def split_names(given: str | Sequence[str] | None) -> list[str] | None:
     """The names in repeated or comma-separated options; double quotes protect a comma."""
-
     lines = [given] if isinstance(given, str) else given or []
     rows = csv.reader((line.replace("\n", " ") for line in lines), skipinitialspace=True)
     return [name.strip() for row in rows for name in row if name.strip()] or None
@@ -28,7 +27,6 @@ def split_names(given: str | Sequence[str] | None) -> list[str] | None:
 
 def overrides(reading: dict[str, Any]) -> dict[str, Any]:
     """The options that are arguments of `fdes.read`."""
-
     given = {**reading, "columns": split_names(reading.get("columns"))}
     known = Request.__dataclass_fields__
     return {
@@ -57,7 +55,6 @@ def origin(paths: Sequence[Path], panel: Panel) -> dict[str, str]:
 
 def announce(paths: Sequence[Path], what: str, times: Any, notes: str) -> None:
     """Say what was read and what was guessed."""
-
     source = paths[0] if len(paths) == 1 else f"{len(paths)} files"
     dated = times.dtype.kind == "M" and len(times)
     dates = f", {show_label(times.min())} to {show_label(times.max())}" if dated else ""
@@ -68,7 +65,6 @@ def announce(paths: Sequence[Path], what: str, times: Any, notes: str) -> None:
 
 def load_table(paths: Sequence[Path], reading: dict[str, Any]) -> pd.DataFrame:
     """Every column by name, in file order, indexed by time if there are dates."""
-
     table = between(read_table(paths, **overrides(reading)), *span(reading))
     table.attrs["input"] = input_name(paths)
     announce(paths, listing(list(table.columns)), table.index.to_numpy(), table.attrs["reading"])
