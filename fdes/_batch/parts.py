@@ -62,14 +62,14 @@ def opened(path: Path) -> Iterator[xr.Dataset]:
 class Parts:
     """The folder ``OUTPUT.parts``. A part is named by its key and by the checksum of its bytes."""
 
-    def __init__(self, output: Path) -> None:
+    def __init__(self, output: Path, n_series: int) -> None:
         self.output, self.folder = output, output.with_name(f"{output.name}.parts")
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is in the way of this run's folder; move it")
         self._earlier = {p.name.split("-")[0]: p for p in self.folder.glob(f"*{_SUFFIX}")}
         self._used: dict[int, Path] = {}
         self._at_hand: dict[int, xr.Dataset] = {}
-        self._bytes = 0
+        self._n_series = n_series
 
     def __len__(self) -> int:
         return len(self._used)
@@ -94,9 +94,8 @@ class Parts:
             write_scratch(result, written)
             name = f"{key}-{_checksum(written)}{_SUFFIX}"
             self._used[start] = written.replace(self.folder / name)
-        self._at_hand[start], self._bytes = storable(result), self._bytes + result.nbytes
-        if self._bytes > _BYTES_AT_HAND:
-            self._at_hand.clear()
+        if result.nbytes / result.sizes["asset"] * self._n_series <= _BYTES_AT_HAND:
+            self._at_hand[start] = storable(result).copy(deep=True)  # A view would hold its base.
 
     def _part(self, start: int) -> xr.Dataset:
         return self._at_hand[start] if start in self._at_hand else _read(self._used[start])

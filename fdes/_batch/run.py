@@ -82,7 +82,7 @@ def run_panel(
 
     chunks = spans(len(source.assets), source.length, plan.chunk)
     with nullcontext() if plan.output is None else reserved(plan.output):
-        parts = None if plan.output is None else Parts(plan.output)
+        parts = None if plan.output is None else Parts(plan.output, len(source.assets))
         try:
             if earlier is not None:
                 earlier.check(read(*span) for span in chunks)

@@ -1,5 +1,7 @@
 """Feeding chunks to workers a few at a time, so that memory does not grow with the panel."""
 
+import ctypes
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any
@@ -12,7 +14,7 @@ from fdes._batch.threads import Threads
 
 Span = tuple[int, int]  # A chunk's first series, and the one after its last.
 
-_VALUES_PER_CHUNK = 2**19
+_VALUES_PER_CHUNK = 2**18
 _FEWEST_CHUNKS = 8
 _FEWEST_VALUES = 2**14  # A smaller chunk costs more to handle than it saves in waiting.
 
@@ -28,6 +30,12 @@ def spans(n_series: int, length: int, size: int | None = None) -> list[Span]:
         count = min(max(left // 3, least), most, left)
         found.append((start, start := start + count))
     return found
+
+
+def _return_free_memory() -> None:
+    """glibc keeps what each thread has freed, and over a long run that adds up to 100 MB."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def stream(
@@ -51,6 +59,7 @@ def stream(
                 if parts is not None:
                     parts.keep(start, key, result)
                 yield start, result, False
+                _return_free_memory()
 
     for start, stop in chunks:
         chunk = take(start, stop)

@@ -52,6 +52,9 @@ def open_group(path: Path, request: Request) -> xr.Dataset:
         with NETCDF4_PYTHON_LOCK:
             holdings = dict(_holdings(handle.acquire(needs_lock=False)))
         group = _choose_group(holdings, request)
+        with NETCDF4_PYTHON_LOCK:
+            root = handle.acquire(needs_lock=False)
+            _spare_caches(root if group == "/" else root[group])
         dataset = opened(group)
         for parent in Path(group).parents:  # A group sees the coordinates of those around it.
             outer = opened(parent.as_posix()).coords
@@ -65,6 +68,13 @@ def open_group(path: Path, request: Request) -> xr.Dataset:
         dataset = dataset.rename_vars({n: f"{wanted.rpartition('/')[0]}/{n}" for n in dataset})
     dataset.set_close(handle.close)
     return dataset
+
+
+def _spare_caches(group: Any) -> None:
+    """A variable larger than its cache is read once through, and would fill that for nothing."""
+    for variable in group.variables.values() if group.data_model.startswith("NETCDF4") else ():
+        if 8 * variable.size > variable.get_var_chunk_cache()[0]:
+            variable.set_var_chunk_cache(2**20)
 
 
 def _holdings(group: Any) -> list[tuple[str, list[str]]]:

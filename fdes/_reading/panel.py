@@ -49,7 +49,12 @@ class Panel:
         if not names:
             return self
         places = places_of(names, self.labels)
-        return replace(self._at(np.s_[:, places]), labels=[self.labels[i] for i in places])
+        own = len(self.fields) == len(self.labels)  # One column for each series.
+        return replace(
+            self._at(np.s_[:, places]),
+            labels=[self.labels[i] for i in places],
+            fields=[self.fields[i] for i in places] if own else self.fields,
+        )
 
     def part(self, start: int, stop: int) -> "Panel":
         """A slice of the series."""
