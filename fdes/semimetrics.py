@@ -125,8 +125,11 @@ class Path(_Components):
         check_number("decay", self.decay, 0, 1, "(]")
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
+        return self._from_covariance(curve_loops.covariance(curves), grid)
+
+    def _from_covariance(self, spread: Array, grid: Array) -> Array:
         transform = _path_transform(self.decay, tuple(grid.tolist()))
-        return _principal_map(curves, transform, self._size(grid))
+        return curve_loops.principal_map(spread, transform, self._size(grid), _NEGLIGIBLE)
 
 
 @dataclass(frozen=True)

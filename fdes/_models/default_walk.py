@@ -5,6 +5,7 @@ for one another. Here each step is taken for many windows in turn, and the long 
 the GIL. The loops are those of `Filtered` and `FunctionalKernel`, and a test holds the bits equal.
 """
 
+import threading
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from fdes._models.kernel.functional import rule_of_thumb
 from fdes._models.kernel.weighted import as_estimates
 from fdes._models.scale.filtered import Filtered
 from fdes._models.scale.path import PathVolatility
-from fdes._numerics.curves import arrange
+from fdes._numerics.curves import arrange, covariance
 from fdes._numerics.linear import project
 from fdes._numerics.neighbors import KERNELS, kernel_risks
 from fdes._panel.method import Estimates, Params
@@ -28,13 +29,19 @@ _KERNEL: Any = default_model().model
 _POINTS_AT_ONCE = 2**18  # Of all the windows' samples, which are in memory together.
 
 
-class _Window(NamedTuple):
-    """One window's sample and queries, in standard units."""
+# Two threads in a stretch of short calls pass the GIL back and forth at every one, and both crawl.
+# Taking turns there soon puts each thread's short calls beside the other's long ones.
+_SHORT_CALLS = threading.Lock()
 
-    coordinates: Array
-    loss: Array
-    queries: Array
-    scale: Array  # Of each query.
+
+class _Window(NamedTuple):
+    """One window in standard units, from its first whole history on."""
+
+    paths: Array
+    level: Array  # The log scale.
+    loss: Array  # Of the training rows, which come first.
+    asked: slice
+    scale: Array  # Of the rows asked.
     mean: float
 
 
@@ -73,21 +80,29 @@ def _block(
     semimetric, grid = _KERNEL._semimetrics(inner)[0], _KERNEL._columns(inner).grid
     times = np.arange(len(series.loss))
 
-    def prepare(window: Series, params: Params) -> _Window:
+    def standardize(window: Series, params: Params) -> _Window:
         mean = model.volatility._tamed(window)[: window.n_train].mean()
         scale = model.volatility._scales(params, window).period[skipped:]
-        loss, level = (window.loss[skipped:] - mean) / scale[:-1], np.log(scale)[:, None]
-        paths, weight = windows(loss, _KERNEL.lags, task.sign), np.full(1, np.nan)
-        trained = slice(_KERNEL.lags, window.n_train - skipped)
-        asked = slice(max(window.n_train, first) - skipped, None)
-        projection = semimetric.learn(paths[trained], grid, loss[trained])
-        sample = arrange(
-            paths[trained], projection, level[trained], weight, loss[trained], times[trained]
-        )
-        queries = np.hstack([project(paths[asked], projection), level[asked] * weight])
-        return _Window(*sample[:2], queries, scale[asked], mean)
+        loss, lags = (window.loss[skipped:] - mean) / scale[:-1], _KERNEL.lags
+        paths, scale = windows(loss, lags, task.sign)[lags:], scale[lags:]
+        asked = slice(max(window.n_train, first) - skipped - lags, None)
+        trained = loss[lags : window.n_train - skipped]
+        return _Window(paths, np.log(scale)[:, None], trained, asked, scale[asked], mean)
 
-    clouds, losses, queries, scales, means = zip(*map(prepare, known, learned), strict=True)
+    def locate(one: _Window, projection: Array) -> tuple[Array, Array, Array]:
+        """The sample's coordinates and losses, and the queries' coordinates."""
+        n, weight = len(one.loss), np.full(1, np.nan)
+        sample = arrange(one.paths[:n], projection, one.level[:n], weight, one.loss, times[:n])
+        path = project(one.paths[one.asked], projection)
+        return *sample[:2], np.concatenate([path, one.level[one.asked] * weight], axis=1)
+
+    with _SHORT_CALLS:
+        parts = list(map(standardize, known, learned))
+        spreads = np.array([covariance(one.paths[: len(one.loss)]) for one in parts])
+    projections = semimetric._from_covariance(spreads, grid)
+    with _SHORT_CALLS:
+        clouds, losses, queries = zip(*map(locate, parts, projections), strict=True)
+    scales, means = [one.scale for one in parts], [one.mean for one in parts]
     lengths = np.array([len(loss) for loss in losses])
     samples = np.repeat(np.arange(len(lengths)), [len(scale) for scale in scales])
     scale, mean = np.concatenate(scales)[:, None], np.array(means)[samples, None]

@@ -68,13 +68,15 @@ def covariance(curves: Array) -> Array:
 
 
 def principal_map(spread: Array, transform: Array, count: int, negligible: float) -> Array:
-    """`transform` times the leading eigenvectors of the transformed covariance `spread`.
+    """`transform` times the leading eigenvectors of the transformed covariance `spread`, or of
+    each in a stack of them.
 
     A component with a `negligible` share of the first's variance gets a column of zeros.
     """
     variances, axes = np.linalg.eigh(transform.T @ (spread @ transform))
     leading = slice(None, -count - 1, -1)
-    return transform @ (axes[:, leading] * (variances[leading] > negligible * variances[-1]))
+    kept = variances[..., None, leading] > negligible * variances[..., None, -1:]
+    return transform @ (axes[..., leading] * kept)
 
 
 @subroutine
