@@ -11,12 +11,15 @@ import fdes
 from fdes._writing import netcdf
 from tests.samples import KERNEL, MODELS, panel, returns
 
-FORMAT_1 = Path(__file__).parents[1] / "formats" / "1"
+FORMATS = Path(__file__).parents[1] / "formats"
+FORMAT_1 = FORMATS / "1"
 
 
-@pytest.mark.parametrize("name", ["all-models", "outside-covariates"])
-def test_fits_of_format_1_predict_what_they_did(name):
-    fit, expected = fdes.load(FORMAT_1 / f"{name}.nc"), fdes.load(FORMAT_1 / f"{name}-risk.nc")
+@pytest.mark.parametrize(
+    "name", ["1/all-models", "1/outside-covariates", "2/pooled-bars", "2/outside-curve"]
+)
+def test_stored_fits_predict_what_they_did(name):
+    fit, expected = fdes.load(FORMATS / f"{name}.nc"), fdes.load(FORMATS / f"{name}-risk.nc")
     found = fit.predict(fit.grid(3))
     assert expected.ES.notnull().all()
     assert_allclose([found.VaR, found.ES], [expected.VaR, expected.ES], rtol=1e-7)
@@ -28,6 +31,14 @@ def test_forecasts_of_format_1_can_be_judged_and_updated():
     new = fdes.update(old, y[:700])
     xr.testing.assert_equal(new.ES.sel(time=old.time), old.ES)
     assert_allclose(new.ES[old.sizes["time"]], old.ES_next)
+
+
+def test_pooled_forecasts_of_format_2_update_with_the_model_that_made_them():
+    old = fdes.load(FORMATS / "2" / "forecasts.nc")
+    bars = fdes.read_bars(fdes.datasets.path("bars")).isel(time=slice(340))
+    new = fdes.update(old, fdes.returns(bars["close"]), bars=bars)
+    xr.testing.assert_equal(new.ES.sel(time=old.time), old.ES)
+    assert_allclose(new.ES[old.sizes["time"]], old.ES_next, rtol=1e-7)
 
 
 def test_a_lazy_result_is_written_in_pieces_and_opens_in_plain_xarray(tmp_path, monkeypatch):
