@@ -65,7 +65,9 @@ def with_limits(found: Estimates, confidence: float, run: float = 1.0) -> Estima
         down, up = reach(skew / np.sqrt(count), confidence)
         limits[f"{name}_lower"] = found[name] - down * error
         limits[f"{name}_upper"] = found[name] + up * error
-    return found | limits
+    # One wild loss widens the error of ES alone, but ES is never below VaR.
+    least = np.minimum(limits["VaR_lower"], found["ES"])
+    return found | limits | {"ES_lower": np.maximum(limits["ES_lower"], least)}
 
 
 def with_scale_error(

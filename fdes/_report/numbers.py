@@ -10,7 +10,7 @@ def figures(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return MISSING
     whole = 10 ** (digits - 1) - 0.05 <= abs(value) < 1e15
-    return f"{value:,.0f}" if whole else f"{value:#.{digits}g}"
+    return f"{value:,.0f}" if whole else f"{value:z#.{digits}g}"
 
 
 def between(low: float, high: float, digits: int = 4) -> str:

@@ -151,3 +151,10 @@ def test_estimate_prints_and_stores_limits_at_the_confidence_asked(tmp_path):
     assert_allclose(fdes.load(result).ES_next_lower[0], expected.ES_lower)
     refused = CliRunner().invoke(main, [*command, "--confidence", "80"])
     assert refused.exit_code == 2 and "--confidence=80" in refused.output
+
+
+def test_one_wild_loss_does_not_put_the_limit_of_es_below_that_of_var():
+    y = np.random.default_rng(0).normal(size=300)
+    y[50] = -100
+    risk = fdes.Historical().fit(y, alpha=0.05).predict()
+    assert risk.VaR_lower <= risk.ES_lower < risk.ES
