@@ -12,7 +12,7 @@ import fdes
 from benchmarks.common import print_table, run_python
 
 DAYS = 5000
-COMMANDS = ("estimate", "estimate --pool", "forecast --pool --min-train 4500")
+COMMANDS = ("estimate --pool", "forecast --pool --min-train 4500")
 
 
 def rows(scratch, counts):
