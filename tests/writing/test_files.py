@@ -74,7 +74,10 @@ def test_series_that_come_in_pieces_lie_together_on_disk(tmp_path, monkeypatch):
         np.testing.assert_array_equal(file["values"][:], values)
 
 
-def test_an_interrupt_waits_for_the_end_of_the_block():
+def test_an_interrupt_waits_for_the_end_of_the_block(request):
+    # A background job starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     steps = []
     with pytest.raises(KeyboardInterrupt), uninterrupted():
         with uninterrupted():
