@@ -51,11 +51,9 @@ def _trapezoid_weights(grid: Array) -> Array:
     return np.diff(edges)
 
 
-def _principal_map(curves: Array, transform: Array, n_components: int) -> Array:
-    """The map to the leading principal components of ``curves @ transform``."""
-    return curve_loops.principal_map(
-        curve_loops.covariance(curves), transform, n_components, _NEGLIGIBLE
-    )
+def _principal_map(spread: Array, transform: Array, n_components: int) -> Array:
+    """The map to the leading principal components of transformed curves, from their covariance."""
+    return curve_loops.principal_map(spread, transform, n_components, _NEGLIGIBLE)
 
 
 @dataclass(frozen=True)
@@ -96,7 +94,7 @@ class PCA(_Components):
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
         transform = L2().learn(curves, grid, loss)
-        return _principal_map(curves, transform, self._size(grid))
+        return _principal_map(curve_loops.covariance(curves), transform, self._size(grid))
 
 
 @lru_cache(maxsize=16)
@@ -129,7 +127,7 @@ class Path(_Components):
 
     def _from_covariance(self, spread: Array, grid: Array) -> Array:
         transform = _path_transform(self.decay, tuple(grid.tolist()))
-        return curve_loops.principal_map(spread, transform, self._size(grid), _NEGLIGIBLE)
+        return _principal_map(spread, transform, self._size(grid))
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ def learn_pool(
     """The inputs that every series of a pooled run gets; lazy if the data are.
 
     `panels` are the chunks of one panel, in order and on one calendar. Without `share`, only the
-    common moves are learned, for a series that is not itself one of the panel.
+    common moves are learned, as for a stress that keeps the fitted coefficients.
     """
     pooler = pooler_of(model)
     if n_series < 2:
@@ -131,9 +131,8 @@ def learn_pool(
     }
     function = partial(_share_series, pooler, task)
     shared = map_series(function, inputs | {"total": total}, [], results, sizes)
-    if shared["lagged"].chunks is None and len(
-        lagged := inputs["y"]["name"].values[shared["lagged"].values]
-    ):
+    if shared["lagged"].chunks is None and shared["lagged"].any():
+        lagged = inputs["y"]["name"].values[shared["lagged"].values]
         warn(
             f"{listing(lagged.tolist())} follow the panel a period late, as a market does that "
             "closes earlier, so they get its moves lagged. Pool only what closes at one hour.",
