@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fdes._numerics.jit import compiled, subroutine
-from fdes._numerics.linear import combine_columns, combine_each, sum_of_products
+from fdes._numerics.linear import Spans, combine_columns, combine_each, sum_of_products
 from fdes._types import Array
 
 _BLOCK = 2048  # Rows at a time, so that a long design is read from memory once.
@@ -28,7 +28,7 @@ def combine(columns: Array, coefficients: Array) -> Array:
         return np.einsum("...j,jn->...n", coefficients, columns)
     n, factors = columns.shape[1], np.array(coefficients, float, order="C", ndmin=2)
     out = np.empty((len(factors), n))
-    combine_each(columns.ravel(), n, factors, out)
+    combine_each(columns.ravel(), n, *Spans.whole(n), factors[None], out)
     return out if coefficients.ndim == 2 else out[0]
 
 

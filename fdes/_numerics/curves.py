@@ -6,7 +6,7 @@ import numpy as np
 
 from fdes._numerics.jit import compiled, subroutine
 from fdes._numerics.lanes import WIDTH, add_up, fill, load_padded
-from fdes._numerics.linear import by_column, combine_all, sum_of_products
+from fdes._numerics.linear import Spans, by_column, combine_all, sum_of_products
 from fdes._types import Array
 
 _DIGIT = 11  # Bits sorted in one pass.
@@ -30,14 +30,12 @@ def _spread(values: Array) -> float:
     return math.sqrt(add_up(total) / n)
 
 
-@compiled
-def _history_covariance(first: Array, last: Array, series: Array, means: Array, out: Array) -> None:
-    """From the `first` column and `last` row of sliding windows, in time n p and not n p²."""
-    n, p, center = len(first), len(last), _mean(first)
-    for i in range(n):
-        series[i] = first[i] - center
-    for j in range(1, p):
-        series[n + j - 1] = last[j] - center
+@subroutine
+def _history_covariance(values: Array, n: int, series: Array, means: Array, out: Array) -> None:
+    """Of the first `n` windows that slide along `values`, in time n p and not n p²."""
+    p, center = len(means), _mean(values[:n])
+    for i in range(n + p - 1):
+        series[i] = values[i] - center
     means[0] = _mean(series[:n])
     for j in range(1, p):
         means[j] = means[j - 1] + (series[n + j - 1] - series[j - 1]) / n
@@ -50,6 +48,21 @@ def _history_covariance(first: Array, last: Array, series: Array, means: Array, 
             out[j, j + lag] = out[j + lag, j] = total / n - means[j] * means[j + lag]
 
 
+@compiled
+def _history_covariances(
+    values: Array, starts: Array, edges: Array, series: Array, means: Array, out: Array
+) -> None:
+    for i in range(len(starts)):
+        _history_covariance(values[starts[i] :], edges[i + 1] - edges[i], series, means, out[i])
+
+
+def history_covariances(values: Array, lags: int, spans: Spans) -> Array:
+    """The covariance of each span of the windows that slide along `values`."""
+    out = np.empty((len(spans.starts), lags, lags))
+    _history_covariances(values, *spans, np.empty(len(values)), np.empty(lags), out)
+    return out
+
+
 def _are_histories(curves: Array) -> bool:
     """Whether each curve is the last one moved on by a step."""
     return curves.strides[0] == curves.strides[1] or all(
@@ -60,9 +73,8 @@ def _are_histories(curves: Array) -> bool:
 def covariance(curves: Array) -> Array:
     n, p = curves.shape
     if _are_histories(curves):
-        edges = np.ascontiguousarray(curves[:, 0], float), np.ascontiguousarray(curves[-1], float)
-        _history_covariance(*edges, np.empty(n + p - 1), np.empty(p), out := np.empty((p, p)))
-        return out
+        values = np.concatenate([curves[:, 0], curves[-1, 1:]], dtype=float)
+        return history_covariances(values, p, Spans.whole(n))[0]
     centred = curves - curves.mean(axis=0)
     return centred.T @ centred / n
 
@@ -126,14 +138,14 @@ def _descending_order(values: Array, bits: Array, work: Array) -> None:
     _sort(values, bits, work)
 
 
-def _for_sorting(values: Array) -> tuple[Array, Array, Array]:
+def _for_sorting(values: Array, most: int) -> tuple[Array, Array, Array]:
     values = np.ascontiguousarray(values, float)
-    return values, values.view(np.int64), np.empty((4, max(len(values), 2**_DIGIT)), np.int64)
+    return values, values.view(np.int64), np.empty((4, max(most, 2**_DIGIT)), np.int64)
 
 
 def descending_order(values: Array) -> Array:
     """A stable order, found several times faster than by comparisons at the sizes met here."""
-    values, bits, work = _for_sorting(values)
+    values, bits, work = _for_sorting(values, len(values))
     _descending_order(values, bits, work)
     return work[0, : len(values)]
 
@@ -142,45 +154,51 @@ def descending_order(values: Array) -> Array:
 def _arrange(
     curves: Array,
     step: int,
+    starts: Array,
+    edges: Array,
     factors: Array,
     scalars: Array,
-    weight: Array,
-    rows: Array,
+    weights: Array,
     loss: Array,
     bits: Array,
     work: Array,
     out: Array,
-    times: Array,
+    rows: Array,
 ) -> None:
-    n, size, order, column = len(loss), len(factors), work[0], out[-1]
-    _sort(loss, bits, work)
-    combine_all(curves, step, factors, out)
-    widest = 0.0
-    for c in range(len(out) - 1):
+    size, order = factors.shape[1], work[0]
+    for s in range(len(starts)):
+        start, first, n = starts[s], edges[s], edges[s + 1] - edges[s]
+        own, column = loss[start : start + n], out[-1][first : first + n]
+        _sort(own, bits[start:], work)
+        combine_all(curves[start:], step, factors[s], out, first, n)
+        widest = 0.0
+        for c in range(len(out) - 1):
+            coordinate = out[c][first:]
+            for i in range(n):
+                column[i] = coordinate[i] if c < size else scalars[start + i, c - size]
+            spread = _spread(column)
+            if c < size:
+                widest = max(widest, spread)
+            elif math.isnan(weights[s, c - size]):
+                varies = spread > 1e-12 * abs(column[0])
+                weights[s, c - size] = (widest if widest > 0 else 1.0) / spread if varies else 0.0
+            factor = 1.0 if c < size else weights[s, c - size]
+            for i in range(n):
+                coordinate[i] = column[np.uint64(order[i])] * factor
         for i in range(n):
-            column[i] = out[c, i] if c < size else scalars[i, c - size]
-        spread = _spread(column)
-        if c < size:
-            widest = max(widest, spread)
-        elif math.isnan(weight[c - size]):
-            varies = spread > 1e-12 * abs(column[0])
-            weight[c - size] = (widest if widest > 0 else 1.0) / spread if varies else 0.0
-        factor = 1.0 if c < size else weight[c - size]
-        for i in range(n):
-            out[c, i] = column[np.uint64(order[i])] * factor
-    for i in range(n):
-        column[i], times[i] = loss[np.uint64(order[i])], rows[np.uint64(order[i])]
+            column[i], rows[first + i] = own[np.uint64(order[i])], order[i]
 
 
 def arrange(
-    curves: Array, projection: Array, scalars: Array, weight: Array, loss: Array, rows: Array
+    curves: Array, scalars: Array, loss: Array, spans: Spans, projections: Array, weights: Array
 ) -> tuple[Array, Array, Array]:
-    """Coordinates (d, n), losses and rows, all in order of descending loss.
+    """Coordinates (d, n), losses and places in the span, each span in order of descending loss.
 
-    The scalars follow the curve's coordinates, times their `weight`. A weight of NaN is filled in
-    with the factor that gives the scalar the spread of the curve's widest coordinate.
+    The scalars follow the curve's coordinates, times the span's `weights`. A weight of NaN is
+    filled in with the factor that gives the scalar the spread of the curve's widest coordinate.
     """
-    factors, times = np.array(projection.T, float, order="C"), np.empty(len(loss), np.int64)
-    out = np.empty((len(factors) + len(weight) + 1, len(loss)))
-    _arrange(*by_column(curves), factors, scalars, weight, rows, *_for_sorting(loss), out, times)
-    return out[:-1], out[-1], times
+    factors, n = np.array(projections.swapaxes(1, 2), float, order="C"), spans.edges[-1]
+    out, rows = np.empty((factors.shape[1] + weights.shape[1] + 1, n)), np.empty(n, np.int64)
+    sorting = _for_sorting(loss, np.diff(spans.edges).max())
+    _arrange(*by_column(curves), *spans, factors, scalars, weights, *sorting, out, rows)
+    return out[:-1], out[-1], rows

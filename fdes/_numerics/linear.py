@@ -1,5 +1,7 @@
 """Matrix products whose rows do not depend on one another."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fdes._numerics.jit import compiled, subroutine
@@ -56,17 +58,43 @@ def by_column(rows: Array) -> tuple[Array, int]:
     return np.array(rows.T, float, order="C").ravel(), len(rows)
 
 
+class Spans(NamedTuple):
+    """Runs of rows: where each starts, and its `edges` when they are laid end to end."""
+
+    starts: Array
+    edges: Array
+
+    @classmethod
+    def of(cls, starts: Array, lengths: Array) -> "Spans":
+        return cls(starts, np.append(0, np.cumsum(lengths)))
+
+    @classmethod
+    def whole(cls, n: int) -> "Spans":
+        return cls(np.zeros(1, np.int64), np.array([0, n], np.int64))
+
+
 @subroutine
-def combine_all(memory: Array, step: int, factors: Array, out: Array) -> None:
-    """`combine_columns` for each row of `factors`, into that row of `out`."""
-    for start in range(0, out.shape[1], _BLOCK):
+def combine_all(memory: Array, step: int, factors: Array, out: Array, first: int, n: int) -> None:
+    """`combine_columns` for each row of `factors`, into `n` places of that row of `out`."""
+    for start in range(0, n, _BLOCK):
         for c in range(len(factors)):
-            combine_columns(memory[start:], step, factors[c], out[c][start : start + _BLOCK])
+            block = out[c][first + start : first + min(start + _BLOCK, n)]
+            combine_columns(memory[start:], step, factors[c], block)
 
 
 @compiled
-def combine_each(memory: Array, step: int, factors: Array, out: Array) -> None:
-    combine_all(memory, step, factors, out)
+def combine_each(
+    memory: Array, step: int, starts: Array, edges: Array, factors: Array, out: Array
+) -> None:
+    for i in range(len(starts)):
+        combine_all(memory[starts[i] :], step, factors[i], out, edges[i], edges[i + 1] - edges[i])
+
+
+def project_each(rows: Array, spans: Spans, matrices: Array) -> Array:
+    """`project` for each span of the rows, with a matrix of its own."""
+    out = np.empty((matrices.shape[2], spans.edges[-1]))
+    combine_each(*by_column(rows), *spans, np.array(matrices.swapaxes(1, 2), float, order="C"), out)
+    return np.ascontiguousarray(out.T)
 
 
 def project(rows: Array, matrix: Array) -> Array:
@@ -75,9 +103,7 @@ def project(rows: Array, matrix: Array) -> Array:
     BLAS rounds a row differently by its place in the block, which would let other queries, and
     so the future, reach a forecast's last digit.
     """
-    out = np.empty((matrix.shape[1], rows.shape[0]))
-    combine_each(*by_column(rows), np.array(matrix.T, float, order="C"), out)
-    return np.ascontiguousarray(out.T)
+    return project_each(rows, Spans.whole(len(rows)), matrix[None])
 
 
 @compiled

@@ -12,7 +12,7 @@ import numpy as np
 from fdes._numerics.exponential import exponential
 from fdes._numerics.jit import compiled, subroutine
 from fdes._numerics.lanes import WIDTH, add_up, fill, load, store, where_above
-from fdes._numerics.linear import combine_columns, sum_of_products
+from fdes._numerics.linear import Spans, combine_columns, sum_of_products
 from fdes._types import Array
 
 _CLOSE_ENOUGH = 1e-6  # In squared standard errors.
@@ -47,16 +47,36 @@ def combine(features: Array, v: Array, out: Array) -> None:
 
 
 @compiled
-def scale_into(
-    features: Array, v: Array, furthest: float, base: Array, factor: float, out: Array
+def _scales(
+    features: Array,
+    v: Array,
+    furthest: float,
+    bases: Array,
+    starts: Array,
+    edges: Array,
+    factors: Array,
+    out: Array,
 ) -> None:
-    """``factor * base * exp(v @ features)`` for the first columns, the exponent clipped."""
-    n = len(out)
-    combine_columns(features[0], features.shape[1], v, out)
-    for t in range(0, n, WIDTH):
-        x = load(out, t, n)
-        x = where_above(x, furthest, furthest, where_above(-furthest, x, -furthest, x))
-        store(out, t, n, factor * load(base, t, n) * exponential(x))
+    for i in range(len(starts)):
+        base, scale = bases[starts[i] :], out[edges[i] : edges[i + 1]]
+        combine_columns(features[0], features.shape[1], v[i], scale)
+        n = len(scale)
+        for t in range(0, n, WIDTH):
+            x = load(scale, t, n)
+            x = where_above(x, furthest, furthest, where_above(-furthest, x, -furthest, x))
+            store(scale, t, n, factors[i] * load(base, t, n) * exponential(x))
+
+
+def scales(
+    features: Array, v: Array, furthest: float, bases: Array, spans: Spans, factors: Array
+) -> Array:
+    """For each span of `bases`, ``factor * base * exp(v @ features)`` on as many first columns.
+
+    The exponent is clipped at `furthest`.
+    """
+    out = np.empty(spans.edges[-1])
+    _scales(features, v, furthest, bases, *spans, factors, out)
+    return out
 
 
 @subroutine

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fdes._intake.returns import windows
 from fdes._numerics.curves import covariance, descending_order
-from fdes._numerics.linear import dot, evaluate, project
+from fdes._numerics.linear import Spans, dot, evaluate, project
 from fdes._numerics.neighbors import kernel_risk
-from fdes._numerics.path_scale import scale_into
+from fdes._numerics.path_scale import scales
 from fdes._numerics.ranks import law_around
 
 LENGTHS = [1, 7, 8, 9, 31, 32, 33, 75, 513]
@@ -73,7 +73,9 @@ def test_a_shortlist_gives_the_bits_of_a_scan(d):
 
 def test_the_exponential_is_within_two_units_in_the_last_place():
     x = np.r_[np.linspace(-700, 700, 5001), np.linspace(-1, 1, 5001), np.nan]
-    scale_into(x[None], np.ones(1), np.inf, np.ones(len(x)), 1.0, found := np.empty(len(x)))
+    found = scales(
+        x[None], np.ones((1, 1)), np.inf, np.ones(len(x)), Spans.whole(len(x)), np.ones(1)
+    )
     assert_allclose(found, np.exp(x), rtol=4.5e-16)
 
 

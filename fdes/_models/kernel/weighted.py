@@ -8,6 +8,7 @@ import numpy as np
 
 from fdes._models.covariates import CovariateModel, Sample
 from fdes._numerics.curves import arrange
+from fdes._numerics.linear import Spans
 from fdes._numerics.tails import FIELDS
 from fdes._panel.method import Estimates, Params
 from fdes._panel.schema import Schema, standard
@@ -28,7 +29,11 @@ class Cloud:
     def of(cls, sample: Sample, projection: Array, weight: Array) -> "Cloud":
         """The curves under `projection`, then the scalars times `weight`; see `arrange`."""
         curves, scalars = sample.split(len(projection))
-        return cls(*arrange(curves, projection, scalars, weight, sample.loss, sample.rows))
+        whole = Spans.whole(len(sample.loss))
+        coordinates, loss, order = arrange(
+            curves, scalars, sample.loss, whole, projection[None], weight[None]
+        )
+        return cls(coordinates, loss, sample.rows[order])
 
     def evenly_in_time(self, count: int | None) -> Array:
         """The positions of at most `count` points to score."""

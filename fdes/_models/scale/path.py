@@ -28,7 +28,8 @@ from fdes._models.scale.path_features import (
 from fdes._models.scale.standardized import Scales
 from fdes._models.scale.uncertainty import relative_error
 from fdes._models.scale.volatility import bootstrap_counts
-from fdes._numerics.path_scale import gamma_regression, gamma_regressions, scale_into
+from fdes._numerics.linear import Spans
+from fdes._numerics.path_scale import gamma_regression, gamma_regressions, scales
 from fdes._panel.inputs import unpack
 from fdes._panel.method import Params
 from fdes._panel.pool import Pooler
@@ -247,7 +248,7 @@ class PathVolatility(Pooler):
         return params | (self._weights(params, series, task) if task.inference else {})
 
     def _checked_in_the_tail(self, params: Params, series: Series) -> Params:
-        scale = self._scale(params, params["scale_coefficient"], series, 1)
+        scale = self._scale(params, series, 1)
         share = clustering.of_tail(series.loss[: series.n_train], scale[: series.n_train])
         own = np.arange(len(params["scale_coefficient"])) < len(self._design(series, 1).features)
         names = params.keys() & _COEFFICIENTS
@@ -267,23 +268,37 @@ class PathVolatility(Pooler):
             weights["point_weight"] = params["outside_map"] @ w[1 + len(features) :]
         return weights
 
-    def _scale(self, params: Params, w: Array, series: Series, horizon: int) -> Array:
-        """The scale of each of the T + 1 rows, with X at its mean."""
-        found, scale = self._design(series, horizon), np.empty(len(series.loss) + 1)
-        base, factor = found.base, _TO_STANDARD_DEVIATION
-        if (share := float(params["clustering"])) < 1:
-            base = (factor * base[: len(scale)]) ** share
-            factor = float(params["constant_scale"]) ** (1 - share)
-        own = np.array(w[: len(found.features)])
-        scale_into(found.features, own, _FURTHEST, base, horizon**0.5 * factor, scale)
-        return scale
+    def _scale_each(
+        self, learned: Sequence[Params], lengths: Array, series: Series, horizon: int
+    ) -> Array:
+        """By each of `learned`, the scales of so many first rows, with X at its mean."""
+        found = self._design(series, horizon)
+        name = "horizon_coefficient" if horizon > 1 else "scale_coefficient"
+        bases, end = [found.base], len(found.base)
+        starts = np.zeros(len(learned), np.int64)
+        factors = np.full(len(learned), _TO_STANDARD_DEVIATION)
+        for i, (params, n) in enumerate(zip(learned, lengths, strict=True)):
+            if (share := float(params["clustering"])) < 1:
+                bases.append((_TO_STANDARD_DEVIATION * found.base[:n]) ** share)
+                factors[i] = float(params["constant_scale"]) ** (1 - share)
+                starts[i], end = end, end + n
+        own = np.array([params[name][: len(found.features)] for params in learned])
+        spans = Spans.of(starts, lengths)
+        return scales(
+            found.features, own, _FURTHEST, np.concatenate(bases), spans, horizon**0.5 * factors
+        )
+
+    def _scale(self, params: Params, series: Series, horizon: int) -> Array:
+        """The scale of each of the T + 1 rows."""
+        return self._scale_each([params], np.array([len(series.loss) + 1]), series, horizon)
 
     def _scales(self, params: Params, series: Series) -> Scales:
-        whole = one = self._scale(params, w := params["scale_coefficient"], series, 1)
+        whole = one = self._scale(params, series, 1)
         if series.horizon > 1:
-            whole = self._scale(params, params["horizon_coefficient"], series, series.horizon)
+            whole = self._scale(params, series, series.horizon)
         if "outside_map" not in params:
             return Scales(one, whole)
+        w = params["scale_coefficient"]
         total = params["horizon_coefficient"] if series.horizon > 1 else w
         return Scales(
             one * outside.factor(params, w, series.X),
