@@ -20,6 +20,8 @@ def _spare_imports_from_collection() -> None:
 
 def run() -> None:
     _spare_imports_from_collection()
+    # A thread that is back from a compiled loop would wait 5 ms for the GIL, and idle its core.
+    sys.setswitchinterval(2e-4)
     from fdes._cli.main import main
 
     try:

@@ -23,6 +23,7 @@ from fdes._panel.scenarios import Scenarios
 from fdes._panel.series import Task
 from fdes._settings import encode
 from fdes._status import Status, is_failure
+from fdes._types import Array
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Job(Protocol):
     def fingerprint(self) -> str:
         """All settings that the result depends on."""
 
-    def failures(self, result: xr.Dataset) -> xr.DataArray:
+    def failures(self, result: xr.Dataset) -> Array:
         """For each series, the status that kept it from being estimated in full, or 0."""
 
 
@@ -97,8 +98,12 @@ class ModelJob:
         return json.dumps(settings, default=asdict, sort_keys=True)
 
 
-def _first_failure(status: xr.DataArray) -> xr.DataArray:
-    return status.where(is_failure(status), 0).max([d for d in status.dims if d != "asset"])
+def _by_series(array: xr.DataArray) -> Array:
+    return array.variable.transpose("asset", ...).values.reshape(array.sizes["asset"], -1)
+
+
+def _first_failure(status: Array) -> Array:
+    return np.where(is_failure(status), status, 0).max(axis=1, initial=0)
 
 
 @dataclass(frozen=True)
@@ -147,8 +152,8 @@ class Estimate(ModelJob):
             result = result.assign(more.data_vars).assign_attrs(more.attrs)
         return with_date_apart(result.assign(extra))
 
-    def failures(self, result: xr.Dataset) -> xr.DataArray:
-        return _first_failure(result["status_next"])
+    def failures(self, result: xr.Dataset) -> Array:
+        return _first_failure(_by_series(result["status_next"]))
 
 
 @dataclass(frozen=True)
@@ -169,13 +174,13 @@ class Forecast(ModelJob):
             return result
         return with_next_limits(result, *self.bind(chunk)[:3], self.schedule, chunk.pool)
 
-    def failures(self, result: xr.Dataset) -> xr.DataArray:
+    def failures(self, result: xr.Dataset) -> Array:
         # A day without covariates is a gap in the data, unless it leaves no forecast at all.
-        status = result["status"]
-        gaps = status.isin([Status.NOT_FORECAST, Status.MISSING_COVARIATE])
-        failed = _first_failure(status.where(~gaps, 0))
-        following = _first_failure(result["status_next"])
+        status = _by_series(result["status"])
+        gaps = (status == Status.NOT_FORECAST) | (status == Status.MISSING_COVARIATE)
+        failed = _first_failure(np.where(gaps, 0, status))
+        following = _first_failure(_by_series(result["status_next"]))
         if self.needs_next:
-            failed = failed.where(failed > 0, following)
-        nothing = result["VaR"].isnull().all(["time", "alpha"]) & (failed == 0)
-        return failed.where(~nothing, following.where(following > 0, np.int8(Status.TOO_SHORT)))
+            failed = np.where(failed > 0, failed, following)
+        nothing = np.isnan(_by_series(result["VaR"])).all(axis=1) & (failed == 0)
+        return np.where(nothing, np.where(following > 0, following, Status.TOO_SHORT), failed)

@@ -25,7 +25,7 @@ from fdes._panel.running import MIN_OBSERVATIONS
 from fdes._panel.series import Series, Task
 
 _KERNEL: Any = default_model().model
-_POINTS_AT_ONCE = 2**18  # Of all the windows' samples, which are in memory together.
+_POINTS_AT_ONCE = 2**19  # Of all the windows' samples, which are in memory together.
 
 
 def _is_default(model: Any, task: Task) -> bool:

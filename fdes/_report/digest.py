@@ -48,7 +48,7 @@ class Digest:
         self.series += len(names)
         self.resumed += len(names) * resumed
         self._statuses.update(count_statuses(result["status"].values))
-        for name, code in zip(names, self._job.failures(result).values.tolist(), strict=True):
+        for name, code in zip(names, self._job.failures(result).tolist(), strict=True):
             if code:
                 self._failed.setdefault(code, []).append(name)
         if start < _PLOTTED_SERIES:
