@@ -401,6 +401,7 @@ class Fit:
         inputs |= {name: flat[name] for name in plan.reads(self._model) if name in flat}
         bands = compute(plan.band_series, inputs, standard(*_BANDS), panel, task, {QUERY: 1})
         bands = self._unflatten(bands if result.status.chunks else bands.compute(), scenarios)
+        result = result.drop_vars(LIMITS, errors="ignore")  # Exports have the bands last.
         result = result.assign({name: bands[name].variable for name in _BANDS})
         return describe(result, "estimate", self._model, task, bootstrap=asdict(plan))
 

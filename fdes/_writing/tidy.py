@@ -31,6 +31,18 @@ def from_spreadsheet_text(text: str) -> str:
     return text[1:] if text == as_spreadsheet_text(text[1:]) else text
 
 
+def _later_columns(attrs: dict[Hashable, Any]) -> tuple[str, ...]:
+    """The endings of columns that format 1 lacked. They go last: scripts take columns by place."""
+    if attrs.get("fdes_kind") == "backtest":
+        return "p_overall", "suspicion", "p_finite_sample", "hits_recent", "desk_limit"
+    if attrs.get("fdes_kind") != "estimate":
+        return ()
+    model = str(attrs.get("model"))
+    had_limits = "bootstrap" in attrs or model.startswith("Extreme")
+    limits = () if had_limits else ("_lower", "_upper")
+    return *limits, *["_se"] * ("Garch" in model), "test_p_value", "test_status"
+
+
 def write_tidy(result: xr.Dataset, path: FilePath) -> None:
     """Write a Dataset as one table, whole or not at all.
 
@@ -50,6 +62,8 @@ def write_tidy(result: xr.Dataset, path: FilePath) -> None:
     blocks = _blocks(result)
     dims = list(dict.fromkeys(dim for block in blocks for dim in block))
     names = [*dims, *(name for name in result.coords if name not in dims), *result.data_vars]
+    later = _later_columns(result.attrs)
+    names.sort(key=lambda name: str(name).endswith(later))
     header = [label for name in names for label in _headings(result[name])]
     units = {name: _time_unit(result[name]) for name in names if result[name].dtype.kind == "M"}
     with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
