@@ -1,6 +1,6 @@
 """What `estimate` adds to a fit's risk: the test of its curve, and the risk after stresses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
@@ -21,9 +21,12 @@ def of_curve(fit: Fit) -> xr.Dataset:
     return xr.Dataset(names, attrs={"tested": test.attrs["tested"]})
 
 
-def after_stress(fit: Fit, paths: Sequence[str], confidence: float | None) -> xr.Dataset:
+def after_stress(
+    fit: Fit, paths: Sequence[str], confidence: float | None, moves: Mapping[str, xr.DataArray]
+) -> xr.Dataset:
     """The risk after each path, under names such as `ES_stress` and `ES_stress_upper`."""
-    risk = fit._stress({path: path for path in paths}, None, fit._with_confidence(confidence)._task)
+    task = fit._with_confidence(confidence)._task
+    risk = fit._stress({path: path for path in paths}, None, task, moves)
     found = xr.Dataset(coords={"stress": risk["stress"].variable})
     for name, array in risk.data_vars.items():
         stem, _, part = str(name).partition("_")

@@ -34,6 +34,7 @@ class Chunk:
     since: xr.DataArray | None = None  # For each series, how many of their rows are to stand.
     measures: Mapping[str, Any] = field(default_factory=dict)  # Bars, or realised volatility.
     pool: Mapping[str, xr.DataArray] = field(default_factory=dict)  # Learned from all chunks.
+    path_moves: Mapping[str, xr.DataArray] = field(default_factory=dict)  # The pool's, by stress.
 
     def arrays(self) -> Iterator[xr.DataArray]:
         """All the data that a result depends on."""
@@ -45,6 +46,7 @@ class Chunk:
             *previous,
             *self.measures.values(),
             *self.pool.values(),
+            *self.path_moves.values(),
         )
         for one in given:
             if one is not None:
@@ -129,7 +131,9 @@ class Estimate(ModelJob):
         model = with_measures(self.model, **chunk.measures)
         asked = self.alpha, self.tail, "time", self.horizon, chunk.pool
         fit = model._fit_class()._estimate(model, chunk.y, chunk.X, *asked)
-        found = [findings.after_stress(fit, self.stress, self.confidence)] if self.stress else []
+        found = []
+        if self.stress:
+            found.append(findings.after_stress(fit, self.stress, self.confidence, chunk.path_moves))
         result = None  # The grid comes first, so that one too large is refused at once.
         if model._axis_names(fit._task) or self.surface:
             grid = fit.grid(self.points, surface=self.surface)

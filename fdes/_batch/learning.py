@@ -1,17 +1,16 @@
 """What a run learns from beyond each series' closes: its bars, and the rest of the panel."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import chain
-from typing import TypeVar
+from typing import Any, TypeVar
 
-import xarray as xr
-
-from fdes._batch.jobs import Chunk, ModelJob
+from fdes._batch.jobs import Chunk, Estimate, ModelJob
 from fdes._errors import note
 from fdes._intake.source import Source
 from fdes._models.scale.path import has_path_scale
 from fdes._panel.pool import learn_pool, pooler_of
+from fdes._panel.stress import common_moves
 
 AnyJob = TypeVar("AnyJob", bound=ModelJob)
 
@@ -38,8 +37,17 @@ def with_learning(job: AnyJob, source: Source, closes: bool, pool: bool) -> AnyJ
     return replace(job, measures=measures, pool=pool)
 
 
-def pool_inputs(job: ModelJob, chunks: Iterable[Chunk], n_series: int) -> dict[str, xr.DataArray]:
-    """What every chunk of a pooled run takes along. It is as long as one series."""
-    bound = (job.bind(chunk) for chunk in chunks)
-    model, first, task, _ = next(bound)
-    return learn_pool(model, chain([first], (panel for _, panel, _, _ in bound)), task, n_series)
+def pool_inputs(
+    job: ModelJob, chunks: Callable[[], Iterable[Chunk]], n_series: int
+) -> dict[str, Any]:
+    """The fields that pooling adds to every chunk. Each is at most as long as one series."""
+
+    def over_all(learn: Callable[..., Any], *more: Any) -> Any:
+        bound = map(job.bind, chunks())
+        model, first, task, _ = next(bound)
+        panels = chain([first], (panel for _, panel, _, _ in bound))
+        return learn(model, panels, task, n_series, *more)
+
+    paths = job.stress if isinstance(job, Estimate) else ()
+    moves = {path: over_all(common_moves, path) for path in paths}
+    return {"pool": over_all(learn_pool), "path_moves": moves}

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import xarray as xr
 
@@ -70,12 +71,12 @@ def run_panel(
 ) -> None:
     """Run `job` over the source, as an update of `earlier` if given, and write the output."""
 
-    learned: dict[str, xr.DataArray] = {}
+    learned: dict[str, Any] = {}
 
     def read(start: int, stop: int) -> Chunk:
         with uninterrupted():
             measures = source.measures(start, stop, job.measures)
-            return Chunk(*source.take(start, stop), measures=measures, pool=learned)
+            return Chunk(*source.take(start, stop), measures=measures, **learned)
 
     def take(start: int, stop: int) -> Chunk:
         return read(start, stop) if earlier is None else earlier.attach(read(start, stop))
@@ -85,9 +86,9 @@ def run_panel(
         parts = None if plan.output is None else Parts(plan.output, len(source.assets))
         try:
             if earlier is not None:
-                earlier.check(read(*span) for span in chunks)
+                earlier.check(starmap(read, chunks))
             if isinstance(job, ModelJob) and job.pool:
-                learned = pool_inputs(job, (read(*span) for span in chunks), len(source.assets))
+                learned = pool_inputs(job, lambda: starmap(read, chunks), len(source.assets))
             with plan.open_pool() as pool, progress(len(source.assets)) as advance:
                 for start, result, kept in stream(job, take, chunks, pool, parts, plan.resume):
                     observer.add(start, result, kept)

@@ -65,11 +65,6 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     check_batch(files, options)
     for path in (paths := options["stress"]):
         parse_path(path)
-    if paths and options["pool"]:
-        raise InputError(
-            "--stress with --pool needs the whole panel at once; leave one of them out, or in "
-            "Python use fit(..., pool=True).stress(...)"
-        )
     plan, confidence = None, options["confidence"]
     if confidence is not None:
         check_number("--confidence", confidence, 0, 1)

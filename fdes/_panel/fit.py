@@ -245,8 +245,8 @@ class Fit:
         warn_of(result.status, "estimates")
         return with_date_apart(result)
 
-    def _stress(self, returns: Any, X: Any, task: Task) -> xr.Dataset:
-        result = stress(self._model, self._panel, task, self._inputs, returns, X)
+    def _stress(self, returns: Any, X: Any, task: Task, moves: Any = None) -> xr.Dataset:
+        result = stress(self._model, self._panel, task, self._inputs, returns, X, moves)
         limits = {"confidence": task.confidence} if LIMITS[0] in result else {}
         return self._describe(result, "estimate").assign_attrs(limits)
 

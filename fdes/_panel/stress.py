@@ -1,6 +1,6 @@
 """Risk after a path of returns follows the data, with the fitted parameters as they stand."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -161,14 +161,22 @@ def _stress_series(
     return flag(estimates, task.alpha)
 
 
-def _common_moves(model: Method, panel: Panel, task: Task, path: xr.DataArray) -> xr.DataArray:
-    """The pooled panel's moves along the path, as if every series had taken its own."""
-    dim, steps = panel.dim, path.sizes[_STEP]
-    y, after = panel.y.variable, path.rename({_STEP: dim}).variable
-    whole = xr.Variable.concat([y, after.set_dims({**y.sizes, dim: steps})], dim)
-    longer = Panel({"y": xr.DataArray(whole)}, dim)
-    moves = learn_pool(model, [longer], replace(task, days=None), y.size // len(y), share=False)
-    return moves[POOL_MOVES].isel({dim: slice(-steps, None)}).rename({dim: _STEP})
+def common_moves(
+    model: Method, panels: Iterable[Panel], task: Task, n_series: int, returns: Any
+) -> xr.DataArray:
+    """A pooled panel's moves along a path, as if every series of its chunks had taken its own."""
+    rows = 0
+
+    def lengthened(panel: Panel) -> Panel:
+        nonlocal rows
+        y, dim = panel.y.variable, panel.dim
+        after, rows = _one_path(returns, panel)[0].rename({_STEP: dim}).variable, y.sizes[dim]
+        whole = xr.Variable.concat([y, after.set_dims({**y.sizes, dim: after.sizes[dim]})], dim)
+        return Panel({"y": xr.DataArray(whole)}, dim)
+
+    longer, undated = map(lengthened, panels), replace(task, days=None)
+    moves = learn_pool(model, longer, undated, n_series, share=False)[POOL_MOVES]
+    return moves[rows:].rename({moves.dims[0]: _STEP})
 
 
 def stress(
@@ -178,12 +186,19 @@ def stress(
     inputs: Mapping[str, xr.DataArray],
     returns: Any,
     X: Any,
+    moves: Any = None,
 ) -> xr.Dataset:
-    """The work of `Fit.stress`, from the fit's data and parameters as `inputs`."""
+    """The work of `Fit.stress`, from the fit's data and parameters as `inputs`.
+
+    One chunk of a pooled panel needs the whole panel's `common_moves`, laid out like `returns`.
+    """
     if isinstance(returns, Mapping) and not isinstance(returns, xr.Dataset):
         if not returns or STRESS in panel.y.dims:
             raise InputError(f"a dict needs at least one path, and y no dimension {STRESS!r}")
-        each = [stress(model, panel, task, inputs, one, X) for one in returns.values()]
+        each = [
+            stress(model, panel, task, inputs, one, X, (moves or {}).get(name))
+            for name, one in returns.items()
+        ]
         names = xr.DataArray(np.array([*map(str, returns)], object), dims=STRESS, name=STRESS)
         joined = xr.concat(each, names.assign_attrs(long_name="stress path"), data_vars="all")
         return joined.transpose(*panel.batch, STRESS, ...)
@@ -201,7 +216,9 @@ def stress(
         )
     more: dict[str, xr.DataArray] = {"path": path, "path_days": days}
     if task.pooled:
-        more["path_moves"] = _common_moves(model, panel, task, path)
+        if moves is None:
+            moves = common_moves(model, [panel], task, panel.y.size // len(panel.y), returns)
+        more["path_moves"] = moves
     scenarios = None if X is None else Scenarios.read(X, task.layout, panel)
     if scenarios is not None:
         more["queries"] = scenarios.flat(panel.y.chunks is not None)

@@ -65,6 +65,13 @@ def test_stress_and_the_history_test_are_pythons(y):
     assert titles == ["Shapes along PC1", "Risk at today's volatility", "What sets the volatility"]
 
 
+def test_a_pooled_stress_in_chunks_moves_the_whole_panel(y):
+    paths = ["-3,-5,2", "2016-01-01:2016-02-01"]
+    run("estimate prices.csv --pool --chunk 1 --stress {} --stress {} -o risk.nc".format(*paths))
+    risk = fdes.default_model().fit(y, pool=True).stress(dict(enumerate(paths)))
+    np.testing.assert_array_equal(fdes.load("risk.nc").ES_stress, risk.ES)
+
+
 def test_repeated_semimetrics_compete_and_the_winner_is_named(y):
     code, text = run(
         "estimate prices.csv --covariates curves.csv --columns A --model kernel -o risk.nc "
@@ -80,7 +87,6 @@ def test_repeated_semimetrics_compete_and_the_winner_is_named(y):
     [
         ("--stress crash", "must be returns such as"),
         ("--stress 2001:2002", "not within the fitted data"),
-        ("--stress -3 --pool", "needs the whole panel"),
         ("--model interquantile --semimetric pca --semimetric path", "takes one --semimetric"),
     ],
 )
