@@ -22,6 +22,7 @@ from fdes._forecasting.update import (
     stored_schedule,
 )
 from fdes._intake.source import Source, load_source
+from fdes._models.default import in_words
 from fdes._models.scale.path import measures_of
 from fdes._reading.request import listing
 from fdes._settings import decode
@@ -90,7 +91,7 @@ class Earlier:
         return source
 
     def job(self, needs_next: bool) -> Forecast:
-        note(f"Model: {self._model}")
+        note(f"Model: {in_words(self._model)}")
         stored = self._stored
         alpha = tuple(stored["alpha"].values.tolist())
         return Forecast(

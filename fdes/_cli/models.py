@@ -75,10 +75,8 @@ def wanting_bars(options: dict[str, Any]) -> dict[str, Any]:
 
 def choose_model(options: dict[str, Any], outside_curves: bool) -> Model:
     """The model that the options describe, announced."""
+    from fdes._models.default import in_words
+
     model = build_model(options, outside_curves)
-    if (options["model"] or "default") == "default":
-        kernel = model.model  # type: ignore[attr-defined]
-        say(f"Model: the default, the path scale before {kernel}")
-    else:
-        say(f"Model: {model}")
+    say(f"Model: {in_words(model)}")
     return model

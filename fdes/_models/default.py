@@ -38,6 +38,15 @@ def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) ->
     return Filtered(kernel, scale, mean=True, volatility_covariate=True)
 
 
+def in_words(model: Model) -> str:
+    """A model as a command announces it."""
+    if isinstance(model, Filtered) and isinstance(model.model, FunctionalKernel):
+        scaled = isinstance(model.volatility, PathVolatility)
+        if scaled and model.mean and model.volatility_covariate:
+            return f"the default, the path scale before {model.model}"
+    return str(model)
+
+
 def first_default(model: Model) -> Model:
     """What the call of `default_model` that made `model` gave in the first release, if any did."""
     if not isinstance(model, Filtered) or not isinstance(model.volatility, PathVolatility):
