@@ -13,6 +13,7 @@ from fdes._intake.fdata import is_fdata
 from fdes._intake.grids import with_positions
 from fdes._intake.holes import warn_of_holes
 from fdes._intake.labels import as_labelled, as_series, check_finite, check_times
+from fdes._intake.look_ahead import warn_of_look_ahead
 from fdes._intake.response import review
 from fdes._labels import show_label
 from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Layout, Series, Task
@@ -286,5 +287,7 @@ def bind(
                 calendar = calendar.union(array.indexes[dim])
         arrays = {name: a.reindex({dim: calendar}, copy=False) for name, a in arrays.items()}
     ordered = {name: array.transpose(dim, ...) for name, array in arrays.items()}
+    if checked and X is not None:
+        warn_of_look_ahead(ordered["y"], ordered["X"], layout.names)
     panel = Panel(ordered, dim)
     return model, panel, Task(levels, tail, layout, days=panel.days), y
