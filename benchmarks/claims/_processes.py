@@ -9,7 +9,11 @@ STUDENT = stats.t(5, scale=np.sqrt(3 / 5))
 
 def gjr(n, runs, seed, law=STUDENT):
     """(losses, their true volatility) as (time, run) arrays; `law` has mean 0 and variance 1."""
-    shocks = law.rvs((n + BURN_IN, runs), random_state=seed)
+    return driven_by(law.rvs((n + BURN_IN, runs), random_state=seed))
+
+
+def driven_by(shocks):
+    """`gjr` from given shocks, of which the first BURN_IN are dropped."""
     variance = np.ones_like(shocks)
     for t in range(1, len(shocks)):
         impact = (0.03 + 0.12 * (shocks[t - 1] > 0)) * shocks[t - 1] ** 2

@@ -100,25 +100,31 @@ def fitted(model, case):
     return model.fit(case.loss, case.X, alpha=ALPHA, tail="upper", horizon=case.horizon)
 
 
-def misses(model, case, replicates=None):
+def outside(risk, truth):
     """For VaR and ES, the shares of runs with the truth below the limits, and above (or none)."""
-    fit = fitted(model, case)
-    if replicates:
-        risk = fit.bootstrap(case.query, replicates=replicates)
-    else:
-        risk = fit.predict(case.query, confidence=0.9)
     lower, upper = (
-        np.array([risk[f"{name}_{end}"].values[:, 0] for name in ("VaR", "ES")])
+        np.array([risk[f"{name}_{end}"].values.ravel() for name in ("VaR", "ES")])
         for end in ("lower", "upper")
     )
-    return np.mean(case.truth < lower, axis=1), np.mean(~(case.truth <= upper), axis=1)
+    return np.mean(truth < lower, axis=1), np.mean(~(truth <= upper), axis=1)
+
+
+def misses(model, case, replicates=None):
+    fit = fitted(model, case)
+    if replicates:
+        return outside(fit.bootstrap(case.query, replicates=replicates), case.truth)
+    return outside(fit.predict(case.query, confidence=0.9), case.truth)
+
+
+def in_words(shares):
+    return "; ".join(
+        f"{name} {1 - low - high:.0%} ({high:.0%} too low)"
+        for name, low, high in zip(("VaR", "ES"), *shares, strict=True)
+    )
 
 
 def coverage(model, case, replicates=None):
-    return "; ".join(
-        f"{name} {1 - low - high:.0%} ({high:.0%} too low)"
-        for name, low, high in zip(("VaR", "ES"), *misses(model, case, replicates), strict=True)
-    )
+    return in_words(misses(model, case, replicates))
 
 
 def wald_rejections(model, loss, alpha=ALPHA, persistence=0.99):
