@@ -9,9 +9,10 @@ import numpy as np
 
 from fdes._errors import DataWarning, InputError, warn
 from fdes._intake.grids import tenors
-from fdes._intake.names import may_be_a_security, meaning
+from fdes._intake.names import may_be_a_security, meaning, names_a_yield
 from fdes._intake.quality import some
 from fdes._intake.shapes import Shape
+from fdes._reading import words
 from fdes._reading.panel import Panel
 from fdes._reading.request import option, quoted
 from fdes._types import Array
@@ -42,13 +43,19 @@ class Reading:
     returns_above: float = np.inf  # It passes for returns beside returns of this size or more.
 
 
-def read_kinds(panel: Panel) -> list[Reading]:
+def read_kinds(panel: Panel, file: str = "") -> list[Reading]:
     """A reading of each series that has values, by them and by the header above them."""
     names = panel.fields
     if len(names) != len(panel.labels):  # A long table, or a slice.
         names = names[:1] * len(panel.labels) if len(set(names)) == 1 else panel.labels
     if len(names) < _MOST_TENORS and tenors(names) is not None:
         names = ["yield"] * len(names)
+    # A column called Price or Value says less than its series' name, or a lone series' file.
+    titled = len(names) == 1 and names_a_yield(file)
+    names = [
+        "yield" if (titled or names_a_yield(label)) and not words.meaning(name).asset else name
+        for name, label in zip(names, panel.labels, strict=True)
+    ]
     shapes = (Shape.of(series, _LATEST) for series in panel.values.T)
     return [
         _read(shape, label, name, panel.percent, panel.dated)

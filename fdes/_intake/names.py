@@ -8,15 +8,18 @@ from fdes._reading.words import plain
 _RESULT = r"returns?|ret|rendite|rendement|p (and )?l|pnl|profits?|gains?|gewinne?"
 _GAIN = rf"{_RESULT}|income|wins?|earnings|surplus|result"  # Telling only beside a loss.
 _LOSS = r"(?<!stop )loss(es)?|claims?|severity|damages?|verlust\w*|schaden\w*|pertes?|sinistres?"
-_RUNNING = r"cum|cumul\w*|kumul\w*|running|[ymql]td|to date|accumulated|drawdown"
+_RUNNING = (
+    r"cum|cumret|cumsum|cumul(?!us)\w*|kumul\w*|running|[ymql]td|to date|accumulated|drawdown"
+)
 _MEANINGS = {
     "price": r"total return|clos(e|ing)|prices?|last|adj\w*|nav|index|fund|etf|\w*kurs|cours|"
     r"cierre|chiusura",
     "rate": r"(?<!high )yields?|yld|ytm|spreads?|oas|bps|in bp|zins\w*|taux|"
-    r"(l|eur|t|h)ibor|sofr|sonia|estr|govt|cds|t\d+y\w+|usgg\d\w+|interest$|"
+    r"(l|eur|t|h)ibor(\d+[wm])?|sofr|sonia|estr|effr|govt|cds|t\d+y\w+|usgg\d\w+|interest$|"
     r"(\d+[dwm]|treasury|bond|bank|base|interest|swap|policy|funds|bill|"
     r"deposit|repo|mortgage|inflation) rates?|"
-    r"fedfunds|dgs\d+\w*|\d+ ?(y|yr|years?|mo|months?)|y\d\d",
+    r"fed ?funds|breakeven|(dgs|mortgage|irlt[a-z]*)\d+\w*|"
+    r"\d+ ?(y|yr|years?|mo|months?)|y\d\d|[a-z]{2,3}\d\d?y[rt]?",
     "cash": r"rf|risk ?free( rate)?|cash|t ?bills?",
     "gain": _RESULT,
     "loss": _LOSS,
@@ -50,6 +53,11 @@ def meaning(name: str) -> str | None:
     if _has("gross", name) and found[-1:] == ["gain"]:
         return "gross"
     return found[-1] if found else None
+
+
+def names_a_yield(title: str) -> bool:
+    """Whether a file or a series is plainly called one; shares are picked by dividend yield."""
+    return "yield" in title.lower() and meaning(title) == "rate" and not _has("dividends?", title)
 
 
 def _side_of_loss(name: str) -> str:

@@ -21,7 +21,7 @@ def preview(paths: Sequence[Path], reading: dict[str, Any]) -> xr.DataArray:
     """The series as `fdes.read` gives them, named for what they hold, which is announced."""
     request = Request(**overrides(reading))
     panel = load_panel(list(paths), request)
-    readings = read_kinds(panel)
+    readings = read_kinds(panel, paths[0].name)
     panel, holds = panel.rows(within(panel.times, *span(reading))), guess_holds(readings)
     announce(paths, describe(panel.labels), panel.times, "; ".join(request.notes))
     if holds is None:

@@ -59,13 +59,13 @@ class _Review:
         """Whether the series surely holds prices, and the evidence against it."""
         shape = Shape.of(series)
         lower, positive = self.tail == "lower", shape.negative < 0.01
-        if len(shape) < 10 or (shape.is_sorted and not (dated and lower and positive)):
+        if len(shape) < 5 or (shape.is_sorted and not (dated and lower and positive)):
             return None
         if lower and shape.like_gross_returns:
             return False, "scatters around 1 like gross returns (give holds='gross')"
         walks, priced = shape.wanders and shape.like_random_walk, lower and positive and self.strict
         # A price that is drawn to a mean, or too short to show that it wanders, moves by little.
-        rough = 1.0 if dated and len(shape) < 100 else 0.35
+        rough = np.inf if len(shape) < 40 else 1.0 if dated and len(shape) < 100 else 0.35
         creeps = priced and shape.roughness < rough and shape.relative_step < 0.05
         if not (walks or creeps):
             return None

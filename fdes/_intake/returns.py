@@ -103,7 +103,8 @@ def _guess(values: xr.DataArray, dim: str) -> str:
     fields = [values.attrs["field"]] if "field" in values.attrs else names
     percent = values.attrs.get("units") == "percent"
     panel = Panel(values[dim].to_numpy(), matrix, names, percent, fields=fields)
-    return settle_holds(read_kinds(panel), values.attrs.get("input", "the data"))
+    source = str(values.attrs.get("input", "the data"))
+    return settle_holds(read_kinds(panel, source), source)
 
 
 def _reviewed(holds: str, final: bool, names: list[str], times: Array, changes: Array) -> Array:

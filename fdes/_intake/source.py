@@ -152,7 +152,7 @@ def load_source(files: Sequence[Path], reading: dict[str, Any]) -> Source:
     rows = slice(int(kept.argmax()), int(kept.argmax() + kept.sum()))
     sample, attrs = whole.rows(rows), origin(paths, whole)
     announce(paths, describe(assets), sample.times, "; ".join(request.notes))
-    readings: list[Reading] = [] if reading.get("holds") else read_kinds(whole)
+    readings: list[Reading] = [] if reading.get("holds") else read_kinds(whole, attrs["input"])
     holds = reading.get("holds") or settle_holds(readings, paths[0])
     tail = reading.get("tail") or ("upper" if holds == "losses" else "lower")
     if reading.get("drop_splits") and holds != "prices":

@@ -36,8 +36,9 @@ def _warn_of_caps(losses: xr.DataArray) -> None:
     largest = losses.max("time")
     capped = ((losses == largest).sum("time") >= 3) & (largest > losses.min("time"))
     if capped.any():
+        name = str(losses["asset"].values[capped.values][0])
         warn(
-            f"several losses of {losses['asset'].values[capped.values][0]!r} equal its largest. "
+            f"several losses of {name!r} equal its largest. "
             "If that is a limit on claims, the tail beyond it is understated.",
             DataWarning,
         )

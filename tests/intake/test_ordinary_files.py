@@ -7,6 +7,7 @@ import pytest
 import fdes
 from fdes._errors import InputError
 from fdes._intake.tail_samples import load_tail_sample
+from tests.intake.commands import run
 
 DAYS = pd.bdate_range("2020-01-01", periods=400)
 WALK = np.random.default_rng(0).normal(size=400).cumsum()
@@ -33,3 +34,31 @@ def test_years_against_months_are_one_sample_of_returns(tmp_path):
     y, tail = load_tail_sample(path, False, reading)
     assert tail == "lower"
     np.testing.assert_allclose(y.values.ravel(), values.ravel())
+
+
+@pytest.mark.parametrize(
+    ("file", "header", "label", "is_yield"),
+    [
+        ("a.csv", "US10Y", None, True),
+        ("a.csv", "EURIBOR3M", None, True),
+        ("Germany 10-Year Bond Yield Historical Data.csv", "Price", None, True),
+        ("a.csv", "value", "Gilt yield", True),
+        ("high_yield.csv", "Close", None, False),
+        ("yield_study.csv", "Ford", None, False),
+        ("a.csv", "Cumulus Media", None, False),
+    ],
+)
+def test_a_yield_is_named_by_its_column_series_or_file(csv, file, header, label, is_yield):
+    columns = {header: (4 + 0.04 * WALK).round(2)} | ({"symbol": label} if label else {})
+    path = csv(columns, file, DAYS)
+    if is_yield:
+        assert "may be a rate" in run("estimate", path).output
+        with pytest.raises(InputError, match="may be a rate"):
+            fdes.returns(fdes.read(path), holds="auto")
+    else:
+        assert fdes.returns(fdes.read(path), holds="auto").attrs["return_kind"] == "log return"
+
+
+def test_a_few_prices_are_not_fitted_in_silence():
+    with pytest.warns(fdes.DataWarning, match="like a price"):
+        fdes.Historical().fit(50 + np.random.default_rng(2).normal(0, 0.5, 12))
