@@ -38,6 +38,27 @@ def closed_days(weekday: Array, changes: Array) -> list[int]:
     return np.flatnonzero(closed).tolist() if no_accident and not closed[rows > 0].all() else []
 
 
+def common_holidays(changes: Array) -> Array:
+    """The rows on which none of several series moves, if they are too many for chance."""
+    still, seen = changes == 0, ~np.isnan(changes)
+    rows = np.flatnonzero((still.sum(axis=1) > 1) & (still == seen).all(axis=1))
+    if len(rows) < max(5, len(changes) / 100):
+        return rows[:0]
+    shares = still.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    by_chance = np.where(seen, shares, 1).prod(axis=1)[seen.sum(axis=1) > 1].sum()
+    return rows if len(rows) > 5 * by_chance else rows[:0]
+
+
+def interpolates_weekends(weekday: Array, changes: Array) -> Array:
+    """Which series run in a straight line from Friday to Monday."""
+    saturdays = np.flatnonzero((weekday[:-1] == 5) & (weekday[1:] == 6))
+    first, second = changes[saturdays], changes[saturdays + 1]
+    moved = np.count_nonzero(np.abs(first) > 0, axis=0)
+    alike = np.count_nonzero(np.abs(second - first) < 0.2 * np.abs(first), axis=0)
+    # Interest accrues evenly on every day, but it never changes sign.
+    return (moved >= 10) & (alike > 0.7 * moved) & ((first < 0).sum(axis=0) > 0.2 * moved)
+
+
 def name_days(days: list[int]) -> str:
     return "weekends" if days == [5, 6] else " and ".join(f"{_WEEKDAYS[day]}s" for day in days)
 

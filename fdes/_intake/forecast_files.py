@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdes._errors import InputError, note
+from fdes._errors import DataWarning, InputError, note, warn
 from fdes._intake.book_record import record_of
-from fdes._intake.calendars import between
+from fdes._intake.calendars import between, closed_days, name_days, weekdays
+from fdes._intake.kinds import doubts, warn_of_doubts
+from fdes._intake.labels import as_matrix
 from fdes._intake.tables import load_table, span
 from fdes._reading.files import is_netcdf
 from fdes._reading.request import listing, quoted
@@ -99,6 +101,24 @@ def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
     return data
 
 
+def _review_outcomes(data: xr.Dataset, horizon: int) -> None:
+    """Warn of losses that are levels, or that count days on which nothing could be lost."""
+    loss = data["loss"].isel(alpha=0, missing_dims="ignore")
+    values, names = as_matrix(loss, "time")
+    if horizon == 1:  # Losses that overlap wander too.
+        warn_of_doubts(doubts(values, names, "losses"), "losses")
+    if (weekday := weekdays(loss["time"].to_numpy())) is None:
+        return
+    for name, series in zip(names, values.T, strict=True):
+        if days := closed_days(weekday, series):
+            warn(
+                f"{quoted(name)} is zero on {name_days(days)}. Closed days make breaches seem "
+                "rarer than they are; remove those rows.",
+                DataWarning,
+            )
+            return
+
+
 def _at_levels(data: xr.Dataset, alpha: tuple[float, ...]) -> xr.Dataset:
     if "alpha" not in data.coords:
         if len(alpha) != 1:
@@ -138,6 +158,8 @@ def restated(data: xr.Dataset, negative: bool, horizon: int | None) -> xr.Datase
         if horizon not in (None, own := data.attrs.get("horizon", 1)):
             raise InputError(f"--horizon {horizon} contradicts forecasts made for horizon {own}")
         return data
+    if "loss" in data and "time" in data["loss"].dims:
+        _review_outcomes(data, horizon or data.attrs.get("horizon", 1))
     data = data.assign({key: -data[key] for key in ("VaR", "ES") if negative and key in data})
     return data if horizon is None else data.assign_attrs(horizon=horizon)
 

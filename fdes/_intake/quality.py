@@ -6,11 +6,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fdes._errors import DataWarning, warn
-from fdes._intake.calendars import closed_days, longer_period, name_days, spacing, weekdays
+from fdes._intake.calendars import (
+    closed_days,
+    common_holidays,
+    interpolates_weekends,
+    longer_period,
+    name_days,
+    spacing,
+    weekdays,
+)
 from fdes._labels import show_label
 from fdes._reading.cells import runs
+from fdes._reading.codes import without_sentinels
 from fdes._reading.panel import Panel
-from fdes._reading.request import quoted
+from fdes._reading.request import Request, quoted
 from fdes._types import Array
 
 STALE_RETURNS = 5
@@ -56,6 +65,36 @@ def some(cases: Sequence[str], most: int = 5) -> str:
     return "; ".join(cases[:most]) + more
 
 
+class _Quiet(Request):
+    def caution(self, text: str) -> None:
+        """The advice is for files, which have options that arrays lack."""
+
+
+def warn_of_codes(what: str, names: list[str], values: Array) -> None:
+    if (cleaned := without_sentinels(values, _Quiet())) is values:
+        return
+    coded = np.isnan(cleaned) & ~np.isnan(values)
+    columns = np.flatnonzero(coded.any(axis=0)).tolist()
+    cases = [f"{values[coded[:, i], i][0]:.10g} in {quoted(names[i])}" for i in columns]
+    warn(
+        f"{what} has what may be codes for missing values: {some(cases)}. Use NaN for a gap.",
+        DataWarning,
+    )
+
+
+def _strays(changes: Array) -> list[tuple[int, float]]:
+    """The series, and its value, that no tail explains: far beyond all others, or less and often."""
+    sizes = np.abs(changes)
+    largest = np.fmax.reduce(sizes, axis=0, initial=0)
+    near = np.count_nonzero(sizes > largest / 20, axis=0)
+    found = []
+    for i in np.flatnonzero(near * 4 < np.count_nonzero(sizes > 0, axis=0)).tolist():
+        top = sizes[:, i] == largest[i]
+        if top.sum() == near[i] and (near[i] > 1 or np.nanmax(sizes[~top, i]) < largest[i] / 100):
+            found.append((i, float(changes[top.argmax(), i])))
+    return found
+
+
 @dataclass
 class Findings:
     """Faults by series, gathered a slice at a time and summed up once."""
@@ -64,6 +103,8 @@ class Findings:
     stale: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     filled: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     periods: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+    padded: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+    strays: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     keeps_closed_days: bool = False  # For an update of forecasts that counted them.
 
     def without_closed_days(self, names: Sequence[str], times: Array, changes: Array) -> Array:
@@ -87,6 +128,18 @@ class Findings:
             return panel
         filled = np.isnan(kept) & (moved == 0)
         return replace(panel, values=np.where(filled, np.nan, panel.values)).observed()
+
+    def look_at_returns(self, names: Sequence[str], times: Array, changes: Array) -> None:
+        """Faults that are too uncertain to mend: unknown codes, and days that were made up."""
+        for i, value in _strays(changes):
+            self.strays[names[i]] = [(abs(value), f"{value:.10g} in {quoted(names[i])}")]
+        if (weekday := weekdays(times)) is None:
+            return
+        if len(rows := common_holidays(changes)):
+            case = f"none moves on {len(rows):,} days, such as {show_label(times[rows[-1]])}"
+            self.padded |= {name: [(len(rows), case)] for name in names}
+        for i in np.flatnonzero(interpolates_weekends(weekday, changes)).tolist():
+            self.padded[names[i]] = [(0, f"{names[i]} moves on Sundays just as on Saturdays")]
 
     def look_at_periods(self, names: Sequence[str], times: Array, values: Array) -> None:
         if times.dtype.kind != "M" or len(times) < 4:
@@ -145,6 +198,14 @@ class Findings:
                 if self.keeps_closed_days
                 else "They are no periods, and were left out.",
             ),
+            "closed days that seem filled in": (
+                self.padded,
+                "They were kept, and understate risk; leave the days without trading empty.",
+            ),
+            "values far beyond all others": (
+                self.strays,
+                "They were kept; if they are codes for a gap, give --missing, or NaN in Python.",
+            ),
             "periods longer than the rows'": (
                 self.periods,
                 "Each return, and so each VaR and ES, covers that longer period.",
@@ -152,7 +213,7 @@ class Findings:
         }
         for what, (found, advice) in kinds.items():
             if found:
-                cases = sorted((case for own in found.values() for case in own), reverse=True)
+                cases = sorted({case for own in found.values() for case in own}, reverse=True)
                 listed = some([text for _, text in cases])
                 warn(f"{what} in {len(found):,} series: {listed}. {advice}", DataWarning)
             found.clear()

@@ -7,10 +7,9 @@ import xarray as xr
 
 from fdes._errors import DataWarning, InputError, warn
 from fdes._intake.labels import over_series
-from fdes._intake.quality import Findings, some
+from fdes._intake.quality import Findings, some, warn_of_codes
 from fdes._intake.shapes import Shape
-from fdes._reading.codes import without_sentinels
-from fdes._reading.request import Request, quoted
+from fdes._reading.request import quoted
 from fdes._types import Array
 
 _INSIST = "If they are returns or losses, say so: fdes.returns(y, holds='returns') or 'losses'"
@@ -30,23 +29,6 @@ def _explained(series: Array, columns: Array) -> bool:
 def _keeps_its_sign(values: Array) -> Array:
     below, count = values < 0, np.count_nonzero(~np.isnan(values), axis=0)
     return np.count_nonzero(below[1:] != below[:-1], axis=0) <= 0.2 * count
-
-
-class _Quiet(Request):
-    def caution(self, text: str) -> None:
-        """The advice is for files, which have options that arrays lack."""
-
-
-def _warn_of_codes(names: list[str], values: Array) -> None:
-    if (cleaned := without_sentinels(values, _Quiet())) is values:
-        return
-    coded = np.isnan(cleaned) & ~np.isnan(values)
-    columns = np.flatnonzero(coded.any(axis=0)).tolist()
-    cases = [f"{values[coded[:, i], i][0]:.10g} in {quoted(names[i])}" for i in columns]
-    warn(
-        f"y has what may be codes for missing values: {some(cases)}. Use NaN for a gap.",
-        DataWarning,
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +78,11 @@ class _Review:
                 f"fdes.returns takes their changes. {_INSIST}.",
                 DataWarning,
             )
-        _warn_of_codes(names, values)
+        warn_of_codes("y", names, values)
         findings = Findings()
         if self.tail == "lower":
             values = findings.without_closed_days(names, times, values)
+            findings.look_at_returns(names, times, values)
         findings.look_at_periods(names, times, values)
         findings.report()
         return values

@@ -9,7 +9,7 @@ import xarray as xr
 from fdes._errors import InputError, check_choice, check_count, check_values
 from fdes._intake.kinds import HOLDS, doubts, read_kinds, settle_holds, warn_of_doubts
 from fdes._intake.labels import as_matrix, as_series, locate, over_series
-from fdes._intake.quality import Findings, split_like
+from fdes._intake.quality import Findings, split_like, warn_of_codes
 from fdes._reading.panel import Panel
 from fdes._reading.request import counted
 from fdes._types import Array
@@ -113,6 +113,8 @@ def _reviewed(holds: str, final: bool, names: list[str], times: Array, changes: 
         changes = findings.without_closed_days(names, times, changes)
     if final:  # A fit does not look at these again.
         findings.look_at_periods(names, times, changes)
+    if final and holds != "losses":
+        findings.look_at_returns(names, times, changes)
     findings.report()
     return changes
 
@@ -158,6 +160,7 @@ def returns(
     y = to_changes(values, holds, kind, percent, dim)
     if not (guessed or values.chunks or holds in _AS_GIVEN):
         matrix, names = as_matrix(values, dim)
+        warn_of_codes("prices", names, matrix)
         warn_of_doubts(doubts(matrix, names, holds), holds)
     final = holds == "losses" or (holds == "returns" and not guessed)
     y = over_series(partial(_reviewed, holds, final), y, dim)

@@ -95,6 +95,7 @@ class Source:
         names, times = y["asset"].to_numpy().tolist(), y["time"].to_numpy()
         if self.holds != "losses":
             y = over_series(self.findings.without_closed_days, y, "time")
+            self.findings.look_at_returns(names, times, y.to_numpy())
             self.findings.look_at_periods(names, times, y.to_numpy())
         if self.holds == "prices":
             self.findings.look_at_prices(names, values["time"].to_numpy(), values.to_numpy())

@@ -62,3 +62,50 @@ def test_a_yield_is_named_by_its_column_series_or_file(csv, file, header, label,
 def test_a_few_prices_are_not_fitted_in_silence():
     with pytest.warns(fdes.DataWarning, match="like a price"):
         fdes.Historical().fit(50 + np.random.default_rng(2).normal(0, 0.5, 12))
+
+
+def _padded(fault):
+    prices = pd.DataFrame({"A": 50 + 0.5 * WALK, "B": 80 + 0.5 * WALK[::-1]}, DAYS)
+    if fault == "none moves on 13 days":
+        prices.iloc[20::30] = np.nan
+        return prices.ffill()
+    return prices.asfreq("D").interpolate().round(2)
+
+
+@pytest.mark.parametrize("fault", ["none moves on 13 days", "on Sundays just as on Saturdays"])
+def test_filled_holidays_and_interpolated_weekends_get_a_warning(tmp_path, fault):
+    _padded(fault).to_csv(path := tmp_path / "a.csv")
+    assert fault in " ".join(run("estimate", path, "--model", "historical").output.split())
+    with pytest.warns(fdes.DataWarning, match=fault):
+        fdes.Historical().fit(fdes.returns(_padded(fault)))
+
+
+@pytest.mark.parametrize(("code", "count"), [(-888, 1), (-9.99, 3), (99, 2)])
+def test_an_unknown_code_among_returns_gets_a_warning(code, count):
+    y = np.r_[np.diff(WALK) / 100, [code] * count]
+    with pytest.warns(fdes.DataWarning, match=f"far beyond all others in 1 series: {code} in"):
+        fdes.Historical().fit(y)
+
+
+@pytest.mark.filterwarnings("error::fdes.DataWarning")
+def test_a_crash_and_coarse_ticks_get_no_warning():
+    ticks = np.random.default_rng(3).normal(0, 1, (400, 2)).round()
+    ticks[9] = -40
+    fdes.Historical().fit(pd.DataFrame(ticks, DAYS))
+
+
+def test_returns_warns_of_a_code_among_prices():
+    with pytest.warns(fdes.DataWarning, match="codes for missing values: 9999"):
+        fdes.returns(np.r_[50 + WALK[:99], 9999, 50 + WALK[99:]])
+
+
+@pytest.mark.parametrize(
+    ("pnl", "text"),
+    [
+        (pd.Series(WALK, DAYS), "a running total"),
+        (pd.Series(WALK, DAYS).diff().asfreq("D", fill_value=0), "is zero on weekends"),
+    ],
+)
+def test_a_backtest_doubts_running_totals_and_weekends(csv, pnl, text):
+    path = csv({"pnl": pnl, "VaR": 2.0}, index=pnl.index)
+    assert text in " ".join(run("backtest", path, "-a", 0.025, "--test", "kupiec").output.split())
