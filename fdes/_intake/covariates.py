@@ -64,6 +64,8 @@ def from_long(table: pd.DataFrame, assets: Sequence[Any], rows: Sequence[str] = 
 def _from_frame(table: pd.DataFrame) -> xr.DataArray:
     names = np.array([str(label) for label in table.columns], object)
     array = as_labelled(table, "the covariates", "time", "asset")
+    if table.columns.dtype.kind == "m":
+        names = table.columns.to_numpy()
     return array.rename(asset=_COLUMN).assign_coords({_COLUMN: names})
 
 

@@ -15,8 +15,8 @@ _YEARS = {
     for units, length in {
         "d day days": 1 / 365,
         "w wk wks week weeks": 7 / 365,
-        "m mo mos mth mths month months": 1 / 12,
-        "y yr yrs year years j": 1.0,
+        "m mo mos mth mths month months monat monate mois": 1 / 12,
+        "y yr yrs year years j jahr jahre an ans": 1.0,
     }.items()
     for unit in units.split()
 }
@@ -57,6 +57,8 @@ def plain_positions(texts: Sequence[str] | Array) -> Array | None:
 def _numbered(texts: Sequence[str], fewest: int) -> Array | None:
     """h00, h01, ...: one name and a count."""
     parts = _match_all(rf"(\D+){_NUMBER}", texts)
+    if parts and any(_number(number) % 1 for _, number in parts):  # X0.25 counts no variables.
+        fewest = min(fewest, _FEWEST_NAMED_TENORS)
     if not parts or len(parts) < fewest or len({name for name, _ in parts}) > 1:
         return None
     return np.array([_number(number) for _, number in parts])
@@ -83,8 +85,8 @@ def tenors(texts: Sequence[str], forced: bool = False) -> Array | None:
 def positions(labels: Sequence[Any] | Array, forced: bool = False) -> Array | None:
     """Where on a curve each column lies; None if the labels are names.
 
-    Tenors may come in any order. Numbers, times of day and numbered names must ascend, unless the
-    user has `forced` a curve.
+    Tenors, and numbers with a fraction among them, may come in any order. Whole numbers, which may
+    be tickers, times of day and numbered names must ascend, unless the user has `forced` a curve.
     """
     texts = [str(label).strip() for label in labels]
     grid, any_order = plain_positions(texts), forced
@@ -94,6 +96,7 @@ def positions(labels: Sequence[Any] | Array, forced: bool = False) -> Array | No
         grid, any_order = tenors(texts, forced), True
     if grid is None or len(np.unique(grid)) < len(grid):
         return None
+    any_order = any_order or (grid.dtype.kind == "f" and bool((grid % 1).any()))
     return grid if any_order or (grid[1:] > grid[:-1]).all() else None
 
 

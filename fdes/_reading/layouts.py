@@ -26,6 +26,7 @@ from fdes._reading.panel import Conflict, Panel, from_long, from_wide
 from fdes._reading.probe import Probe
 from fdes._reading.ragged import check_ragged
 from fdes._reading.request import NO_COLUMN, Request, listing, option, quoted
+from fdes._reading.shapes import check_not_months
 from fdes._reading.times import SKIPPED, find_times
 from fdes._reading.words import Field, meaning, plain
 from fdes._types import Array
@@ -205,6 +206,8 @@ def _check_undated(table: Table, texts: list[int], request: Request) -> None:
                 f"{table.cell(0, i)} is not a date that fdes knows; give {option('date_format')}, "
                 f"or {option('time_column')} as {NO_COLUMN!r} to number the rows"
             )
+    if request.time_column is None and plain(table.names[0]) in words.YEARS:
+        check_not_months(table.names, "write its years with four digits")
     request.note("no dates: rows are numbered, and taken as oldest first")
 
 
@@ -223,6 +226,7 @@ def _asset_column(
     named = [i for i in named if i in texts or cells.share(table.columns[i], r"^\d+$") == 1]
     tickers = [i for i in named if plain(table.names[i]) in words.TICKERS]
     key = None
+    named += [i for i in columns if plain(table.names[i]) in words.POSITIONS and len(columns) == 2]
     if times is not None and (texts or named):
         others = [i for i in texts if plain(table.names[i]) not in words.TRADE_DETAILS]
         key = _tells_rows_apart(table, times.values, [*tickers, *named, *others])

@@ -1,6 +1,7 @@
 """Grids that are not one table with time running down: side by side, or a year to a row."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import compress, pairwise
 
@@ -194,6 +195,12 @@ def by_year(grid: Table, request: Request) -> Table | None:
 def _periods(row: list[str]) -> dict[int, int]:
     """The month that ends the period of each cell, if the cells name those of a whole year."""
     words = [plain(cell) for cell in row]
+    # A word that all the months share, as in ret_jan and ret_feb, is no part of their names.
+    shared = {w for w, n in Counter(" ".join(words).split()).items() if n >= 12}
+    words = [" ".join(w for w in word.split() if w not in shared) for word in words]
+    initials = "".join(word if len(word) == 1 else "?" for word in words).find("jfmamjjasond")
+    if initials >= 0:
+        return {initials + i: i + 1 for i in range(12)}
     named = {i: MONTHS[word] for i, word in enumerate(words) if word in MONTHS}
     numbers = {i: re.fullmatch(r"m?(\d\d?)[月월]?", word) for i, word in enumerate(words)}
     numbered = {i: int(found[1]) for i, found in numbers.items() if found}
@@ -206,6 +213,12 @@ def _periods(row: list[str]) -> dict[int, int]:
         if sorted(found.values()) == list(year):
             return found
     return {}
+
+
+def check_not_months(names: list[str], remedy: str) -> None:
+    """Refuse to take the months of a year for series."""
+    if len(names) <= _TOP and len(_periods(names)) >= 10:
+        raise InputError(f"it is a table of years against months, which are no series; {remedy}")
 
 
 def _melted(grid: Table, top: int, periods: dict[int, int], request: Request) -> Table | None:

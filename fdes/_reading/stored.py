@@ -23,7 +23,16 @@ from fdes._reading.netcdf import counts_time, decoded, open_group, read_times, t
 from fdes._reading.panel import Panel, places_of
 from fdes._reading.request import NO_COLUMN, Request, counted, listing, option, quoted
 from fdes._reading.times import SKIPPED
-from fdes._reading.words import IDENTIFIERS, YEARS, Field, meaning, meanings, names_a_date
+from fdes._reading.words import (
+    IDENTIFIERS,
+    MONTH_PARTS,
+    YEARS,
+    Field,
+    meaning,
+    meanings,
+    names_a_date,
+    plain,
+)
 from fdes._types import Array
 from fdes._writing.interrupts import uninterrupted
 
@@ -306,6 +315,9 @@ def _arranged(
         )
     asset = next(str(dim) for dim in array.dims if dim != time)
     labels = distinct(_labels(dataset, array, asset), request)
+    dims = {plain(time), plain(asset)}
+    if dims & YEARS and dims & MONTH_PARTS and request.time_column is None:
+        raise InputError("its years and months are two dimensions; stack them into one of time")
     on_disk = array.encoding.get("preferred_chunks", {}).get(asset, 1)
     array = array.drop_vars(list(array.coords)).rename({time: "time", asset: "asset"})
     if request.columns:

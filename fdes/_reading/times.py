@@ -125,12 +125,26 @@ def _mostly_ordered(column: pa.Array) -> bool:
     return bool(not len(steps) or max((steps >= 0).mean(), (steps <= 0).mean()) > 0.8)
 
 
+def _dates_a_series(name: str, names: list[str]) -> bool:
+    """Whether it is such as date_A beside close_A, and not the start or the close of a period."""
+    parts = set(plain(name).split())
+    series = parts - words.DATES
+    if not series or series == parts or series & {"start", "begin", "end"}:
+        return False
+    others = (set(plain(other).split()) for other in names)
+    return " ".join(series) not in words.FIELDS and any(
+        series <= other and not other & words.DATES for other in others
+    )
+
+
 def _refuse_side_by_side(table: Table, index: int) -> None:
-    """Refuse a second column of the same name with other dates, since rows would not line up."""
+    """Refuse a second series' column of other dates, since rows would not line up."""
     own = table.names[index]
+    owned = _dates_a_series(own, table.names)
     stem = re.sub(r"\W*\d+$", "", own)
     for i, name in enumerate([] if is_unnamed(own) else table.names):
         twin = i > index + 1 and name.startswith(stem) and re.sub(r"\W*\d+\)?$", "", name) == stem
+        twin = twin or (owned and i != index and _dates_a_series(name, table.names))
         if twin and not table.columns[i].equals(table.columns[index]):
             raise InputError(
                 f"{listing([own, name])} hold different dates side by side; read one series "

@@ -68,10 +68,10 @@ _FIELDS = {
         成交股數, 거래량""",
     Field.COUNT: """umsatz, turnover, qty, quantity, trades, no of trades, number of trades, ticks,
         tick count, count, transactions, totneg, voltot, open interest, openint, shrout,
-        shares outstanding, 成交额""",
+        shares outstanding, value traded, traded value, 成交额""",
     Field.OTHER: """prev close, previous close, pre close, vortag, size, dividends, dividend, retx,
         stock splits, splits, capital gains, change, chg, var, variation, variacion, veranderung,
-        spread, vwap, premed, avg price, average price, bid, ask, adj factor""",
+        spread, vwap, premed, avg price, average price, bid, ask, adj factor, market cap""",
 }
 FIELDS = {phrase: field for field, text in _FIELDS.items() for phrase in _phrases(text)}
 VOLUMES = _phrases("volume, volumen, volumi, wolumen, umsatz, turnover")
@@ -79,9 +79,9 @@ SIGNED_PRICES = _phrases("prc, dlyprc, mthprc, altprc")
 
 # Words that make a variant of a field, in the order of preference. "" only says how often.
 _VARIANTS = {
-    "adjusted": r"(?:(?:split|dividend|div)s? (?:and )?)*adj(?:usted)?(?: for(?: \w+)+)?|"
+    "adjusted": r"(?:(?:split|dividend|div)s? (?:and )?)*adj(?:usted|ustment)?(?: for(?: \w+)+)?|"
     r"bereinigte?r?|ajustee?|ajustad[oa]|aggiustat[oa]|rettificat[oa]|aangepaste?|justerad|"
-    r"skorygowan[ya]|[前后]?复权|調整後|조정|수정",
+    r"[qh]fq|skorygowan[ya]|[前后]?复权|調整後|조정|수정",
     "": "daily|weekly|monthly|dly|mth",
     "mid": "mid",
     "bid": "bid",
@@ -116,6 +116,7 @@ TICKERS = _phrases(
 IDENTIFIERS = TICKERS | _phrases(
     "id, code, 代码, 股票代码, permco, name, series, variable, gvkey, fund, company"
 )
+POSITIONS = _phrases("maturity, tenor, term, laufzeit")
 TRADE_DETAILS = _phrases("side, exchange, ex, venue, type, condition, cond, flag, status, source")
 COUNTERS = _phrases("unnamed 0, index, idx, id, no, nr, row, obs, rownames")
 SURE_DATES = _phrases("date, datum, fecha, datetime, timestamp")

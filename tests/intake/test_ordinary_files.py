@@ -10,6 +10,7 @@ from fdes._intake.tail_samples import load_tail_sample
 from tests.intake.commands import run
 
 DAYS = pd.bdate_range("2020-01-01", periods=400)
+MONTHS = calendar.month_abbr[1:]
 WALK = np.random.default_rng(0).normal(size=400).cumsum()
 
 
@@ -66,13 +67,13 @@ def test_a_few_prices_are_not_fitted_in_silence():
 
 def _padded(fault):
     prices = pd.DataFrame({"A": 50 + 0.5 * WALK, "B": 80 + 0.5 * WALK[::-1]}, DAYS)
-    if fault == "none moves on 13 days":
+    if fault == "no series moves on 13 days":
         prices.iloc[20::30] = np.nan
         return prices.ffill()
     return prices.asfreq("D").interpolate().round(2)
 
 
-@pytest.mark.parametrize("fault", ["none moves on 13 days", "on Sundays just as on Saturdays"])
+@pytest.mark.parametrize("fault", ["no series moves on 13 days", "on Sundays just as on Saturdays"])
 def test_filled_holidays_and_interpolated_weekends_get_a_warning(tmp_path, fault):
     _padded(fault).to_csv(path := tmp_path / "a.csv")
     assert fault in " ".join(run("estimate", path, "--model", "historical").output.split())
@@ -109,3 +110,54 @@ def test_returns_warns_of_a_code_among_prices():
 def test_a_backtest_doubts_running_totals_and_weekends(csv, pnl, text):
     path = csv({"pnl": pnl, "VaR": 2.0}, index=pnl.index)
     assert text in " ".join(run("backtest", path, "-a", 0.025, "--test", "kupiec").output.split())
+
+
+@pytest.mark.parametrize("months", [list("JFMAMJJASOND"), [f"ret_{m}" for m in MONTHS]])
+def test_months_may_be_initials_or_share_a_word(tmp_path, months):
+    values = WALK[:120].reshape(10, 12).round(2)
+    years = pd.Index(range(2000, 2010), name="Year")
+    pd.DataFrame(values, years, months).to_csv(path := tmp_path / "fund.csv")
+    np.testing.assert_array_equal(fdes.read(path).values.ravel(), values.ravel())
+
+
+def test_months_are_never_series(tmp_path):
+    years = pd.Index([f"'{year:02}" for year in range(10)], name="Year")
+    table = pd.DataFrame(WALK[:120].reshape(10, 12), years, pd.Index(MONTHS, name="month"))
+    table.to_csv(tmp_path / "a.csv")
+    table.stack().to_xarray().assign_coords(month=range(1, 13)).to_netcdf(tmp_path / "a.nc")
+    for name, text in {"a.csv": "four digits", "a.nc": "stack them"}.items():
+        with pytest.raises(InputError, match=text):
+            fdes.read(tmp_path / name)
+
+
+def test_dates_apart_from_their_series_shift_nothing(csv):
+    columns = {"date_A": DAYS[:-2], "date_B": DAYS[2:], "A": WALK[2:], "B": WALK[:-2]}
+    with pytest.raises(InputError, match="'date_A', 'date_B' hold different dates"):
+        fdes.read(csv(columns, index=None))
+
+
+@pytest.mark.parametrize("name", ["AdjustmentClose", "hfq_close"])
+def test_more_names_of_an_adjusted_close(csv, name):
+    path = csv({"Close": 90 + WALK, name: 80 + WALK}, index=DAYS)
+    np.testing.assert_allclose(fdes.read(path).values.ravel(), 80 + WALK)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [10, 5, 2, 1, 0.5],
+        ["X10", "X5", "X2", "X1", "X0.5"],
+        ["10 Jahre", "5 Jahre", "2 Jahre", "1 Jahr", "6 Monate"],
+    ],
+)
+def test_maturities_are_a_grid_in_any_order(labels):
+    values = WALK[:, None] + np.arange(5)
+    X = fdes.covariates(pd.DataFrame(values, DAYS, labels), pd.Series(WALK, DAYS))
+    assert X["point"].values.tolist() == [0.5, 1, 2, 5, 10]
+    np.testing.assert_array_equal(X[-1], values[-1, ::-1])
+
+
+def test_a_long_table_of_maturities(csv):
+    columns = {"maturity": [0.5, 2, 10] * 100, "yield": WALK[:300]}
+    curves = fdes.read(csv(columns, index=DAYS[:100].repeat(3)))
+    np.testing.assert_allclose(curves, WALK[:300].reshape(100, 3))
