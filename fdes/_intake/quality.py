@@ -82,8 +82,23 @@ def warn_of_codes(what: str, names: list[str], values: Array) -> None:
     )
 
 
+def warn_of_holidays(times: Array, changes: Array) -> None:
+    """Only warn: to drop such days would make a series' answer depend on its neighbours."""
+    changes = changes[:, :SAMPLED_SERIES]
+    if changes.shape[1] < 2 or weekdays(times) is None:
+        return
+    names = [""] * changes.shape[1]
+    if len(rows := common_holidays(Findings().without_closed_days(names, times, changes))):
+        warn(
+            f"holidays seem filled with the last close: no series moves on {len(rows):,} days, "
+            f"such as {show_label(times[rows[-1]])}. They were kept, and understate "
+            "risk; leave those days empty.",
+            DataWarning,
+        )
+
+
 def _strays(changes: Array) -> list[tuple[int, float]]:
-    """The series, and its value, that no tail explains: far beyond all others, or less and often."""
+    """Each series with a value that no tail explains, and that value; a repeat needs less."""
     sizes = np.abs(changes)
     largest = np.fmax.reduce(sizes, axis=0, initial=0)
     near = np.count_nonzero(sizes > largest / 20, axis=0)
@@ -135,9 +150,6 @@ class Findings:
             self.strays[names[i]] = [(abs(value), f"{value:.10g} in {quoted(names[i])}")]
         if (weekday := weekdays(times)) is None:
             return
-        if len(rows := common_holidays(changes)):
-            case = f"none moves on {len(rows):,} days, such as {show_label(times[rows[-1]])}"
-            self.padded |= {name: [(len(rows), case)] for name in names}
         for i in np.flatnonzero(interpolates_weekends(weekday, changes)).tolist():
             self.padded[names[i]] = [(0, f"{names[i]} moves on Sundays just as on Saturdays")]
 
@@ -198,9 +210,9 @@ class Findings:
                 if self.keeps_closed_days
                 else "They are no periods, and were left out.",
             ),
-            "closed days that seem filled in": (
+            "interpolated weekends": (
                 self.padded,
-                "They were kept, and understate risk; leave the days without trading empty.",
+                "They were kept, and understate risk; leave those days empty.",
             ),
             "values far beyond all others": (
                 self.strays,
@@ -213,7 +225,7 @@ class Findings:
         }
         for what, (found, advice) in kinds.items():
             if found:
-                cases = sorted({case for own in found.values() for case in own}, reverse=True)
+                cases = sorted((case for own in found.values() for case in own), reverse=True)
                 listed = some([text for _, text in cases])
                 warn(f"{what} in {len(found):,} series: {listed}. {advice}", DataWarning)
             found.clear()

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fdes._errors import DataWarning, InputError, warn
 from fdes._intake.labels import over_series
-from fdes._intake.quality import Findings, some, warn_of_codes
+from fdes._intake.quality import Findings, some, warn_of_codes, warn_of_holidays
 from fdes._intake.shapes import Shape
 from fdes._reading.request import quoted
 from fdes._types import Array
@@ -83,6 +83,7 @@ class _Review:
         if self.tail == "lower":
             values = findings.without_closed_days(names, times, values)
             findings.look_at_returns(names, times, values)
+            warn_of_holidays(times, values)
         findings.look_at_periods(names, times, values)
         findings.report()
         return values

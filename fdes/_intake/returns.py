@@ -9,7 +9,7 @@ import xarray as xr
 from fdes._errors import InputError, check_choice, check_count, check_values
 from fdes._intake.kinds import HOLDS, doubts, read_kinds, settle_holds, warn_of_doubts
 from fdes._intake.labels import as_matrix, as_series, locate, over_series
-from fdes._intake.quality import Findings, split_like, warn_of_codes
+from fdes._intake.quality import Findings, split_like, warn_of_codes, warn_of_holidays
 from fdes._reading.panel import Panel
 from fdes._reading.request import counted
 from fdes._types import Array
@@ -115,6 +115,7 @@ def _reviewed(holds: str, final: bool, names: list[str], times: Array, changes: 
         findings.look_at_periods(names, times, changes)
     if final and holds != "losses":
         findings.look_at_returns(names, times, changes)
+        warn_of_holidays(times, changes)
     findings.report()
     return changes
 

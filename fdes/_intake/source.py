@@ -15,7 +15,7 @@ from fdes._intake.covariates import Covariates
 from fdes._intake.days import daily_series, wants_days
 from fdes._intake.kinds import HOLDS, Reading, doubts, read_kinds, settle_holds, warn_of_doubts
 from fdes._intake.labels import over_series
-from fdes._intake.quality import SAMPLED_SERIES, Findings, is_intraday
+from fdes._intake.quality import SAMPLED_SERIES, Findings, is_intraday, warn_of_holidays
 from fdes._intake.returns import check_positive, to_changes, without_splits
 from fdes._intake.tables import announce, origin, overrides, span
 from fdes._reading.files import stem
@@ -175,6 +175,9 @@ def load_source(files: Sequence[Path], reading: dict[str, Any]) -> Source:
 
     check_positive(to_array(sample), holds)  # Before any work is done.
     length = len(sample.times) - (holds in ("prices", "differences"))
+    if holds != "losses" and length > 0:  # Here, since a chunk may hold a single series.
+        first = to_changes(to_array(sample.part(0, SAMPLED_SERIES)), holds)
+        warn_of_holidays(first["time"].to_numpy(), first.to_numpy())
     source = Source(assets, length, holds, tail, lambda *ends: to_array(part(*ends)), part)
     if holds == "prices" and whole.bars:
         source.bars = lambda *ends: labelled_bars(part(*ends), request)
