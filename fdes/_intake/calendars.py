@@ -44,6 +44,9 @@ def common_holidays(changes: Array) -> Array:
     rows = np.flatnonzero((still.sum(axis=1) > 1) & (still == seen).all(axis=1))
     if len(rows) < max(5, len(changes) / 100):
         return rows[:0]
+    sizes = np.where(still, np.nan, np.abs(changes))[:, (seen & ~still).any(axis=0)]
+    if not (np.nanmedian(sizes, axis=0) > 10 * np.nanmin(sizes, axis=0)).any():
+        return rows[:0]  # Related series that move by a few ticks stand still together.
     shares = still.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
     by_chance = np.where(seen, shares, 1).prod(axis=1)[seen.sum(axis=1) > 1].sum()
     return rows if len(rows) > 5 * by_chance else rows[:0]

@@ -125,26 +125,29 @@ def _mostly_ordered(column: pa.Array) -> bool:
     return bool(not len(steps) or max((steps >= 0).mean(), (steps <= 0).mean()) > 0.8)
 
 
-def _dates_a_series(name: str, names: list[str]) -> bool:
-    """Whether it is such as date_A beside close_A, and not the start or the close of a period."""
-    parts = set(plain(name).split())
+def _series_dated(table: Table, index: int) -> set[str]:
+    """A, of date_A beside close_A; nothing for the ends of a period, or dates out of order."""
+    parts = set(plain(table.names[index]).split())
     series = parts - words.DATES
-    if not series or series == parts or series & {"start", "begin", "end"}:
-        return False
-    others = (set(plain(other).split()) for other in names)
-    return " ".join(series) not in words.FIELDS and any(
-        series <= other and not other & words.DATES for other in others
-    )
+    if series in (set(), parts, {"start"}, {"end"}) or " ".join(series) in words.FIELDS:
+        return set()
+    others = (set(plain(name).split()) for name in table.names)
+    if any(series <= other and not other & words.DATES for other in others):
+        with suppress(InputError):
+            times = pd.Index(read_column("date", table.columns[index], Request()).values).dropna()
+            if times.is_unique and (times.is_monotonic_increasing or times.is_monotonic_decreasing):
+                return series
+    return set()
 
 
 def _refuse_side_by_side(table: Table, index: int) -> None:
     """Refuse a second series' column of other dates, since rows would not line up."""
     own = table.names[index]
-    owned = _dates_a_series(own, table.names)
+    series = _series_dated(table, index)
     stem = re.sub(r"\W*\d+$", "", own)
     for i, name in enumerate([] if is_unnamed(own) else table.names):
         twin = i > index + 1 and name.startswith(stem) and re.sub(r"\W*\d+\)?$", "", name) == stem
-        twin = twin or (owned and i != index and _dates_a_series(name, table.names))
+        twin = twin or (bool(series) and _series_dated(table, i) not in (set(), series))
         if twin and not table.columns[i].equals(table.columns[index]):
             raise InputError(
                 f"{listing([own, name])} hold different dates side by side; read one series "

@@ -68,10 +68,10 @@ _FIELDS = {
         成交股數, 거래량""",
     Field.COUNT: """umsatz, turnover, qty, quantity, trades, no of trades, number of trades, ticks,
         tick count, count, transactions, totneg, voltot, open interest, openint, shrout,
-        shares outstanding, value traded, traded value, 成交额""",
+        shares outstanding, 成交额""",
     Field.OTHER: """prev close, previous close, pre close, vortag, size, dividends, dividend, retx,
         stock splits, splits, capital gains, change, chg, var, variation, variacion, veranderung,
-        spread, vwap, premed, avg price, average price, bid, ask, adj factor, market cap""",
+        spread, vwap, premed, avg price, average price, bid, ask, adj factor""",
 }
 FIELDS = {phrase: field for field, text in _FIELDS.items() for phrase in _phrases(text)}
 VOLUMES = _phrases("volume, volumen, volumi, wolumen, umsatz, turnover")

@@ -161,3 +161,15 @@ def test_a_long_table_of_maturities(csv):
     columns = {"maturity": [0.5, 2, 10] * 100, "yield": WALK[:300]}
     curves = fdes.read(csv(columns, index=DAYS[:100].repeat(3)))
     np.testing.assert_allclose(curves, WALK[:300].reshape(100, 3))
+
+
+def test_the_dates_of_claims_are_no_calendars(csv):
+    paid = DAYS + pd.to_timedelta(np.arange(400) % 7 * 30, "D")
+    columns = {"Loss Date": DAYS, "Paid Date": paid, "Loss Amount": WALK, "Paid Amount": WALK / 2}
+    assert fdes.read(csv(columns, index=None)).shape == (400, 2)
+
+
+@pytest.mark.filterwarnings("error::fdes.DataWarning")
+def test_yields_that_stand_still_together_show_no_holidays():
+    yields = pd.DataFrame({"a": 3 + 0.04 * WALK, "b": 4 + 0.04 * WALK}, DAYS).round(2)
+    fdes.Historical().fit(fdes.returns(yields, holds="differences"))
