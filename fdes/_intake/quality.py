@@ -99,13 +99,15 @@ def warn_of_holidays(times: Array, changes: Array) -> None:
 
 def _strays(changes: Array) -> list[tuple[int, float]]:
     """Each series with a value that no tail explains, and that value; a repeat needs less."""
-    sizes = np.abs(changes)
-    largest = np.fmax.reduce(sizes, axis=0, initial=0)
-    near = np.count_nonzero(sizes > largest / 20, axis=0)
+    low, high = (f.reduce(changes, axis=0, initial=0) for f in (np.fmin, np.fmax))
+    largest, latest = np.maximum(-low, high), np.abs(changes[-100:])
+    # A few rows show that most series have no such gap.
+    gapped = ~((latest > largest / 20) & (latest < largest)).any(axis=0)
     found = []
-    for i in np.flatnonzero(near * 4 < np.count_nonzero(sizes > 0, axis=0)).tolist():
-        top = sizes[:, i] == largest[i]
-        if top.sum() == near[i] and (near[i] > 1 or np.nanmax(sizes[~top, i]) < largest[i] / 100):
+    for i in np.flatnonzero(gapped).tolist():
+        sizes = np.abs(changes[:, i])
+        top, rest = sizes == largest[i], sizes[(sizes > 0) & (sizes < largest[i])]
+        if len(rest) > 3 * top.sum() and largest[i] > rest.max() * (20 if top.sum() > 1 else 100):
             found.append((i, float(changes[top.argmax(), i])))
     return found
 
