@@ -104,7 +104,7 @@ def _strays(changes: Array) -> list[tuple[int, float]]:
     # A few rows show that most series have no such gap.
     gapped = ~((latest > largest / 20) & (latest < largest)).any(axis=0)
     found = []
-    for i in np.flatnonzero(gapped).tolist():
+    for i in np.flatnonzero(gapped & np.isfinite(largest)).tolist():
         sizes = np.abs(changes[:, i])
         top, rest = sizes == largest[i], sizes[(sizes > 0) & (sizes < largest[i])]
         if len(rest) > 3 * top.sum() and largest[i] > rest.max() * (20 if top.sum() > 1 else 100):
