@@ -6,37 +6,51 @@ from fdes._reading.words import IDENTIFIERS, TOTALS, plain
 
 SIZES = ("values", "shares", "weights")
 
-# Of several columns, the one that matches the earliest pattern is read.
-_SIZES = (
-    ("weights", r"\b(weights?|wgt|wt|alloc\w*|gewicht\w*|poids|peso|pct|percent\w*)\b"),
-    ("shares", r"\b(shares|quantity|qty|units|stuck\w*|stueck\w*|anzahl|quantite|cantidad)\b"),
-    ("values", r"\b(mv|(market|mkt|current|net) (value|val|exposure)|marktwert|kurswert)\b"),
-    (
-        "values",
-        r"\b(values?|val|exposure|notional|amount|wert|betrag|valeur|montant|valor|importe)\b",
-    ),
+_WEIGHTS = r"\b(weights?|wgt|wt|alloc\w*|gewicht\w*|poids|peso)\b"
+_PERCENT = r"\b(pct|percent\w*)\b"
+_SHARES = r"\b(shares|quantity|qty|units|stuck\w*|stueck\w*|anzahl|quantite|cantidad)\b"
+_MARKET_VALUE = r"\b(mv|(market|mkt|current|net) (value|val|exposure)|marktwert|kurswert)\b"
+_VALUE = r"\b(values?|val|exposure|notional|amount|wert|betrag|valeur|montant|valor|importe)\b"
+# Beside other words a value may be a price or a fee, as in "Unit value" or "Dividend amount".
+_OF_A_POSITION = (
+    r"\b(\d+|in|of|as|at|on|sum|total|position|holding|base|local|ccy|currency|fair|mtm|today|"
+    r"long|short|delta|dollar|invested|closing|ending|de|marche)\b"
 )
-_PREFERENCE = (2, 3, 1, 0)
 _NO_SIZE = (
     r"\b(cost|book|purchase|paid|price|px|per|gain|loss|pnl|p l|profit|change|chg|return|yield|"
-    r"prev\w*|prior|target|benchmark|active|limit|outstanding|gross|date|kurs|einstand\w*|risk)\b"
+    r"prev\w*|prior|target|benchmark|active|limit|outstanding|gross|date|kurs|einstand\w*|risk|"
+    r"market cap\w*|dividends?|commissions?|fees?|strike|multiplier|contract size|point value)\b"
 )
 _UNCLEAR_SIZE = r"\b(positions?|pos|share|holdings?|size|bestand|net|long|short)\b"
 _GROUP = (
     r"\b(group|desk|sector|book|strategy|industry|class|category|portfolio|account|region|country|"
     r"trader|gruppe|sektor|branche|secteur|groupe|grupo)s?\b"
 )
-_SIDE = r"\b(side|direction|long short|l s|ls|buy sell|b s|richtung|sens)\b"
-_NO_SIDE = r"\b(rating|recommend\w*|consensus|analyst|signal|term|period|duration|maturity)\b"
+_SIDE = r"\b(side|direction|long short|l s|ls|buy sell|b s|richtung|sens)\b|^sign$"
+_NO_SIDE = (
+    r"\b(rating|recommend\w*|consensus|analyst|signal|term|period|duration|maturity|horizon|view)\b"
+)
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|ZAR|KRW|MXN"
 _SYMBOLS = {"€": "EUR", "£": "GBP"}
+_CODE = f"(?:{_CODES.lower()})"
 _SCALES = {
-    r"\b(bn|billions?|mrd)\b": 1e9,
-    r"\b(m|mm|mn|mln|mio|millions?|meur|musd|usdm|eurm)\b": 1e6,
-    r"\b(k|000s?|1 ?000s?|thousands?|tsd|teur|keur|kusd)\b": 1e3,
+    rf"\b({_CODE}?bn|billions?|mrd)\b": 1e9,
+    rf"\b({_CODE}?(m|mm|mn|mln|mio)|millions?|m{_CODE})\b": 1e6,
+    rf"\b({_CODE}?(k|000s?)|1 ?000s?|thousands?|tsd|teur|k{_CODE})\b": 1e3,
 }
-SIDES = {"long": 1, "longs": 1, "buy": 1, "short": -1, "shorts": -1, "sell": -1, "sold": -1}
-SIDE_LETTERS = {"l": 1, "b": 1, "s": -1}
+_SCALE_IN_A_TITLE = (
+    r"(?i)\bin (\w{3} |[$€£] ?)?(thousands|millions|billions)\b"
+    rf"|(\b{_CODE}|[$€£]|\bin) ?['’]?(000s?|k|mn?|mm|mio|bn|thousands|millions|billions)\b"
+)
+_SIDES = {
+    **dict.fromkeys(("long", "longs", "buy", "bought", "kauf", "achat"), 1),
+    **dict.fromkeys(("short", "shorts", "sell", "sold", "verkauf", "leerverkauf", "vente"), -1),
+}
+_BESIDE_A_SIDE = r"\b(book|side|equit(y|ies)|stocks?|securities|common|sales?|is|flag|\d+)\b"
+
+
+def _without_units(words: str) -> str:
+    return re.sub("|".join([*_SCALES, rf"\b{_CODE}\b"]), "", words)
 
 
 def size_named(heading: str) -> tuple[int, str] | None:
@@ -44,14 +58,31 @@ def size_named(heading: str) -> tuple[int, str] | None:
     words = plain(heading)
     if re.search(_NO_SIZE, words):
         return None
-    if "%" in heading:
-        return _PREFERENCE.index(0), "weights"
-    for i, (kind, pattern) in enumerate(_SIZES):
-        if re.search(pattern, words):
-            return _PREFERENCE.index(i), kind
-    if currency_in(heading):
-        return _PREFERENCE.index(3), "values"
-    return (len(_SIZES), "") if re.search(_UNCLEAR_SIZE, words) else None
+    unclear = re.search(_UNCLEAR_SIZE, words)
+    if re.search(_WEIGHTS, words):
+        return 3, "weights"
+    if "%" in heading or re.search(_PERCENT, words):
+        return 3 if unclear or re.search(_VALUE, words) else 4, "weights"
+    if re.search(_SHARES, words):
+        return 2, "shares"
+    if re.search(_MARKET_VALUE, words):
+        return 0, "values"
+    if re.search(_VALUE, words) or currency_in(heading):
+        named = unclear or re.search(_VALUE, words)
+        other = re.sub(f"{_VALUE}|{_OF_A_POSITION}", "", _without_units(words)).strip()
+        return 1 if named and not other else 4, "values"
+    return (4, "") if unclear else None
+
+
+def bears_sign(heading: str) -> bool:
+    """Whether a negative number under this heading is a short position, and no loss or change."""
+    words = plain(heading)
+    sized = re.search(rf"{_SHARES}|{_WEIGHTS}|^(net )?(position|pos|exposure)$", words)
+    return bool(sized) and not is_no_size(heading)
+
+
+def names_multiplier(heading: str) -> bool:
+    return plain(heading) in ("multiplier", "contract multiplier", "contract size", "point value")
 
 
 def is_no_size(heading: str) -> bool:
@@ -106,12 +137,17 @@ def currency_in(text: str) -> str:
 
 def scale_in(heading: str) -> float:
     """The factor that a heading such as "Value (USD m)" puts on its column."""
-    words = plain(heading)
+    words = plain(heading).replace("m t m", "mtm")
     return next((factor for pattern, factor in _SCALES.items() if re.search(pattern, words)), 1.0)
+
+
+def scale_in_title(text: str) -> float:
+    """The same for a line about the whole table, such as "All figures in thousands"."""
+    return scale_in(said[0]) if (said := re.search(_SCALE_IN_A_TITLE, text)) else 1.0
 
 
 def side_in(text: str) -> int:
     """1 for a heading such as "Long positions", -1 for a short one, and else 0."""
-    words = set(plain(text).split()) - {"positions", "position", "book", "side", "equities"}
-    words = {word for word in words if word in SIDES or not size_named(word)}
-    return SIDES.get(words.pop(), 0) if len(words) == 1 else 0
+    words = re.sub(_BESIDE_A_SIDE, "", _without_units(plain(text))).split()
+    sides = {_SIDES.get(word, 0) for word in words if word in _SIDES or not size_named(word)}
+    return sides.pop() if len(sides) == 1 else 0

@@ -20,14 +20,16 @@ class Lines:
 
     positions: Sheet
     sections: list[str]  # For each position, the line of text that it stands under.
-    sides: list[int]  # The same for lines such as "Shorts": 1, -1, or 0 under none.
+    # The same for lines such as "Shorts": 1, -1, 0 under none, None where the shorts may be over.
+    sides: list[int | None]
     totals: dict[int, list[str]]
     skipped: list[str]  # The lines of text that give no side.
 
 
 def sort_lines(sheet: Sheet, sized: list[int], names: Names) -> Lines:
     positions, totals, sections, sides, skipped = {}, {}, [], [], []
-    section, side = "", 0
+    side: int | None = 0
+    section, under_side, nested = "", 0, False
     for line, row in sheet.rows.items():
         name, cells = row[sheet.name_column], list(filter(None, row))
         if names.find(name) is None:
@@ -40,8 +42,12 @@ def sort_lines(sheet: Sheet, sized: list[int], names: Names) -> Lines:
                 continue
             if len(cells) == 1 or not (any(map(is_amount, row)) or any(row[j] for j in sized)):
                 section = " ".join(cells)
-                side = headings.side_in(section) or side
-                skipped += [] if headings.side_in(section) else [section]
+                if own := headings.side_in(section):
+                    side, under_side, nested = own, len(positions), False
+                    continue
+                skipped.append(section)
+                nested |= under_side == len(positions)  # As in Shorts, then Banks, then a name.
+                side = side if nested else 0 if side in (0, 1) else None
                 continue
             if not name:
                 raise InputError(f"line {line} ({listing(cells)}) has no name")
@@ -84,8 +90,11 @@ def amounts(sheet: Sheet, column: int, request: Request) -> Array:
         for own, row in zip(digits, sheet.rows.values(), strict=True)
     ]
     titles = [sheet.header[j] for j in (column, *others)]
+    # Between tabs as between semicolons, 120.000 may be a round amount; no weight is that large.
+    weights = "%" in "".join(cells) or (headings.size_named(titles[0]) or "")[1:] == ("weights",)
+    separator = ";" if sheet.separator in ("\t", "|", " ") and not weights else sheet.separator
     table = Table(
-        from_rows(rows, len(titles)), np.array(list(sheet.rows)), titles, separator=sheet.separator
+        from_rows(rows, len(titles)), np.array(list(sheet.rows)), titles, separator=separator
     )
     numbers = Numbers(table, list(range(len(titles))), request)
     if numbers.mark is None and sheet.separator != ";" and "." not in "".join(digits):
@@ -110,6 +119,11 @@ def check_total(lines: Lines, sized: list[int], sizes: Array, request: Request) 
         since = max((n for n in totals if n < line), default=0)
         until = min((n for n in totals if n > line), default=np.inf)
         blocks = (sizes, sizes[(at > since) & (at < line)], sizes[(at > line) & (at < until)])
+        name = row[sheet.name_column]
+        if name.isupper() and len(name) <= 4:  # NET is a stock too, so a side's sum will not do.
+            sums = [s for b in blocks[:2] if len(b) > 1 for s in (b.sum(), np.abs(b).sum())]
+            if not np.isclose(sums, total, rtol=0.002).any():
+                raise InputError(f"there are no prices for {quoted(name)}, and it is no total")
         sums = [
             abs(s)
             for b in blocks
@@ -118,8 +132,6 @@ def check_total(lines: Lines, sized: list[int], sizes: Array, request: Request) 
         if not np.isclose(sums, abs(total), rtol=0, atol=0.002 * np.abs(sizes).sum()).any():
             if not any(map(headings.is_total, row)):
                 raise InputError(f"line {line} has the size {quoted(row[sized[0]])} and no name")
-            if (name := row[sheet.name_column]).isupper() and len(name) <= 4:  # Such as NET.
-                raise InputError(f"there are no prices for {quoted(name)}, and it is no total")
             warn(
                 f"the total on line {line} is {quoted(row[sized[0]])}, but the positions add up "
                 f"to {sizes.sum():,.10g}; is one missing?",

@@ -16,6 +16,7 @@ from fdes._errors import DataWarning, InputError, check_choice, note, warn
 from fdes._portfolio import headings
 from fdes._portfolio.lines import Lines, amounts, check_total, sort_lines
 from fdes._portfolio.sheet import Names, Sheet, is_amount, locate, read_sheet
+from fdes._portfolio.sides import side_column, with_signs
 from fdes._reading.load import about
 from fdes._reading.request import Request, counted, listing, option, quoted
 from fdes._reading.words import plain
@@ -94,57 +95,54 @@ def _sizes(sheet: Sheet, sized: list[int], request: Request) -> Array:
     return np.where(blank, np.nan, long - np.abs(short))
 
 
-def _side_column(sheet: Sheet) -> int | None:
-    for j, heading in enumerate(sheet.header):
-        words = [
-            plain(cell) for cell in sheet.column(j) if cell and not headings.is_no_side(heading)
-        ]
-        lettered = set(words) == {"l", "s"}
-        spelled = sum(word in headings.SIDES for word in words) > len(words) / 2
-        if (
-            j != sheet.name_column
-            and words
-            and (headings.names_side(heading) or lettered or spelled)
-        ):
-            return j
-    return None
-
-
-def _signed(lines: Lines, sizes: Array, sized: list[int], request: Request) -> Array:
-    """The sizes, negative where a column, a heading or the number of shares says short."""
-    sheet, column = lines.positions, _side_column(lines.positions)
-    names = sheet.column(sheet.name_column)
-    sides = np.array(lines.sides)
-    if column is not None:
-        request.note(f"sides from {quoted(sheet.header[column] or 'long and short')}")
-        known = headings.SIDES | headings.SIDE_LETTERS
-        for i, cell in enumerate(sheet.column(column)):
-            if (
-                plain(cell) not in known
-                and cell not in ("+", "-")
-                and (cell or not headings.is_cash(names[i]))
-                and sizes[i]
-            ):
+def _refuse_options(sheet: Sheet) -> None:
+    for row in sheet.rows.values():
+        for j, cell in enumerate(row):
+            if j != sheet.name_column and re.fullmatch("(?i)(put|call)( option)?|option", cell):
                 raise InputError(
-                    f"the side of {quoted(names[i])}, {quoted(cell)}, is neither long nor short"
+                    f"{quoted(row[sheet.name_column])} is marked {quoted(cell)}, and options are "
+                    "not covered; give the value of its delta as a plain position"
                 )
-            sides[i] = {**known, "+": 1, "-": -1}.get(plain(cell) or cell, 0)
-    elif not (sizes < 0).any():
-        for j, heading in enumerate(sheet.header):
-            if j not in sized and (headings.size_named(heading) or "")[1:] == ("shares",):
-                short = [is_amount(cell) and cell[0] in "-−–(" for cell in sheet.column(j)]
-                sides[short] = -1
-    if (clash := (sides > 0) & (sizes < 0)).any():
-        raise InputError(
-            f"{quoted(names[clash.argmax()])} is marked long, but its size is negative"
-        )
-    return np.where(sides < 0, -np.abs(sizes), sizes)
 
 
-def _groups(lines: Lines, form: Form, sized: list[int], request: Request) -> list[str] | None:
+def _multipliers(sheet: Sheet, request: Request) -> Array | float:
+    """The shares in one of each position's contracts."""
+    for j, heading in enumerate(sheet.header):
+        if headings.names_multiplier(heading):
+            request.note(f"times {quoted(heading)}")
+            return np.nan_to_num(amounts(sheet, j, request), nan=1.0)
+    return 1.0
+
+
+def _warn_of_second_list(sheet: Sheet, names: Names, taken: list[int | None]) -> None:
+    """Speak of names with prices and sizes of their own, beside the positions that were read."""
+    held = {names.find(name) for name in sheet.column(sheet.name_column)} | {None}
+    for j in range(len(sheet.header) - 1):
+        pairs = [row[j : j + 2] for row in sheet.rows.values() if row[j]]
+        found = {names.find(name) for name, size in pairs if is_amount(size)} - held
+        if (
+            pairs
+            and len(found) == len(pairs)
+            and j not in taken
+            and not headings.names_group(sheet.header[j])
+        ):
+            others = listing([name for name, _ in pairs])
+            warn(f"a second list is not read: {others}. Put all in one column.", DataWarning)
+
+
+def _scale(lines: Lines, heading: str, kind: str) -> float:
+    """The factor in the heading of the sizes, or for values in a line above or below the table."""
+    if kind != "values":
+        return headings.scale_in(heading) if kind == "shares" else 1.0
+    around = " ".join([lines.positions.titles, *lines.skipped])
+    return own if (own := headings.scale_in(heading)) > 1 else headings.scale_in_title(around)
+
+
+def _groups(
+    lines: Lines, form: Form, taken: list[int | None], request: Request
+) -> list[str] | None:
     sheet = lines.positions
     if form.group_column is None:
-        taken = (sheet.name_column, _side_column(sheet), *sized)
         found = [
             j
             for j, heading in enumerate(sheet.header)
@@ -212,6 +210,14 @@ def _currency(sheet: Sheet, sized: list[int]) -> str:
     return marked
 
 
+def _warn_of_foreign_cash(cash: list[str], currency: str) -> None:
+    held = {name: code for name in cash if (code := headings.currency_in(name))}
+    own = currency.replace("$", "USD") if currency.isalpha() or currency == "$" else ""
+    own = own or next(iter(held.values()), "")
+    if foreign := [name for name, code in held.items() if code.replace("$", "USD") != own]:
+        warn(f"{listing(foreign)} is taken as cash, without its exchange rate's risk", DataWarning)
+
+
 def _priced_names(typed: list[str], names: Names) -> list[str]:
     found = [names.find(name) for name in typed]
     unknown = [
@@ -250,23 +256,30 @@ def _interpret(sheet: Sheet, names: Names, form: Form, request: Request) -> Posi
     if np.isnan(sizes).any():
         blank = [name for name, size in zip(typed, sizes, strict=True) if np.isnan(size)]
         raise InputError(f"there is no size for {listing(blank)}; write 0 for a closed position")
-    sizes = _signed(lines, sizes, sized, request)
+    _refuse_options(sheet)
+    side = side_column(sheet, sizes, sized)
+    taken = [sheet.name_column, side, *sized]
+    sizes = with_signs(lines, sizes, sized, side, request)
     kind = _kind(sheet, sized, sizes, form)
     request.note(f"{kind} from {quoted(heading)}" if heading else f"the sizes are {kind}")
     check_total(lines, sized, sizes, request)
-    said = re.search(r"(?i)\bin (\w{3} )?(thousands|millions|billions)\b", sheet.titles)
-    scale = headings.scale_in(f"{heading} {said[0] if said and kind == 'values' else ''}")
-    if scale > 1 and kind != "weights":
+    _warn_of_second_list(sheet, names, taken)
+    if kind == "shares":
+        sizes = sizes * _multipliers(sheet, request)
+    if (scale := _scale(lines, heading, kind)) > 1:
         request.note(f"in units of {scale:,.0f}")
         sizes = sizes * scale
-    groups = _groups(lines, form, sized, request)
+    groups = _groups(lines, form, taken, request)
     if groups is lines.sections:
         request.note(f"groups from the headings {listing(list(dict.fromkeys(groups)))}")
-    if skipped := [text for text in lines.skipped if text not in (groups or ())]:
+    skipped = [text for text in lines.skipped if text not in (groups or ())]
+    if skipped := [text for text in skipped if not headings.scale_in_title(text) == scale > 1]:
         warn(f"lines without a size are no positions: {listing(skipped)}", DataWarning)
     _refuse_repeats(priced, groups, list(sheet.rows))
     percent = "%" in "".join(sheet.column(sized[0]))
-    return Positions(priced, sizes, kind, groups, _currency(sheet, sized), percent)
+    currency = _currency(sheet, sized)
+    _warn_of_foreign_cash([name for name in priced if names.find(name) is None], currency)
+    return Positions(priced, sizes, kind, groups, currency, percent)
 
 
 def _as_frame(positions: Any, form: Form) -> pd.DataFrame:

@@ -51,6 +51,7 @@ class Names:
         # A spreadsheet drops the zeros before a code, and vendors write BRK.B, BRK-B or BRK/B.
         name = unicodedata.normalize("NFKC", from_spreadsheet_text(name))
         name = " ".join(name.casefold().split()).removesuffix(":")
+        name = name.removesuffix(" us equity")  # Elsewhere, the same letters are another company.
         return re.sub(r"^0+(?=\d+$)", "", re.sub("[-/]", ".", name))
 
     def find(self, name: str) -> int | None:

@@ -44,11 +44,61 @@ def sizes(found):
         "Stock,Value,Term,Type / AAPL,1250000,Short,S / IBM,-40000,Long,S / BRK-B,500,Long,S",
         "name   value / AAPL   1,250,000 / IBM    -40,000 / BRK-B  500",
         ",AAPL,IBM,BRK-B / value,1250000,-40000,500",
+        "t,value / AAPL US Equity,1250000 / IBM US Equity,-40000 / BRK/B US Equity,500",
+        "t,Value GBPm / AAPL,1.25 / IBM,-0.04 / BRK-B,0.0005",
+        "t,M-T-M value / AAPL,1250000 / IBM,-40000 / BRK-B,500",
+        "Holdings (USD '000) / t,value / AAPL,1250 / IBM,-40 / BRK-B,0.5",
+        "t,value / AAPL,1250 / IBM,-40 / BRK-B,0.5 / All values in thousands",
+        "t,Long ($k),Short ($k) / AAPL,1250, / IBM,,40 / BRK-B,0.5,",
+        "t,value / Stocks / AAPL,1250000 / BRK-B,500 / Securities sold short (1) / IBM,40000",
+        "t,value / Shorts / IBM,-40000 / Others / AAPL,1250000 / BRK-B,500 / NET,1210500",
     ],
 )
 def test_values_as_people_type_them(read, text):
     found = read(text)
     assert (sizes(found), found.kind) == (BOOK, "values")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "short"),
+    [
+        ("Short?", "no,yes,no", True),
+        ("is_long", "True,False,True", True),
+        ("short", "0,1,0", True),
+        ("sign", "1,-1,1", True),
+        ("Action", "Buy,Sell Short,Buy", True),
+        ("Type", "Long Equity,Short Equity,Long Equity", True),
+        ("Note", "core,short,review", True),
+        ("Note", ",short,", True),
+        ("Position", "5,-5,5", True),
+        ("Weight", "9%,-9%,9%", True),
+        ("Sell?", "no,yes,no", False),
+        ("Day %", "1,-1,1", False),
+        ("Active weight", "1,-1,1", False),
+        ("Class", "Equity,Short duration,Equity", False),
+    ],
+)
+def test_another_column_may_mark_a_short(read, heading, cells, short):
+    rows = zip(BOOK.items(), cells.split(","), strict=True)
+    text = " / ".join(f"{name},{abs(value)},{cell}" for (name, value), cell in rows)
+    found = read(f"t,Market value,{heading} / {text} / Cash,-1,")
+    assert sizes(found) == BOOK | {"IBM": -40_000 if short else 40_000, "Cash": -1}
+
+
+def test_sides_reach_no_further_than_they_should(read):
+    assert read("t,value / Longs / AAPL,1 / Shorts / IBM,2 / Cash,3").sizes.tolist() == [1, -2, 3]
+    found = read("t,value,Book / AAPL,1,Long equity / IBM,-2,Long equity / BRK-B,3,Pairs")
+    assert (found.sizes.tolist(), found.groups[2]) == ([1, -2, 3], "Pairs")
+    found = read("t,value / Shorts / Tech / AAPL,1 / Value / BRK-B,3")
+    assert found.sizes.tolist() == [-1, -3]
+
+
+@pytest.mark.parametrize(
+    "heading", ["Unit value", "Last (USD)", "Market cap ($bn)", "Dividend amount", "VaR $"]
+)
+def test_not_every_amount_of_money_is_the_value(read, heading):
+    found = read(f"t,Shares,{heading} / AAPL,5,70")
+    assert (sizes(found), found.kind) == ({"AAPL": 5}, "shares")
 
 
 def test_kinds_and_currencies(read):
@@ -58,6 +108,7 @@ def test_kinds_and_currencies(read):
     assert read("t,Position / AAPL,5", sizes="shares").kind == "shares"
     assert sizes(read("t,Shares,Value / AAPL,5,70", sizes="shares")) == {"AAPL": 5}
     assert sizes(read("t,a,b / AAPL,5,70", sizes="values", size_column="B")) == {"AAPL": 70}
+    assert sizes(read("t,Qty,Multiplier / AAPL,5,50 / IBM,2,")) == {"AAPL": 250, "IBM": 2}
     assert read("t,Value EUR / AAPL,5").currency == "EUR"
     assert read("t,Value,Ccy / AAPL,5,chf").currency == "CHF"
 
@@ -94,6 +145,10 @@ def test_groups(read, text):
         ("t,value,desk / AAPL,1,000 / IBM,200,A", "thousands"),
         ("t,value / AAPL,100 / ,35 / IBM,200", "line 3 has the size '35' and no name"),
         ("t,value / AAPL,100 / NET,35", "no prices for 'NET'"),
+        ("t,value / AAPL,100 / NET,100 / IBM,100", "no prices for 'NET'"),
+        ("t,value / Shorts / IBM,1 / Tech / AAPL,1", "whether 'AAPL', under 'Tech', is still"),
+        ("t,type,qty / AAPL,Stock,1 / IBM,Put,1", "'IBM' is marked 'Put'"),
+        ("t\tvalue / AAPL\t120.000 / IBM\t45.000", "--positions-decimal"),
         ("t,Position / AAPL,100", "values, shares or weights"),
         ("t,Amount,Price / AAPL,100,5", "values, shares or weights"),
         ("t,a,b / AAPL,1,2", "which of 'a', 'b'"),
@@ -114,11 +169,18 @@ def test_refusals_name_the_position(read, text, message):
     [
         ("t,value / AAPL,1 / IBM,2 / Total,5", "add up to 3"),
         ("t,value / AAPL,1 / XYZ, / IBM,2", "no positions: 'XYZ'"),
+        ("t,value,u,cost / AAPL,1,BRK-B,5 / IBM,2,,", "second list is not read: 'BRK-B'"),
     ],
 )
 def test_nothing_is_left_out_in_silence(read, text, message):
     with pytest.warns(fdes.DataWarning, match=message):
         assert sizes(read(text)) == {"AAPL": 1, "IBM": 2}
+
+
+def test_foreign_cash_is_said_to_lack_its_risk(read):
+    read("t,Value $ / AAPL,1 / USD cash,2")
+    with pytest.warns(fdes.DataWarning, match="'Cash EUR' .* exchange rate"):
+        read("t,Value $ / AAPL,1 / Cash EUR,2")
 
 
 def test_a_workbook_and_python_objects(tmp_path):
