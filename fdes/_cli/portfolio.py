@@ -109,6 +109,8 @@ def command(prices: tuple[Path, ...], positions: Path, **options: Any) -> None:
     check_outputs(*outputs, *prices, positions)
     if not options["record"] and (given := typed("min_train", "refit")):
         raise InputError(f"{given} describes the record; leave it out, or --no-record")
+    if not options["record"] and outputs[0] and outputs[0].suffix.lower() == ".csv":
+        raise InputError("--output as CSV is the record; for the positions' risk use --table")
     result = fdes.portfolio(
         load_prices(prices, options),
         positions,

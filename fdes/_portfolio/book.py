@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import DataWarning, InputError, check_number, note, warn
+from fdes._intake.calendars import longer_period, spacing
 from fdes._intake.kinds import doubts, warn_of_doubts
 from fdes._intake.quality import Findings, some, split_like
 from fdes._labels import show_label
@@ -20,6 +21,8 @@ LONGEST_CLOSURE = 7  # In rows. Tokyo's Golden Week of 2019 took six weekdays.
 SHORTEST_HISTORY = 250
 _FEWEST_FOR_PROXY = 20
 _SHAPE_ROWS = 1000
+_SERIES_AT_ONCE = 100
+_LONGEST_BREAK = np.timedelta64(14, "D")  # Longer than any exchange's holiday.
 _WEIGHT_SLACK = 0.0101  # Three weights of 33% are a whole book.
 
 
@@ -33,6 +36,7 @@ class Book:
     times: xr.Variable  # (day,)
     units: str
     groups: pd.DataFrame | None = None  # Values by (group, asset).
+    ends: Array | None = None  # (asset,) when each was last priced, if some are stale.
 
     @cached_property
     def loss(self) -> Array:
@@ -95,9 +99,12 @@ def _line_values(positions: Positions, last: pd.Series, capital: float | None) -
 def _refuse_unusable(names: list[str], times: Array, prices: Array) -> None:
     for name, series in zip(names, prices, strict=True):
         if (wrong := (series <= 0) | np.isinf(series)).any():
+            remedy = (
+                ", not returns" if series[wrong].any() else ". If 0 means none, say --missing 0"
+            )
             raise InputError(
                 f"{quoted(name)} has the price {series[wrong][0]:g} on "
-                f"{show_label(times[wrong.argmax()])}; a book needs positive prices, not returns"
+                f"{show_label(times[wrong.argmax()])}; a book needs positive prices{remedy}"
             )
     counts = (~np.isnan(prices)).sum(axis=1)
     if (counts < 2).any():
@@ -106,9 +113,37 @@ def _refuse_unusable(names: list[str], times: Array, prices: Array) -> None:
         )
 
 
-def _check_ends(names: list[str], times: Array, prices: Array) -> None:
-    """Speak of the holdings whose last price is older than the book's."""
-    ages = (~np.isnan(prices[:, ::-1])).argmax(axis=1)
+def _closed_rows(names: list[str], times: Array, prices: Array) -> Array:
+    """The rows, such as weekends, that only repeat the last close of every holding."""
+    findings, moving, filled = Findings(), *np.zeros((2, len(times)), bool)
+    for start in range(0, len(names), _SERIES_AT_ONCE):
+        part = slice(start, start + _SERIES_AT_ONCE)
+        moves = np.diff(prices[part], prepend=np.nan).T
+        own = np.isnan(findings.without_closed_days(names[part], times, moves)) & (moves == 0)
+        filled |= own.any(axis=1)
+        moving |= (~own & ~np.isnan(prices[part].T)).any(axis=1)
+    if (closed := filled & ~moving).any():
+        findings.report()
+    return closed
+
+
+def _warn_of_breaks(times: Array, all_times: Array) -> None:
+    """Speak of stretches without any of the book's prices, whose moves count as one period's."""
+    if times.dtype.kind != "M" or len(times) < 4:
+        return
+    gaps = np.diff(times)
+    if case := longer_period(times, spacing(all_times)):
+        warn(f"the book {case}, and so have its VaR and ES.", DataWarning)
+    elif gaps[i := gaps.argmax()] > max(_LONGEST_BREAK, 4 * np.median(gaps)):
+        warn(
+            f"the book has no prices between {show_label(times[i])} and "
+            f"{show_label(times[i + 1])}. The whole move counts as one period's.",
+            DataWarning,
+        )
+
+
+def _check_ends(names: list[str], times: Array, ages: Array) -> None:
+    """Speak of the holdings whose last price is older than the book's, by `ages` rows."""
     order = np.argsort(-ages, kind="stable")
     cases = [f"{names[i]} on {show_label(times[-1 - ages[i]])}" for i in order if ages[i]]
     if ages.max() > LONGEST_CLOSURE:
@@ -203,28 +238,32 @@ def _fill_with_proxies(names: list[str], returns: Array) -> None:
 
 def _history(
     names: list[str], times: xr.Variable, prices: Array, proxy: bool, drop_splits: bool
-) -> tuple[xr.Variable, Array, Array]:
-    """The book's days, the returns on them, and the last prices. `prices` is used up."""
+) -> tuple[xr.Variable, Array, pd.DataFrame]:
+    """The book's days, the returns on them, and each last price and its age. Uses up `prices`."""
     _refuse_unusable(names, times.values, prices)
-    warn_of_doubts(doubts(prices[:, -_SHAPE_ROWS:].T, names, "prices"), "prices")
+    doubted = doubts(prices[:, -_SHAPE_ROWS:].T, names, "prices")
+    warn_of_doubts([case.partition("; if so")[0] for case in doubted], "prices")  # No --holds here.
     traded = np.asarray(~np.isnan(prices).all(axis=0))
     end = len(traded) - traded[::-1].argmax()
     if end < len(traded):
         last = show_label(times.values[end - 1])
         warn(f"stale prices: those of {listing(names)} end on {last}, before others.", DataWarning)
+    all_times, traded = times.values, traded & ~_closed_rows(names, times.values, prices)
     if not traded.all():
         times, prices = times[traded], np.ascontiguousarray(prices[:, traded])
-    _check_ends(names, times.values, prices)
+    ages = (~np.isnan(prices[:, ::-1])).argmax(axis=1)
+    _check_ends(names, times.values, ages)
     first = _first_row(names, times.values, (~np.isnan(prices)).argmax(axis=1), proxy)
     _warn_of_gaps(names, times.values[first:], prices[:, first:])
+    _warn_of_breaks(times.values[first:], all_times)
     findings = Findings()
     findings.look_at_prices(names, times.values[first:], prices[:, first:].T)
     findings.report(drop_splits)
-    last_prices = prices[np.arange(len(names)), -1 - (~np.isnan(prices[:, ::-1])).argmax(axis=1)]
+    latest = pd.DataFrame({"price": prices[np.arange(len(names)), -1 - ages], "age": ages}, names)
     returns = _to_returns(prices, drop_splits)[:, first:]
     if proxy:
         _fill_with_proxies(names, returns)
-    return times[first + 1 :], returns, last_prices
+    return times[first + 1 :], returns, latest
 
 
 def make_book(
@@ -252,7 +291,7 @@ def make_book(
     if not risky.all():
         returns, moving = np.zeros((len(names), len(times))), returns
         returns[risky] = moving
-    lines["value"], units = _line_values(positions, pd.Series(last, held), capital)
+    lines["value"], units = _line_values(positions, last["price"], capital)
     values = lines.groupby("name", sort=False)["value"].sum().to_numpy()
     groups = None
     if positions.groups is not None:
@@ -260,4 +299,6 @@ def make_book(
             index="group", columns="name", values="value"
         )
         groups = groups.reindex(index=list(dict.fromkeys(positions.groups)), columns=names)
-    return Book(names, values, returns, times, units, groups)
+    ages = last["age"].reindex(names, fill_value=0).to_numpy()
+    ends = times.values[-1 - ages] if ages.any() else None
+    return Book(names, values, returns, times, units, groups, ends)

@@ -56,6 +56,8 @@ def _of_positions(book: Book, question: Question, unit: Array, es: Array) -> xr.
         "diversification": ("alpha", alone.sum(axis=0) - es),
     }
     coords: dict[str, Any] = {"asset": np.array(book.names, object)}
+    if book.ends is not None:
+        coords["asset_as_of"] = ("asset", book.ends, {"long_name": "time of the last price"})
     if quick.any():
         meaning = f"1 if the stand-alone ES is that of {STAND_IN}"
         coords["approximate"] = ("asset", quick.astype(np.int8), {"long_name": meaning})

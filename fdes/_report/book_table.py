@@ -35,6 +35,8 @@ def parts_of(level: xr.Dataset, dim: str) -> pd.DataFrame:
         rows["group"] = level["asset_group"].values
     if dim == "asset" and "approximate" in level.coords:
         rows["approximate"] = level["approximate"].values > 0
+    if dim == "asset" and "asset_as_of" in level.coords:
+        rows["date"] = level["asset_as_of"].values
     rows["share_of_ES"] = rows["ES_contribution"] / level["ES"].item()
     return rows.sort_values(["ES_contribution", "ES_standalone"], ascending=False, kind="stable")
 
@@ -51,6 +53,8 @@ def _rows_at(level: xr.Dataset) -> pd.DataFrame:
             rows = parts_of(level, dim).assign(kind=kind, status=book["status"])
             if "approximate" in rows:
                 rows.loc[rows["approximate"], "status"] = "the stand-alone ES is approximate"
+            if "date" in rows:
+                rows.loc[rows["date"] < rows["date"].max(), "status"] = "the last price is stale"
             rows.loc[rows["ES_standalone"].isna(), "status"] = "no stand-alone estimate"
             if "no_contributions" in level.attrs:
                 rows["status"] = "the model cannot split its ES"
@@ -62,7 +66,8 @@ def book_rows(result: xr.Dataset) -> pd.DataFrame:
     rows = pd.concat(map(_rows_at, by_level(result)), ignore_index=True)
     rows = rows.assign(horizon=int(result.attrs["horizon"]), units=result["ES"].attrs["units"])
     if "as_of" in result.coords:
-        rows["date"] = result["as_of"].values[()]
+        as_of = result["as_of"].values[()]
+        rows["date"] = rows["date"].fillna(as_of) if "date" in rows else as_of
     columns = ["kind", "name", "group", "date", "alpha", "horizon", "value", *_OF_THE_BOOK[:6]]
     columns += ["ES_contribution", "share_of_ES", "ES_standalone", *_OF_THE_BOOK[6:]]
     return rows.filter([*columns, "units", "status"])

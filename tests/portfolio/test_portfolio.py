@@ -210,6 +210,7 @@ def test_a_model_that_cannot_split_says_so(prices):
         (slice(-20, None), np.nan, "stale prices.* B on 2017-08-10"),
         (slice(600), np.nan, "start late for B on 2017-04-20.*--proxy"),
         (slice(None), np.nan, "too few prices for 'B'"),
+        (5, 0.0, "'B' has the price 0 .*--missing 0"),
         (5, -1.0, "'B' has the price -1 on 2015-01-08"),
     ],
 )
@@ -271,3 +272,25 @@ def test_a_proxy_keeps_the_history_and_about_the_risk():
 def test_bad_books_are_refused(prices, positions, options, message):
     with pytest.raises(fdes.InputError, match=message):
         plain(prices, positions, **options)
+
+
+def test_weekends_that_repeat_the_close_are_no_days(prices):
+    filled = prices[:-3].reindex(pd.date_range(prices.index[0], prices.index[-4])).ffill()
+    with pytest.warns(fdes.DataWarning, match="closed days .* on weekends"):
+        assert plain(filled).equals(plain(prices[:-3]))
+
+
+def test_a_break_in_all_the_prices_is_named(prices):
+    with pytest.warns(fdes.DataWarning, match="no prices between 2015-05-20 and 2015-10-08"):
+        plain(prices.drop(prices.index[100:200]))
+    prices.loc[prices.index.day_of_week != prices.index[-1].day_of_week, "A"] = np.nan
+    with pytest.warns(fdes.DataWarning, match="the book has a period of a week"):
+        plain(prices, {"A": 1})
+
+
+def test_the_table_dates_a_stale_position(prices):
+    prices.iloc[-2:, 1] = np.nan
+    with pytest.warns(fdes.DataWarning, match="stale"):
+        rows = fdes.table(plain(prices, BOOK | {"Cash": 1})).set_index("name")
+    assert rows.date["B"] == prices.index[-3] and set(rows.date.drop("B")) == {prices.index[-1]}
+    assert rows.status["B"] == "the last price is stale" and set(rows.status.drop("B")) == {"fine"}

@@ -38,7 +38,8 @@ def _tell_level(page: Page, level: xr.Dataset, folded: bool) -> None:
     drawn, axes = panels(len(dims), drivers_height(level))
     for ax, dim in zip(axes, dims, strict=True):
         contributions(level, ax=ax, by=dim)
-    section.picture(drawn, "A contribution is a position's mean loss on the book's worst days.")
+    caption = "A contribution is a position's mean loss on the book's worst days"
+    section.picture(drawn, f"{caption}, as the model weights and scales them.")
     for dim in dims:
         header, rows, named = text_table(level, dim, level[dim].size)
         cells = (
