@@ -43,13 +43,16 @@ def _renaming(pairs: tuple[str, ...]) -> dict[str, str]:
     return rename
 
 
-def _backtest(file: Path, forecasts: xr.Dataset, **options: Any) -> xr.Dataset:
+def _backtest(file: Path, forecasts: xr.Dataset, negative: bool, **options: Any) -> xr.Dataset:
     import fdes
+    from fdes._evaluation.record import WRONG_SIGN
 
     try:
         return fdes.backtest(forecasts, **options)
     except InputError as error:
-        message = str(error)
+        message = str(error).removeprefix("in forecasts, ")
+        if negative and WRONG_SIGN in message:
+            message = "its forecasts are positive already; leave out --negative"
         for argument, flag in _IN_FLAGS.items():
             message = message.replace(argument, flag)
         raise InputError(f"cannot backtest {file}: {message}") from None
@@ -125,7 +128,7 @@ def command(
     for_a_report = len(files) == 1 and output is not None and output.suffix.lower() != ".csv"
     options = {"covariance": covariance, "same_units": same_units, "keep_record": for_a_report}
     results = {
-        name: _backtest(file, forecasts[name], tests=tests or None, seed=seed, **options)
+        name: _backtest(file, forecasts[name], negative, tests=tests or None, seed=seed, **options)
         for name, file in zip(names, files, strict=True)
     }
     final = results[names[0]]

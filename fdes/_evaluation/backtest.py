@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._errors import InputError, check_choice, check_count
+from fdes._errors import DataWarning, InputError, check_choice, check_count, warn
 from fdes._evaluation import coverage, shortfall
 from fdes._evaluation.esr import VERSIONS, esr_test
 from fdes._evaluation.forecasts import (
@@ -21,6 +21,8 @@ from fdes._evaluation.forecasts import (
 )
 from fdes._evaluation.overall import overall
 from fdes._evaluation.record import MIXED_UNITS, Outcome, Record, Untestable
+from fdes._intake.calendars import closed_days, name_days, weekdays
+from fdes._intake.quality import SAMPLED_SERIES
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.schema import Variable
 from fdes._status import FEW_TAIL_OBSERVATIONS, Failure
@@ -33,6 +35,7 @@ Test = Callable[[Record], Outcome]
 ESR_LEAST_LENGTH, ESR_LEAST_EXPECTED = 2500, 60
 _MOST_KEPT = 5_000_000  # Forecasts that `keep_record` copies from a large panel.
 NO_ES = "ES is missing on every date, so VaR alone is judged"
+SOME_ES = "dates with VaR but no ES are not judged; leave ES out to judge VaR on them all"
 WITHHELD = "it needs a longer record"
 FEW_EXPECTED = "fewer than five exceedances are expected, so the p-value is rough"
 
@@ -112,6 +115,13 @@ def _run(test: Test, record: Record, defect: str) -> tuple[float, float, float, 
     return *outcome, FEW_EXPECTED if len(record) * record.alpha < FEW_TAIL_OBSERVATIONS else ""
 
 
+def _lack_of_es(everything: Record) -> str:
+    if not everything.has_es:
+        return NO_ES
+    judgeable = ~(np.isnan(everything.loss) | np.isnan(everything.var))
+    return SOME_ES if (judgeable & ~everything.complete).any() else ""
+
+
 def _backtest_series(
     tests: Mapping[str, Test],
     horizon: int,
@@ -136,7 +146,7 @@ def _backtest_series(
         "hits": record.hits,
         "hits_recent": recent.hits,
         "expected_hits": len(record) * record.alpha,
-        "note": defect or record.doubt() or ("" if var_alone or record.has_es else NO_ES),
+        "note": defect or record.doubt() or ("" if var_alone else _lack_of_es(everything)),
     }
     if defect:
         words = ("suspicion", "traffic_light", "traffic_light_recent", "desk_limit")
@@ -155,6 +165,21 @@ def _last_judged(checked: Forecasts) -> dict[str, xr.Variable]:
     """`as_of`, the date of each record's last loss with a forecast, if there are dates."""
     loss, var = checked.arrays["loss"], checked.arrays["VaR"]
     return as_of(loss.where(var.notnull()).transpose(checked.dim, ...), checked.dim)
+
+
+def _warn_of_closed_days(checked: Forecasts) -> None:
+    """Rows for days without trading can never be hits, and so flatter VaR."""
+    loss = checked.arrays["loss"].transpose(..., checked.dim)
+    if loss.chunks is not None or (weekday := weekdays(loss[checked.dim].values)) is None:
+        return
+    for series in loss.values.reshape(-1, len(weekday))[:SAMPLED_SERIES]:
+        if days := closed_days(weekday, series):
+            warn(
+                f"the loss is zero on {name_days(days)}. These rows count as days, so that VaR "
+                "looks safer than it is; take them out.",
+                DataWarning,
+            )
+            return
 
 
 def _refuse_mixed_units(note: xr.DataArray) -> None:
@@ -221,6 +246,7 @@ def backtest(
     check_choice("covariance", covariance, ("default", "simple"))
     chosen = _choose(tests, _available(seed, covariance))
     checked = read_forecasts(forecasts, "forecasts")
+    _warn_of_closed_days(checked)
     function = partial(_backtest_series, chosen, checked.horizon, checked.var_alone, same_units)
     result = checked.judge(function, VARIABLES, {"test": list(chosen)})
     result = result.assign(_last_judged(checked))

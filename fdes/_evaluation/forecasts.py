@@ -145,4 +145,5 @@ def warn_of_notes(note: xr.DataArray) -> None:
     """One warning that sums up the notes. A lazy result has none to count yet."""
     if note.chunks is None and (counts := Counter(filter(None, note.values.ravel().tolist()))):
         trouble = "; ".join(f"{count} ({text})" for text, count in counts.items())
-        warn(f"of {note.size} track records: {trouble}. See `note`.", EstimationWarning)
+        trouble = f"of {note.size} track records: {trouble}" if note.size > 1 else note.item()
+        warn(f"{trouble}{'' if trouble.endswith('?') else '.'} See `note`.", EstimationWarning)

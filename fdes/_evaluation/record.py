@@ -104,6 +104,10 @@ class Record:
             return "ES is many times VaR: are the two in different units?"
         if self.hits > max(len(self) * 0.75, 10):
             return "most losses exceed VaR: is it in other units, or for the other tail?"
+        if (self.hit & (self.var <= 0)).any() and np.median(self.var) > np.std(self.loss) / 2:
+            return (
+                "VaR is zero or negative at some hits: is it missing there, or of the other sign?"
+            )
         return ""
 
     def scores(self) -> dict[str, Array]:

@@ -144,3 +144,22 @@ def test_bad_input(line, message):
     fdes.save(normal_forecasts(30), "f.nc")
     fdes.save(fdes.backtest(normal_forecasts(30), tests="kupiec"), "result.nc")
     assert message in run(line, 2)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda t: t, "", None),
+        (lambda t: t.assign(VaR=t.VaR.where(t.pnl > -1, 0)), "", "VaR is zero or negative"),
+        (lambda t: t.assign(ES=t.VaR[-50:] + 1), "", "dates with VaR but no ES"),
+        (lambda t: t.asfreq("D").fillna({"pnl": 0}).ffill(), "", "loss is zero on weekends"),
+        (lambda t: t, "--negative", "leave out --negative"),
+    ],
+)
+@pytest.mark.filterwarnings("default")
+def test_what_distorts_a_desks_record_is_said(change, options, message):
+    days = pd.bdate_range("2022-01-03", periods=120, name="date")
+    table = pd.DataFrame({"pnl": np.random.default_rng(0).normal(size=120), "VaR": 2.33}, days)
+    change(table).to_csv("desk.csv")
+    output = run(f"desk.csv --alpha 0.01 --test kupiec {options}", 2 * bool(options))
+    assert message in output if message else "Warning" not in output
