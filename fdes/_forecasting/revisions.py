@@ -49,6 +49,7 @@ _WORDS = {
     Kind.UNSEEN: "a value before {stored} or a covariate differs; these forecasts hold too little "
     "of their data to say more",
 }
+_SUMMED = "values {when} differ by at least {size:.3g}{units} in all"
 
 
 class _Finding(NamedTuple):
@@ -186,7 +187,9 @@ def find_differences(
     def describe(index: tuple[int, ...]) -> Difference:
         kind, size, since = (values[name][index].item() for name in ("kind", "size", "since"))
         first, last = (show_label(calendar[values[end][index]]) for end in ("first", "last"))
-        words = _WORDS.get(kind, "").format(
+        # A sum over several days holds both of the returns beside a changed price.
+        words = _SUMMED if kind == Kind.VALUE and first != last else _WORDS.get(kind, "")
+        words = words.format(
             when=f"of {first}" if first == last else f"between {first} and {last}",
             stored=show_label(times[since]),
             size=size,

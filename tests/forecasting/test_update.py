@@ -238,3 +238,11 @@ def test_the_nightly_command(tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["daily.nc", "prices.csv"]
     p = p[:, :2]
     assert (update()[0], "the data lack '10003'" in update("-o less.nc")[1]) == (2, True)
+
+
+def test_a_revision_within_a_sum_is_not_given_as_one_value_s():
+    y = returns()[:130]
+    stored = fdes.forecast(y[:-1], fdes.Historical(), alpha=0.2, min_train=100)
+    y[0], y[1] = y[0] + 3, y[1] - 3  # One price was raised by 3%.
+    with pytest.raises(fdes.InputError, match=r"values between .* differ by at least 6.* in all"):
+        fdes.update(stored, y)
