@@ -346,3 +346,20 @@ def test_a_browser_shows_pictures_and_names_on_a_narrow_screen(tmp_path):
     by_name = [WILD, "calm", "flat", "S9", "S10"]
     assert seen.pop("orders") == [*[[*by_risk, "flat"]] * 2, [*by_risk[::-1], "flat"], by_name]
     assert seen == {"drawn": [True], "found": [WILD], "bold": 0, "overflow": 0, "fetched": []}
+
+
+@pytest.mark.filterwarnings("ignore::fdes.EstimationWarning")
+def test_a_wald_test_has_a_page():
+    x = np.random.default_rng(1).normal(size=900)
+    y, X = RETURNS + np.outer(x, [1, 3, 0]), pd.DataFrame({"x": x}, RETURNS.time.values)
+    test = fdes.InterquantileRegression([(0, 0.2)]).fit(y, X).wald("zero")
+    assert "rejected at 5% in 2 of 2 series" in lead(report(test), "answer")
+    assert "rejected at 5% (p < 0.001)" in lead(report(test.isel(asset=0)), "answer")
+    assert "could not be run" in lead(report(test.isel(asset=[2])), "answer")
+
+
+def test_a_series_that_ends_early_is_named_in_the_lead(no_pictures):
+    y = RETURNS[:, :2].copy()
+    y[-30:, 0] = np.nan
+    page = report(fdes.Historical().fit(y).predict())
+    assert "The data of calm end before 2023-06-13." in unfolded(page)

@@ -15,7 +15,7 @@ from fdes._report.fitted import (
 from fdes._report.numbers import figures
 from fdes._report.page.layout import Cell, Page, panels
 from fdes._report.page.panel import MOST_DRAWN, first_level, last_dates, note, tell_trouble
-from fdes._report.page.regression import tell_regressions
+from fdes._report.page.regression import tell_regressions, tell_wald
 from fdes._report.selection import Roster
 from fdes._report.weights import WEIGHTS, scale_weights
 from fdes._report.words import name_of
@@ -24,7 +24,11 @@ from fdes._types import Array
 
 _MOST_COLUMNS = 6
 _MOST_LABELS = 12
-_WEIGHT_TITLES = {"lag": "The recent past", "anniversary": "Anniversaries", "point": "X"}
+_WEIGHT_TITLES = {
+    "lag": "The recent past",
+    "anniversary": "Anniversaries",
+    "point": "The covariates",
+}
 _NOT_LEARNED = (
     "VaR",
     "ES",
@@ -100,6 +104,9 @@ def draw_weights(page: Page, roster: Roster, shown: Array) -> None:
 
 
 def tell_fit(page: Page, result: xr.Dataset) -> None:
+    if "degrees_of_freedom" in result and "status" not in result:  # What `wald` gives.
+        tell_wald(page, result)
+        return
     roster = Roster.of(result, "status")
     status, sizes = roster.flat("status"), roster.flat("n_observations")
     order = np.argsort(failed := is_failure(status), kind="stable")

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import io
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -23,12 +24,13 @@ _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "fdes"}
 _PIXELS_PER_INCH = 92
 _PANEL_INCHES = 5.4  # Two stand side by side on a desk, and one can be read on a phone.
 _SEEN_AT_A_GLANCE = 4  # Rows that need no sorting.
+_DATE = re.compile(r"\d{4}-\d\d-\d\d[\d :]*")
 _GRAVITY = ("bad", "doubt", "good", "")
 
 
 class Cell(NamedTuple):
     text: str
-    look: str = ""  # "number", or a class of the style sheet: "bad", "good", "doubt" or "code".
+    look: str = ""  # A class of the style sheet: number, date, bad, good, doubt or code.
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def _cell(value: Any) -> Cell:
         return Cell(f"{value:,}", "number")
     if isinstance(value, float | np.floating):
         return Cell(figures(float(value)), "number")
-    return Cell(str(value))
+    return Cell(str(value), "date" if _DATE.fullmatch(str(value)) else "")
 
 
 def p_value(p: float) -> Cell:
@@ -141,7 +143,8 @@ class Page:
         self._troubles.append(Cell(text, look))
 
     def warn(self, text: str) -> None:
-        self._warnings.append(text)
+        if text not in self._warnings:
+            self._warnings.append(text)
 
     def note(self, text: str) -> None:
         self._notes.append(text)

@@ -83,8 +83,12 @@ def rank_risk(page: Page, section: Section, roster: Roster, suffix: str, when: s
     var, es = (roster.flat(name + suffix, "alpha")[:, 0] for name in ("VaR", "ES"))
     order, like, known = highest_first(es), result["ES"], np.count_nonzero(~np.isnan(es))
     if known:
-        top, end = order[0], last_dates(roster)[order[0]]
-        lead = f"{roster.name(top)}{f' (data up to {end})' * bool(end)}: " if roster.dims else ""
+        top, ends = order[0], last_dates(roster)
+        latest = max(ends)
+        if early := [i for i in order[:known] if ends[i] and ends[i] < latest]:
+            page.warn(f"The data of {roster.some(np.array(early))} end before {latest}.")
+        dated = f" (data up to {ends[top]})" * (top in early)
+        lead = f"{roster.name(top)}{dated}: " if roster.dims else ""
         lead = "" if is_of_claims(result) and len(roster) == 1 else lead
         riskiest = "The riskier of the two" if known == 2 else f"The riskiest of {known:,}"
         lead = f"{riskiest} is {lead}" if known > 1 else lead

@@ -12,7 +12,7 @@ from fdes._errors import EstimationWarning, InputError
 from fdes._models.linear.base import INTERCEPT, tail_count
 from fdes._report.fitted import Z_95, coefficients, interval_ends, members
 from fdes._report.numbers import figures, p_words
-from fdes._report.page.layout import Page, Section, p_value, panels
+from fdes._report.page.layout import Cell, Page, Section, p_value, panels
 from fdes._report.page.panel import MOST_DRAWN
 from fdes._report.selection import Roster
 from fdes._report.slopes import equal_slopes, wald_words
@@ -137,6 +137,30 @@ def _tell_wald(page: Page, roster: Roster) -> bool:
         page.note(f"{wald_words(test.squeeze())}.")
     page.judge(text + _CLUSTERED * bool(clustered), "doubt" if clustered else "")
     return True
+
+
+def tell_wald(page: Page, result: xr.Dataset) -> None:
+    """The page of a Wald test on its own, which does not record its hypothesis."""
+    roster, page.title = Roster.of(result, "p_value"), "Wald test"
+    statistic, freedom, p = (roster.flat(n) for n in ("statistic", "degrees_of_freedom", "p_value"))
+    if not (tested := np.count_nonzero(~np.isnan(p))):
+        page.answer("The test could not be run.")
+    elif len(roster) == 1:
+        outcome = "rejected" if p[0] < 0.05 else "not rejected"
+        page.answer(f"The hypothesis is {outcome} at 5% ({p_words(p[0])}).")
+    else:
+        page.answer(
+            f"The hypothesis is rejected at 5% in {(p < 0.05).sum():,} of {tested:,} series; "
+            f"chance alone would give about {0.05 * tested:,.1f}."
+        )
+    if "clustered" in result.coords and result["clustered"].any():
+        page.judge(_CLUSTERED.strip(), "doubt")
+    rows = (
+        [roster.cells[i], statistic[i], Cell(figures(freedom[i], 1), "number"), p_value(p[i])]
+        for i in np.argsort(p, kind="stable")
+    )
+    header = ["Series", "Chi-squared", "Degrees of freedom", "p-value"]
+    page.section("The test", folded=False).table(header, rows, of_series=True)
 
 
 def _draw(section: Section, one: xr.Dataset, response: str) -> None:

@@ -72,7 +72,7 @@ def _tell_counts(
     expected = rows["expected_hits"].sum()
     page.answer(
         f"At {level}, {rows['hits'].sum():,} of {rows['n_forecasts'].sum():,} losses in "
-        f"{len(rows):,} series exceeded VaR, where {expected:,.0f} were expected."
+        f"{rows['hit_rate'].count():,} series exceeded VaR, where {expected:,.0f} were expected."
     )
     look = "bad" if beyond_chance else "" if p.count() else "doubt"
     page.judge(f"In the backtest at {level}, {standings.panel_verdict(rows, significance)}", look)
