@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -163,7 +164,10 @@ def _groups(
         return lines.sections if headed and form.group_column is None else None
     request.note(f"groups from {quoted(sheet.header[found[0]])}")
     spellings: dict[str, str] = {}
-    groups = [spellings.setdefault(cell.casefold(), cell) for cell in sheet.column(found[0])]
+    groups = [
+        spellings.setdefault(unicodedata.normalize("NFKC", cell).casefold(), cell)
+        for cell in sheet.column(found[0])
+    ]
     labelled = list(filter(None, groups))
     if groups[0] and len(set(labelled)) == len(labelled) < len(groups):  # As merged cells leave it.
         request.note("a blank group is the one above")

@@ -195,6 +195,7 @@ def test_a_big_panel_leads_with_the_riskiest_and_the_failed_and_is_never_loaded(
 ):
     count, small = 3000, forecasts().drop_vars("pit")
     big = small.isel(asset=np.r_[np.zeros(count - 2, int), 2, 1])
+    monkeypatch.setattr(panel, "_VALUES_PER_BLOCK", 2**10)  # So that dask is imported too.
     report(small)  # Imports and compiled code are not the report's memory.
     fdes.save(big.assign_coords(asset=[f"S{i}" for i in range(count)]), "result.nc")
     monkeypatch.setattr(estimates, "_MOST_BACKTESTED", 2**18)
