@@ -116,6 +116,8 @@ def _refuse_unusable(names: list[str], times: Array, prices: Array) -> None:
 def _closed_rows(names: list[str], times: Array, prices: Array) -> Array:
     """The rows, such as weekends, that only repeat the last close of every holding."""
     findings, moving, filled = Findings(), *np.zeros((2, len(times)), bool)
+    if (np.abs(np.diff(prices[:_SERIES_AT_ONCE])) > 0).any(axis=0).all():
+        return filled  # Something moves on every row, as is usual.
     for start in range(0, len(names), _SERIES_AT_ONCE):
         part = slice(start, start + _SERIES_AT_ONCE)
         moves = np.diff(prices[part], prepend=np.nan).T

@@ -40,7 +40,8 @@ _SCALES = {
 }
 _SCALE_IN_A_TITLE = (
     r"(?i)\bin (\w{3} |[$€£] ?)?(thousands|millions|billions)\b"
-    rf"|(\b{_CODE}|[$€£]|\bin) ?['’]?(000s?|k|mn?|mm|mio|bn|thousands|millions|billions)\b"
+    rf"|(\b{_CODE}|[$€£]) ?['’]?(000s?|k|mn?|mm|mio|bn|thousands|millions|billions)\b(?![&/-])"
+    r"|\bin ['’]?000s?\b"
 )
 _SIDES = {
     **dict.fromkeys(("long", "longs", "buy", "bought", "kauf", "achat"), 1),
@@ -60,9 +61,10 @@ def size_named(heading: str) -> tuple[int, str] | None:
         return None
     unclear = re.search(_UNCLEAR_SIZE, words)
     if re.search(_WEIGHTS, words):
-        return 3, "weights"
+        return 4, "weights"
     if "%" in heading or re.search(_PERCENT, words):
-        return 3 if unclear or re.search(_VALUE, words) else 4, "weights"
+        bare = not re.sub(_PERCENT, "", words)
+        return 4 if bare or unclear or re.search(_VALUE, words) else 5, "weights"
     if re.search(_SHARES, words):
         return 2, "shares"
     if re.search(_MARKET_VALUE, words):
@@ -70,8 +72,8 @@ def size_named(heading: str) -> tuple[int, str] | None:
     if re.search(_VALUE, words) or currency_in(heading):
         named = unclear or re.search(_VALUE, words)
         other = re.sub(f"{_VALUE}|{_OF_A_POSITION}", "", _without_units(words)).strip()
-        return 1 if named and not other else 4, "values"
-    return (4, "") if unclear else None
+        return 5 if other else 1 if named else 3, "values"
+    return (5, "") if unclear else None
 
 
 def bears_sign(heading: str) -> bool:
@@ -109,6 +111,12 @@ def is_unit(cell: str) -> bool:
     )
 
 
+def names_date(heading: str) -> bool:
+    """Whether this is the day on which a position was held, and not that of its purchase."""
+    pattern = r"((as ?of|cob|position|report|business) )?date|as ?of|cob"
+    return bool(re.fullmatch(pattern, plain(heading)))
+
+
 def names_currency(heading: str) -> bool:
     return plain(heading) in ("currency", "ccy", "curr", "cur", "wahrung", "devise", "moneda")
 
@@ -124,7 +132,8 @@ def is_total(cell: str) -> bool:
 
 
 def is_cash(name: str) -> bool:
-    words = set(plain(name).split()) - {*_CODES.lower().split("|"), "and", "balance", "equivalents"}
+    beside = {*_CODES.lower().split("|"), "and", "balance", "equivalents", "investments"}
+    words = set(plain(name).split()) - beside
     return len(words) == 1 and words <= {"cash", "kasse", "liquiditat", "liquidites"}
 
 
@@ -137,7 +146,7 @@ def currency_in(text: str) -> str:
 
 def scale_in(heading: str) -> float:
     """The factor that a heading such as "Value (USD m)" puts on its column."""
-    words = plain(heading).replace("m t m", "mtm")
+    words = plain(re.sub(r"(?i)\b[mk](&|-[a-z]).*?(?= |$)", "", heading))  # Not M&A or M-T-M.
     return next((factor for pattern, factor in _SCALES.items() if re.search(pattern, words)), 1.0)
 
 

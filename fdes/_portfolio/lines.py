@@ -7,7 +7,7 @@ import numpy as np
 
 from fdes._errors import DataWarning, InputError, warn
 from fdes._portfolio import headings
-from fdes._portfolio.sheet import Names, Sheet, is_amount, split_multiple
+from fdes._portfolio.sheet import Names, Rows, Sheet, is_amount, split_multiple
 from fdes._reading.cells import Table, from_rows
 from fdes._reading.numbers import Numbers
 from fdes._reading.request import Request, counted, listing, quoted
@@ -27,7 +27,8 @@ class Lines:
 
 
 def sort_lines(sheet: Sheet, sized: list[int], names: Names) -> Lines:
-    positions, totals, sections, sides, skipped = {}, {}, [], [], []
+    positions: Rows = {}
+    totals, sections, sides, skipped = {}, [], [], []
     side: int | None = 0
     section, under_side, nested = "", 0, False
     for line, row in sheet.rows.items():

@@ -118,17 +118,20 @@ def _multipliers(sheet: Sheet, request: Request) -> Array | float:
 def _warn_of_second_list(sheet: Sheet, names: Names, taken: list[int | None]) -> None:
     """Speak of names with prices and sizes of their own, beside the positions that were read."""
     held = {names.find(name) for name in sheet.column(sheet.name_column)} | {None}
-    for j in range(len(sheet.header) - 1):
+    for j, heading in enumerate(sheet.header[:-1]):
+        if j in taken or headings.names_group(heading) or headings.is_no_side(heading):
+            continue  # A side, a class or a rating may be spelled like a stock.
         pairs = [row[j : j + 2] for row in sheet.rows.values() if row[j]]
         found = {names.find(name) for name, size in pairs if is_amount(size)} - held
-        if (
-            pairs
-            and len(found) == len(pairs)
-            and j not in taken
-            and not headings.names_group(sheet.header[j])
-        ):
+        if pairs and len(found) == len(pairs):
             others = listing([name for name, _ in pairs])
             warn(f"a second list is not read: {others}. Put all in one column.", DataWarning)
+
+
+def _warn_of_several_dates(sheet: Sheet) -> None:
+    for j, heading in enumerate(sheet.header):
+        if headings.names_date(heading) and len(dates := sorted({*sheet.column(j)} - {""})) > 1:
+            warn(f"the positions of all these dates are counted: {listing(dates)}", DataWarning)
 
 
 def _scale(lines: Lines, heading: str, kind: str) -> float:
@@ -268,6 +271,7 @@ def _interpret(sheet: Sheet, names: Names, form: Form, request: Request) -> Posi
     request.note(f"{kind} from {quoted(heading)}" if heading else f"the sizes are {kind}")
     check_total(lines, sized, sizes, request)
     _warn_of_second_list(sheet, names, taken)
+    _warn_of_several_dates(sheet)
     if kind == "shares":
         sizes = sizes * _multipliers(sheet, request)
     if (scale := _scale(lines, heading, kind)) > 1:

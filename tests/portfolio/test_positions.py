@@ -46,6 +46,7 @@ def sizes(found):
         ",AAPL,IBM,BRK-B / value,1250000,-40000,500",
         "t,value / AAPL US Equity,1250000 / IBM US Equity,-40000 / BRK/B US Equity,500",
         "t,Value GBPm / AAPL,1.25 / IBM,-0.04 / BRK-B,0.0005",
+        "Held in M&G / t,Weight,USD / AAPL,1,1250000 / IBM,-1,-40000 / BRK-B,1,500",
         "t,M-T-M value / AAPL,1250000 / IBM,-40000 / BRK-B,500",
         "Holdings (USD '000) / t,value / AAPL,1250 / IBM,-40 / BRK-B,0.5",
         "t,value / AAPL,1250 / IBM,-40 / BRK-B,0.5 / All values in thousands",
@@ -169,6 +170,7 @@ def test_refusals_name_the_position(read, text, message):
     [
         ("t,value / AAPL,1 / IBM,2 / Total,5", "add up to 3"),
         ("t,value / AAPL,1 / XYZ, / IBM,2", "no positions: 'XYZ'"),
+        ("As of,t,value / 2024-03-07,AAPL,1 / 2024-03-08,IBM,2", "all these dates"),
         ("t,value,u,cost / AAPL,1,BRK-B,5 / IBM,2,,", "second list is not read: 'BRK-B'"),
     ],
 )
