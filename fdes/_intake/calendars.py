@@ -12,6 +12,7 @@ from fdes._reading.cells import runs
 from fdes._types import Array
 
 _DAY = np.timedelta64(1, "D")
+_LONGEST_HOLIDAY = 14  # In days.
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _PERIODS = {1: "a day", 7: "a week", 14: "two weeks", 30: "a month", 91: "a quarter", 365: "a year"}
 
@@ -87,6 +88,13 @@ def longer_period(times: Array, usual: float) -> str | None:
         span = f"from {show_label(times[start])} to {show_label(times[stop])}"
         return f"has a period of {_period(np.median(gaps[start:stop]))} {span}"
     return None
+
+
+def breaks(times: Array) -> Array:
+    """The rows that follow a gap longer than any holiday, and than a few of their periods."""
+    gaps = np.diff(times) / _DAY
+    long = np.flatnonzero(gaps > _LONGEST_HOLIDAY)
+    return long[gaps[long] > 4 * np.median(gaps)] + 1 if len(long) else long
 
 
 def _bound(flag: str, text: str) -> pd.Period:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdes._errors import DataWarning, warn
 from fdes._intake.calendars import (
+    breaks,
     closed_days,
     common_holidays,
     interpolates_weekends,
@@ -23,6 +24,7 @@ from fdes._reading.request import Request, quoted
 from fdes._types import Array
 
 STALE_RETURNS = 5
+_LEAP = 6  # Times the median move, which about one day in a hundred exceeds.
 SAMPLED_SERIES = 50
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
 
@@ -122,6 +124,7 @@ class Findings:
     periods: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     padded: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     strays: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+    leaps: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     keeps_closed_days: bool = False  # For an update of forecasts that counted them.
 
     def without_closed_days(self, names: Sequence[str], times: Array, changes: Array) -> Array:
@@ -152,8 +155,20 @@ class Findings:
             self.strays[names[i]] = [(abs(value), f"{value:.10g} in {quoted(names[i])}")]
         if (weekday := weekdays(times)) is None:
             return
+        self._look_for_leaps(names, times, changes)
         for i in np.flatnonzero(interpolates_weekends(weekday, changes)).tolist():
             self.padded[names[i]] = [(0, f"{names[i]} moves on Sundays just as on Saturdays")]
+
+    def _look_for_leaps(self, names: Sequence[str], times: Array, changes: Array) -> None:
+        """Large moves that span a break in the data."""
+        seen = ~np.isnan(changes)
+        holed = np.count_nonzero(seen[1:] & ~seen[:-1], axis=0) > ~seen[:1].any(axis=0)
+        for i in np.flatnonzero(holed | bool(len(breaks(times)))).tolist():
+            own, sizes = times[seen[:, i]], np.abs(changes[seen[:, i], i])
+            for row in breaks(own):
+                if sizes[row] > _LEAP * np.median(sizes) > 0:
+                    span = f"from {show_label(own[row - 1])} to {show_label(own[row])}"
+                    self.leaps.setdefault(names[i], []).append((sizes[row], f"{names[i]} {span}"))
 
     def look_at_periods(self, names: Sequence[str], times: Array, values: Array) -> None:
         if times.dtype.kind != "M" or len(times) < 4:
@@ -219,6 +234,10 @@ class Findings:
             "values far beyond all others": (
                 self.strays,
                 "They were kept; if they are codes for a gap, give --missing, or NaN in Python.",
+            ),
+            "large moves across a break in the data": (
+                self.leaps,
+                "Each counts as one period's; fill the break, or start after it.",
             ),
             "periods longer than the rows'": (
                 self.periods,

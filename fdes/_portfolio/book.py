@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import DataWarning, InputError, check_number, note, warn
-from fdes._intake.calendars import longer_period, spacing
+from fdes._intake.calendars import breaks, longer_period, spacing
 from fdes._intake.kinds import doubts, warn_of_doubts
 from fdes._intake.quality import Findings, some, split_like
 from fdes._labels import show_label
@@ -22,7 +22,6 @@ SHORTEST_HISTORY = 250
 _FEWEST_FOR_PROXY = 20
 _SHAPE_ROWS = 1000
 _SERIES_AT_ONCE = 100
-_LONGEST_BREAK = np.timedelta64(14, "D")  # Longer than any exchange's holiday.
 _WEIGHT_SLACK = 0.0101  # Three weights of 33% are a whole book.
 
 
@@ -133,13 +132,12 @@ def _warn_of_breaks(times: Array, all_times: Array) -> None:
     """Speak of stretches without any of the book's prices, whose moves count as one period's."""
     if times.dtype.kind != "M" or len(times) < 4:
         return
-    gaps = np.diff(times)
     if case := longer_period(times, spacing(all_times)):
         warn(f"the book {case}, and so have its VaR and ES.", DataWarning)
-    elif gaps[i := gaps.argmax()] > max(_LONGEST_BREAK, 4 * np.median(gaps)):
+    elif len(after := breaks(times)):
         warn(
-            f"the book has no prices between {show_label(times[i])} and "
-            f"{show_label(times[i + 1])}. The whole move counts as one period's.",
+            f"the book has no prices between {show_label(times[after[-1] - 1])} and "
+            f"{show_label(times[after[-1]])}. The whole move counts as one period's.",
             DataWarning,
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdes._errors import InputError
+from fdes._errors import DATA_WARNINGS, InputError, data_warnings
 from fdes._report.book_table import book_rows
 from fdes._report.standings import backtest_rows, comparison_rows
 from fdes._report.tails import extremes_rows
@@ -47,8 +47,9 @@ def _next_period(result: xr.Dataset) -> xr.Dataset:
 
 def _risk_rows(result: xr.Dataset) -> pd.DataFrame:
     if "ES_stress" in result:
-        calm = _risk_rows(result.drop_dims("stress"))
-        rows = pd.concat([calm, _risk_rows(stressed(result))], ignore_index=True)
+        calm, dated = _risk_rows(result.drop_dims("stress")), result.variables.keys() & {"as_of"}
+        after = _risk_rows(stressed(result).assign({name: result[name] for name in dated}))
+        rows = pd.concat([calm, after], ignore_index=True)
         order = dict.fromkeys([*calm.columns[:1], "stress", *rows])
         by_series = np.argsort(pd.factorize(rows[calm.columns[0]])[0], kind="stable")
         return rows.loc[by_series, list(order)].fillna({"stress": ""}).reset_index(drop=True)
@@ -82,7 +83,9 @@ _BUILDERS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
 def about(result: xr.Dataset) -> dict[str, Any]:
     """What a table's reader must know of where it came from."""
     known = (name for name in _ABOUT if name in result.attrs)
-    return {name.replace("_", " "): np.asarray(result.attrs[name]).item() for name in known}
+    found = {name.replace("_", " "): np.asarray(result.attrs[name]).item() for name in known}
+    lines = data_warnings(result.attrs).get(DATA_WARNINGS, "").splitlines()
+    return found | {f"warning {i}": line for i, line in enumerate(lines, 1)}
 
 
 def table(result: xr.Dataset, path: FilePath | None = None) -> pd.DataFrame:
@@ -94,7 +97,7 @@ def table(result: xr.Dataset, path: FilePath | None = None) -> pd.DataFrame:
     ----------
     result : an estimate, forecasts, a backtest, extremes or a portfolio.
     path : also write the table, as ``.csv`` or ``.xlsx``. A workbook has a second sheet that
-        names the input and the model.
+        names the input and the model, and repeats the warnings about the data.
 
     >>> r = fdes.returns(fdes.datasets.load("indices"))
     >>> rows = fdes.table(fdes.Historical().fit(r).predict(), "risk.xlsx")

@@ -173,3 +173,15 @@ def test_the_dates_of_claims_are_no_calendars(csv):
 def test_yields_that_stand_still_together_show_no_holidays():
     yields = pd.DataFrame({"a": 3 + 0.04 * WALK, "b": 4 + 0.04 * WALK}, DAYS).round(2)
     fdes.Historical().fit(fdes.returns(yields, holds="differences"))
+
+
+@pytest.mark.parametrize("only_one", [False, True])
+def test_a_move_across_a_break_is_named_in_the_terminal_and_the_workbook(csv, tmp_path, only_one):
+    prices = pd.DataFrame({"A": 100 + WALK + 20 * (np.arange(len(WALK)) > 150)}, DAYS)
+    prices.iloc[100:200] = np.nan
+    prices = prices.assign(B=100 - WALK) if only_one else prices.dropna()
+    span = f"A from {DAYS[99]:%F} to {DAYS[200]:%F}"
+    book = tmp_path / "risk.xlsx"
+    options = "--model", "historical", "--table", book
+    assert span in run("estimate", csv(prices, index=prices.index), *options).output
+    assert span in pd.read_excel(book, "About").value.iloc[-1]
