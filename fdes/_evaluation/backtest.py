@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._errors import DataWarning, InputError, check_choice, check_count, warn
+from fdes._errors import InputError, check_choice, check_count
 from fdes._evaluation import coverage, shortfall
 from fdes._evaluation.esr import VERSIONS, esr_test
 from fdes._evaluation.forecasts import (
@@ -21,8 +21,7 @@ from fdes._evaluation.forecasts import (
 )
 from fdes._evaluation.overall import overall
 from fdes._evaluation.record import MIXED_UNITS, Outcome, Record, Untestable
-from fdes._intake.calendars import closed_days, name_days, weekdays
-from fdes._intake.quality import SAMPLED_SERIES
+from fdes._intake.response import review_outcomes
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.schema import Variable
 from fdes._status import FEW_TAIL_OBSERVATIONS, Failure
@@ -167,21 +166,6 @@ def _last_judged(checked: Forecasts) -> dict[str, xr.Variable]:
     return as_of(loss.where(var.notnull()).transpose(checked.dim, ...), checked.dim)
 
 
-def _warn_of_closed_days(checked: Forecasts) -> None:
-    """Rows for days without trading can never be hits, and so flatter VaR."""
-    loss = checked.arrays["loss"].transpose(..., checked.dim)
-    if loss.chunks is not None or (weekday := weekdays(loss[checked.dim].values)) is None:
-        return
-    for series in loss.values.reshape(-1, len(weekday))[:SAMPLED_SERIES]:
-        if days := closed_days(weekday, series):
-            warn(
-                f"the loss is zero on {name_days(days)}. These rows count as days, so that VaR "
-                "looks safer than it is; take them out.",
-                DataWarning,
-            )
-            return
-
-
 def _refuse_mixed_units(note: xr.DataArray) -> None:
     """Refuse at once if no series can be judged for it. Otherwise each series' `note` tells."""
     if note.chunks is None and np.char.endswith(note.values, MIXED_UNITS).all():
@@ -246,7 +230,8 @@ def backtest(
     check_choice("covariance", covariance, ("default", "simple"))
     chosen = _choose(tests, _available(seed, covariance))
     checked = read_forecasts(forecasts, "forecasts")
-    _warn_of_closed_days(checked)
+    if "fdes_kind" not in forecasts.attrs:
+        review_outcomes(checked.arrays["loss"], checked.dim, checked.horizon)
     function = partial(_backtest_series, chosen, checked.horizon, checked.var_alone, same_units)
     result = checked.judge(function, VARIABLES, {"test": list(chosen)})
     result = result.assign(_last_judged(checked))

@@ -11,9 +11,7 @@ import xarray as xr
 
 from fdes._errors import DataWarning, InputError, note, warn
 from fdes._intake.book_record import record_of
-from fdes._intake.calendars import between, closed_days, name_days, weekdays
-from fdes._intake.kinds import doubts, warn_of_doubts
-from fdes._intake.labels import as_matrix
+from fdes._intake.calendars import between
 from fdes._intake.tables import load_table, span
 from fdes._reading.files import is_netcdf
 from fdes._reading.request import listing, quoted
@@ -31,6 +29,9 @@ NAMES = {
     "horizon": ("horizon",),
     "asset": ("asset", "ticker", "symbol", "series", "desk", "portfolio"),
 }
+# What desks add to those names, as in "Hypothetical P&L" and "1d VaR 99% (USD)".
+_LEVEL = r"(?<![\d.,])(?:9\d(?:[._,]\d+)?(?!\d| ?d)|\d\d?(?:[.,]\d+)?(?= ?%))"
+_QUALIFIERS = rf"{_LEVEL}|hypo[a-z]*|clean|actual|daily|1.?d(ay)?|usd|eur|gbp|chf|jpy|[\W_]"
 
 
 def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
@@ -42,8 +43,10 @@ def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
     for role, names in NAMES.items():
         if role in rename or (outcome_named and role in ("loss", "return")):
             continue
-        free = (name for name in columns if name not in rename.values())
+        free = [name for name in columns if name not in rename.values()]
         found = [name for name in free if re.sub(r"[\W_]", "", name.lower()) in names]
+        if not found and (role == "VaR" or (role == "return" and "loss" not in roles)):
+            found = [name for name in free if re.sub(_QUALIFIERS, "", name.lower()) in names]
         if len(found) > 1:
             raise InputError(f"any of {listing(found)} could be {role}; say --use {role}=NAME")
         if found:
@@ -57,6 +60,15 @@ def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
     if "ES" not in roles:
         note("  No column is named ES, so VaR alone is tested; --use ES=NAME names one.")
     return roles
+
+
+def _warn_of_other_levels(data: xr.Dataset) -> None:
+    """Basel has VaR at 99% beside ES at 97.5%, which no one backtest can judge."""
+    for heading in (array.attrs.pop("heading", "") for array in data.data_vars.values()):
+        if data["alpha"].size == 1 and (found := re.search(_LEVEL, heading.lower())):
+            share, alpha = float(re.sub("[_,]", ".", found[0])) / 100, data["alpha"].item()
+            if not np.isclose(level := min(share, 1 - share), alpha):
+                warn(f"{quoted(heading)} is tested at alpha={alpha:g}, not {level:g}.", DataWarning)
 
 
 def _name(label: Any) -> str:
@@ -92,6 +104,8 @@ def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
         names = [_name(label) for label in data["asset"].values]
         data = data.assign_coords(asset=np.array(names, object))
     for name in data.data_vars.keys() & {"loss", "VaR", "ES"}:
+        if name != "loss":
+            data[name].attrs["heading"] = roles[name]
         if roles["VaR"] in table.attrs.get("percent", ()):
             data[name].attrs["units"] = "percent"
     if "horizon" in rows:
@@ -99,24 +113,6 @@ def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
             raise InputError("its horizon must be one whole number of periods")
         data.attrs["horizon"] = int(horizons.iloc[0])
     return data
-
-
-def _review_outcomes(data: xr.Dataset, horizon: int) -> None:
-    """Warn of losses that are levels, or that count days on which nothing could be lost."""
-    loss = data["loss"].isel(alpha=0, missing_dims="ignore")
-    values, names = as_matrix(loss, "time")
-    if horizon == 1:  # Losses that overlap wander too.
-        warn_of_doubts(doubts(values, names, "losses"), "losses")
-    if (weekday := weekdays(loss["time"].to_numpy())) is None:
-        return
-    for name, series in zip(names, values.T, strict=True):
-        if days := closed_days(weekday, series):
-            warn(
-                f"{quoted(name)} is zero on {name_days(days)}. Closed days make breaches seem "
-                "rarer than they are; remove those rows.",
-                DataWarning,
-            )
-            return
 
 
 def _at_levels(data: xr.Dataset, alpha: tuple[float, ...]) -> xr.Dataset:
@@ -147,9 +143,11 @@ def load_forecasts(
     try:
         if isinstance(data, pd.DataFrame):
             data = _from_table(data, rename)
-        return _at_levels(data, alpha).assign_attrs(input=data.attrs.get("input", path.name))
+        data = _at_levels(data, alpha)
     except InputError as error:
         raise InputError(f"cannot backtest {path}: {error}") from None
+    _warn_of_other_levels(data)
+    return data.assign_attrs(input=data.attrs.get("input", path.name))
 
 
 def restated(data: xr.Dataset, negative: bool, horizon: int | None) -> xr.Dataset:
@@ -158,8 +156,6 @@ def restated(data: xr.Dataset, negative: bool, horizon: int | None) -> xr.Datase
         if horizon not in (None, own := data.attrs.get("horizon", 1)):
             raise InputError(f"--horizon {horizon} contradicts forecasts made for horizon {own}")
         return data
-    if "loss" in data and "time" in data["loss"].dims:
-        _review_outcomes(data, horizon or data.attrs.get("horizon", 1))
     data = data.assign({key: -data[key] for key in ("VaR", "ES") if negative and key in data})
     return data if horizon is None else data.assign_attrs(horizon=horizon)
 

@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import DataWarning, InputError, warn
-from fdes._intake.labels import over_series
+from fdes._intake.calendars import closed_days, name_days, weekdays
+from fdes._intake.kinds import doubts, warn_of_doubts
+from fdes._intake.labels import as_matrix, over_series
 from fdes._intake.quality import Findings, some, warn_of_codes, warn_of_holidays
 from fdes._intake.shapes import Shape
 from fdes._reading.request import quoted
@@ -110,3 +112,22 @@ def review(
     if "holds" in y.attrs:
         return y
     return over_series(_Review(tail, strict, _shared_columns(X, y, dim)), y, dim)
+
+
+def review_outcomes(loss: xr.DataArray, dim: str, horizon: int) -> None:
+    """Warn of a backtest's losses that are levels, or that count days without trading."""
+    if loss.chunks is not None:
+        return
+    values, names = as_matrix(loss.isel(alpha=0, missing_dims="ignore"), dim)
+    if horizon == 1:  # Losses that overlap wander too.
+        warn_of_doubts(doubts(values, names, "losses"), "losses")
+    if (weekday := weekdays(loss[dim].to_numpy())) is None:
+        return
+    for name, series in zip(names, values.T, strict=True):
+        if days := closed_days(weekday, series):
+            warn(
+                f"{quoted(name)} is zero on {name_days(days)}. Closed days make hits seem rarer "
+                "than they are; remove those rows.",
+                DataWarning,
+            )
+            return

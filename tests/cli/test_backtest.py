@@ -152,7 +152,9 @@ def test_bad_input(line, message):
         (lambda t: t, "", None),
         (lambda t: t.assign(VaR=t.VaR.where(t.pnl > -1, 0)), "", "VaR is zero or negative"),
         (lambda t: t.assign(ES=t.VaR[-50:] + 1), "", "dates with VaR but no ES"),
-        (lambda t: t.asfreq("D").fillna({"pnl": 0}).ffill(), "", "loss is zero on weekends"),
+        (lambda t: t.asfreq("D").fillna({"pnl": 0}).ffill(), "", "is zero on weekends"),
+        (lambda t: t.set_axis(["Hypothetical P&L", "1d VaR 99% (USD)"], axis=1), "", None),
+        (lambda t: t.set_axis(["pnl", "VaR_97_5"], axis=1), "", "at alpha=0.01, not 0.025"),
         (lambda t: t, "--negative", "leave out --negative"),
     ],
 )
