@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from fdes._errors import InputError, check_count, check_number
-from fdes._intake import fdata
+from fdes._intake import fdata, grids
 from fdes._numerics import curves as curve_loops
 from fdes._settings import Custom, Settings
 from fdes._types import Array
@@ -44,13 +44,6 @@ class Semimetric(Settings, ABC):
         return len(grid)
 
 
-def _trapezoid_weights(grid: Array) -> Array:
-    if len(grid) == 1:
-        return np.ones(1)
-    edges = np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
-    return np.diff(edges)
-
-
 def _principal_map(spread: Array, transform: Array, n_components: int) -> Array:
     """The map to the leading principal components of transformed curves, from their covariance."""
     return curve_loops.principal_map(spread, transform, n_components, _NEGLIGIBLE)
@@ -65,7 +58,7 @@ class L2(Semimetric):
     """
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
-        return np.diag(np.sqrt(_trapezoid_weights(grid)))
+        return np.diag(np.sqrt(grids.trapezoid_weights(grid)))
 
 
 @dataclass(frozen=True)
@@ -101,7 +94,7 @@ class PCA(_Components):
 def _path_transform(decay: float, grid: tuple[float, ...]) -> Array:
     discount = decay ** np.arange(len(grid), 0.0, -1)
     cumulate = np.tril(np.ones((len(grid), len(grid))))
-    return discount[:, None] * cumulate * np.sqrt(_trapezoid_weights(np.array(grid)))
+    return discount[:, None] * cumulate * np.sqrt(grids.trapezoid_weights(np.array(grid)))
 
 
 @dataclass(frozen=True)
@@ -139,7 +132,7 @@ class PLS(_Components):
     """
 
     def learn(self, curves: Array, grid: Array, loss: Array) -> Array:
-        root = np.sqrt(_trapezoid_weights(grid))
+        root = np.sqrt(grids.trapezoid_weights(grid))
         covariance = curve_loops.covariance(curves) * np.outer(root, root)
         cross = (loss - loss.mean()) @ curves * root / len(loss)
         floor = _NEGLIGIBLE * np.trace(covariance)

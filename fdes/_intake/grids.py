@@ -106,3 +106,11 @@ def with_positions(array: xr.DataArray, along: Hashable) -> xr.DataArray:
         return array
     grid = positions(array[along].values)
     return array if grid is None else array.assign_coords({along: grid})
+
+
+def trapezoid_weights(grid: Array) -> Array:
+    """The stretch of a curve that each point stands for."""
+    if len(grid) == 1:
+        return np.ones(1)
+    edges = np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
+    return np.diff(edges)

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fdes._errors import check_choice
+from fdes._intake.grids import trapezoid_weights
 from fdes._report import style
 from fdes._report.fitted import learned
 from fdes._report.selection import chosen_labels, narrow, settle
@@ -44,7 +45,7 @@ def _draw_points(ax: Axes, percent: xr.DataArray) -> str:
         ax.bar(x, percent, 0.6, color=style.BLUE)
         return "Covariate, raised by one unit"
     # A point's weight grows with the stretch of the curve that it stands for.
-    stretch = np.convolve(np.diff(labels.values.astype(float)), [0.5, 0.5]) if len(x) > 1 else 1.0
+    stretch = trapezoid_weights(labels.values.astype(float))
     ax.plot(x, percent * np.median(stretch) / stretch, **style.line_style(0, marked=len(x) <= 50))
     return "Point of the curve, raised by one unit"
 
