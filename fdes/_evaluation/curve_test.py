@@ -189,4 +189,5 @@ def curve_test(
     about = Variable((), "p-value adjusted for the number of series (false discovery rate)")
     result["p_adjusted"] = p.dims, values, about.attrs("1")
     warn_of(result.status, "tests")
-    return result[["p_value", "p_adjusted", "statistic", "n_observations", "status"]]
+    names = ["p_value", "p_adjusted", "statistic", "n_observations", "status", "as_of"]
+    return result[[name for name in names if name in result]]

@@ -18,7 +18,7 @@ _MEANINGS = {
     r"(l|eur|t|h)ibor(\d+[wm])?|sofr|sonia|estr|effr|govt|cds|t\d+y\w+|usgg\d\w+|interest$|"
     r"(\d+[dwm]|treasury|bond|bank|base|interest|swap|policy|funds|bill|"
     r"deposit|repo|mortgage|inflation) rates?|"
-    r"fed ?funds|breakeven|(dgs|mortgage|irlt[a-z]*)\d+\w*|"
+    r"fed ?funds|breakeven|tnx|tyx|fvx|irx|(dgs|mortgage|irlt[a-z]*)\d+\w*|"
     r"\d+ ?(y|yr|years?|mo|months?)|y\d\d|[a-z]{2,3}\d\d?y[rt]?",
     "cash": r"rf|risk ?free( rate)?|cash|t ?bills?",
     "gain": _RESULT,

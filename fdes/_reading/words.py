@@ -71,7 +71,7 @@ _FIELDS = {
         shares outstanding, 成交额""",
     Field.OTHER: """prev close, previous close, pre close, vortag, size, dividends, dividend, retx,
         stock splits, splits, capital gains, change, chg, var, variation, variacion, veranderung,
-        spread, vwap, premed, avg price, average price, bid, ask, adj factor""",
+        spread, vwap, premed, avg price, average price, bid, ask, adj factor, market cap, p e""",
 }
 FIELDS = {phrase: field for field, text in _FIELDS.items() for phrase in _phrases(text)}
 VOLUMES = _phrases("volume, volumen, volumi, wolumen, umsatz, turnover")

@@ -58,6 +58,7 @@ def test_stress_and_the_history_test_are_pythons(y):
     np.testing.assert_array_equal(stored.ES_stress, risk.ES)
     np.testing.assert_array_equal(stored.test_p_value, fdes.curve_test(y).p_value)
     np.testing.assert_allclose(pd.read_csv("risk.csv").ES[[1, 2, 4, 5]], risk.ES.values.ravel())
+    assert set(pd.read_csv("risk.csv").date) == {str(fdes.curve_test(y).as_of.values[0])[:10]}
     assert f"{risk.ES[0, 0].item():#.4g}" in text
     assert "volatility stays at today's level" in text
     assert "Risk after -3,-5,2" in build_page(stored, "risk")

@@ -38,6 +38,13 @@ from fdes._status import Status, is_thin
 from fdes._types import Array
 
 
+def _in_words(hypothesis: Any, terms: Any, value: Any) -> str:
+    if not isinstance(hypothesis, str) or np.any(value):
+        return "the given restrictions hold"
+    which = "slopes" if terms is None else f"coefficients of {', '.join(np.atleast_1d(terms))}"
+    return f"the {which} are {'zero' if hypothesis == 'zero' else 'the same in the intervals'}"
+
+
 def _is_interval(pair: Any) -> bool:
     is_pair = isinstance(pair, tuple | list) and len(pair) == 2
     return is_pair and all(isinstance(end, numbers.Real) for end in pair)
@@ -112,7 +119,10 @@ class InterquantileFit(Fit):
                 'fdes.Filtered(model, "gjr").fit(y, X).wald(...)',
                 EstimationWarning,
             )
-        return result.assign_attrs(title="Wald test on interquantile regression coefficients")
+        return result.assign_attrs(
+            title="Wald test on interquantile regression coefficients",
+            hypothesis=_in_words(hypothesis, terms, value),
+        )
 
 
 @dataclass(frozen=True)

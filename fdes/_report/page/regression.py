@@ -140,17 +140,19 @@ def _tell_wald(page: Page, roster: Roster) -> bool:
 
 
 def tell_wald(page: Page, result: xr.Dataset) -> None:
-    """The page of a Wald test on its own, which does not record its hypothesis."""
+    """The page of a Wald test on its own."""
+    said = result.attrs.get("hypothesis")
+    claim = f"The hypothesis that {said}" if said else "The hypothesis"
     roster, page.title = Roster.of(result, "p_value"), "Wald test"
     statistic, freedom, p = (roster.flat(n) for n in ("statistic", "degrees_of_freedom", "p_value"))
     if not (tested := np.count_nonzero(~np.isnan(p))):
         page.answer("The test could not be run.")
     elif len(roster) == 1:
         outcome = "rejected" if p[0] < 0.05 else "not rejected"
-        page.answer(f"The hypothesis is {outcome} at 5% ({p_words(p[0])}).")
+        page.answer(f"{claim} is {outcome} at 5% ({p_words(p[0])}).")
     else:
         page.answer(
-            f"The hypothesis is rejected at 5% in {(p < 0.05).sum():,} of {tested:,} series; "
+            f"{claim} is rejected at 5% in {(p < 0.05).sum():,} of {tested:,} series; "
             f"chance alone would give about {0.05 * tested:,.1f}."
         )
     if "clustered" in result.coords and result["clustered"].any():
