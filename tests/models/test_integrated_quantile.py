@@ -7,9 +7,7 @@ from fdes._numerics.optimal_weights import pareto_shape
 from tests.reference import oracle, table
 
 PAPER = {"alpha": 0.1, "n_quantiles": 25, "grid": "right"}
-MIXTURE = hasattr(stats, "Mixture") and stats.Mixture(
-    [stats.Normal(), stats.Normal(mu=-1.881, sigma=0.2)], weights=[0.95, 0.05]
-)
+MIXTURE = stats.Mixture([stats.Normal(), stats.Normal(mu=-1.881, sigma=0.2)], weights=[0.95, 0.05])
 
 
 @pytest.fixture(scope="module")
@@ -30,10 +28,7 @@ def sample():
         (stats.norm(), "lower", 3.601, 1.4, 1.4, 1.4),
         (stats.gumbel_r(), "lower", 1.608, 2.9, 2.9, 2.9),
         (stats.expon(), "upper", 17.474, 0.2, 0.2, 0.2),
-        pytest.param(
-            *(MIXTURE, "lower", 2.147, 25.7, 22.7, 16.7),
-            marks=pytest.mark.skipif(not MIXTURE, reason="needs SciPy 1.15"),
-        ),
+        (MIXTURE, "lower", 2.147, 25.7, 22.7, 16.7),
     ],
 )
 def test_table_1_of_the_paper(law, tail, variance, signed, nonnegative, mixture):
