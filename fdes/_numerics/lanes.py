@@ -158,6 +158,22 @@ def count_bits(_: Any, bits: Any) -> Any:
     return types.intp(types.intp), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
 
 
+def _store_by_halves(builder: Any, place: Any, values: Any, bits: Any) -> None:
+    """AVX2 cannot compress, but it can permute four numbers, as pairs of floats, by a table."""
+    order, floats = ir.VectorType(cgutils.int32_t, 8), ir.VectorType(ir.FloatType(), 8)
+    chosen = ([i for i in range(8) if mask >> i // 2 & 1] for mask in range(16))
+    orders = ir.Constant.literal_array([order((row + [0] * 8)[:8]) for row in chosen])
+    table = cgutils.global_constant(builder, "fdes.orders", orders)
+    for first in (0, 4):
+        mask = builder.and_(builder.lshr(bits, bits.type(first)), bits.type(15))
+        lanes = ir.VectorType(cgutils.int32_t, 4)(list(range(first, first + 4)))
+        half = builder.bitcast(builder.shuffle_vector(values, values, lanes), floats)
+        moves = builder.load(builder.gep(table, [bits.type(0), mask]))
+        packed = _call(builder, "llvm.x86.avx2.permps", floats, half, moves)
+        builder.store(packed, builder.bitcast(place, floats.as_pointer()), align=8)
+        place = builder.gep(place, [builder.ctpop(mask)])
+
+
 @intrinsic
 def store_chosen(_: Any, array: Any, start: Any, stop: Any, lanes: Any, bits: Any) -> Any:
     """Write the lanes of `bits` side by side from `start`; spoils up to WIDTH before `stop`."""
@@ -171,15 +187,18 @@ def store_chosen(_: Any, array: Any, start: Any, stop: Any, lanes: Any, bits: An
                 exact = "llvm.masked.compressstore.v8f64"
                 _call(builder, exact, ir.VoidType(), values, place, chosen)
             with inside:
-                if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
+                features = context.codegen().magic_tuple()[2].split(",")
+                if "+avx512f" in features:
                     compress = "llvm.x86.avx512.mask.compress.v8f64"
                     packed = _call(builder, compress, _VECTOR, values, values, chosen)
                     builder.store(packed, pointer, align=8)
-                    return
-                for lane in map(cgutils.int32_t, range(WIDTH)):
-                    builder.store(builder.extract_element(values, lane), place)
-                    step = builder.zext(builder.extract_element(chosen, lane), cgutils.intp_t)
-                    place = builder.gep(place, [step])
+                elif "+avx2" in features:
+                    _store_by_halves(builder, place, values, arguments[4])
+                else:
+                    for lane in map(cgutils.int32_t, range(WIDTH)):
+                        builder.store(builder.extract_element(values, lane), place)
+                        step = builder.zext(builder.extract_element(chosen, lane), cgutils.intp_t)
+                        place = builder.gep(place, [step])
 
     signature = types.void(array, types.intp, types.intp, _LANES, types.intp)
     return (signature, build) if _is_vector(array) else None
