@@ -38,9 +38,9 @@ def _later_columns(attrs: dict[Hashable, Any]) -> tuple[str, ...]:
     if attrs.get("fdes_kind") != "estimate":
         return ()
     model = str(attrs.get("model"))
-    had_limits = "bootstrap" in attrs or model.startswith("Extreme")
-    limits = () if had_limits else ("_lower", "_upper")
-    return *limits, *["_se"] * ("Garch" in model), "test_p_value", "test_status"
+    limits = () if "bootstrap" in attrs or "Extreme" in model else ("_lower", "_upper")
+    errors = ("_se",) if "Garch" in model else ()
+    return *limits, *errors, "_by_level", "test_p_value", "test_status"
 
 
 def write_tidy(result: xr.Dataset, path: FilePath) -> None:

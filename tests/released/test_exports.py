@@ -18,6 +18,13 @@ HEADERS = {
         f"asset,direction,position,alpha,lag,score,{RISK},curve,"
         f"VaR_lower,VaR_upper,ES_lower,ES_upper,{NEXT},VaR_next_lower"
     ),
+    "estimate prices.csv --model extreme --volatility ewma": (
+        "asset,alpha,recursion_term,VaR,VaR_lower,VaR_upper,ES,ES_lower,ES_upper,expectile,XES,"
+        "matched_alpha,tail_index,tail_count,status,status_meaning,VaR_next,VaR_next_lower,"
+        "VaR_next_upper,ES_next,ES_next_lower,ES_next_upper,expectile_next,XES_next,"
+        "matched_alpha_next,tail_index_next,tail_count_next,status_next,status_next_meaning,k,"
+        "threshold,window_start,window_end,n_effective"
+    ),
     "backtest f.nc": "asset,alpha,test,statistic,p_value,p_value_one_sided,reason,hits",
 }
 
