@@ -62,11 +62,11 @@ def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
     return roles
 
 
-def _warn_of_other_levels(data: xr.Dataset) -> None:
+def _warn_of_other_levels(headings: list[str], levels: xr.DataArray) -> None:
     """Basel has VaR at 99% beside ES at 97.5%, which no one backtest can judge."""
-    for heading in (array.attrs.pop("heading", "") for array in data.data_vars.values()):
-        if data["alpha"].size == 1 and (found := re.search(_LEVEL, heading.lower())):
-            share, alpha = float(re.sub("[_,]", ".", found[0])) / 100, data["alpha"].item()
+    for heading in headings:
+        if levels.size == 1 and (found := re.search(_LEVEL, heading.lower())):
+            share, alpha = float(re.sub("[_,]", ".", found[0])) / 100, levels.item()
             if not np.isclose(level := min(share, 1 - share), alpha):
                 warn(f"{quoted(heading)} is tested at alpha={alpha:g}, not {level:g}.", DataWarning)
 
@@ -75,9 +75,8 @@ def _name(label: Any) -> str:
     return from_spreadsheet_text(label) if isinstance(label, str) else f"{label:.15g}"
 
 
-def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
+def _from_table(table: pd.DataFrame, roles: Mapping[str, str]) -> xr.Dataset:
     """A Dataset from one row for each date, and perhaps for each asset and level."""
-    roles = _roles(list(table.columns), rename)
     for role in roles.keys() - {"asset"}:
         if not pd.api.types.is_numeric_dtype(table[roles[role]]):
             raise InputError(f"the column {quoted(roles[role])} holds text, not numbers")
@@ -104,8 +103,6 @@ def _from_table(table: pd.DataFrame, rename: Mapping[str, str]) -> xr.Dataset:
         names = [_name(label) for label in data["asset"].values]
         data = data.assign_coords(asset=np.array(names, object))
     for name in data.data_vars.keys() & {"loss", "VaR", "ES"}:
-        if name != "loss":
-            data[name].attrs["heading"] = roles[name]
         if roles["VaR"] in table.attrs.get("percent", ()):
             data[name].attrs["units"] = "percent"
     if "horizon" in rows:
@@ -140,13 +137,15 @@ def load_forecasts(
     else:
         named = {"asset_column": rename["asset"]} if "asset" in rename else {}
         data = load_table([path], reading | named)
+    roles: dict[str, str] = {}
     try:
         if isinstance(data, pd.DataFrame):
-            data = _from_table(data, rename)
+            roles = _roles(list(data.columns), rename)
+            data = _from_table(data, roles)
         data = _at_levels(data, alpha)
     except InputError as error:
         raise InputError(f"cannot backtest {path}: {error}") from None
-    _warn_of_other_levels(data)
+    _warn_of_other_levels([roles[key] for key in ("VaR", "ES") if key in roles], data["alpha"])
     return data.assign_attrs(input=data.attrs.get("input", path.name))
 
 

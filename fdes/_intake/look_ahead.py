@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fdes._errors import DataWarning, warn
@@ -15,8 +16,7 @@ _TELLING = 0.5  # Five standard errors at the fewest rows. Nothing known predict
 
 
 def _ranks(values: Array) -> Array:
-    ordered = np.sort(values)
-    ranks = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")
+    ranks = pd.Series(values).rank().to_numpy()
     centred = ranks - ranks.mean()
     return centred / max(np.linalg.norm(centred), 1.0)
 
