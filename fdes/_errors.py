@@ -4,7 +4,7 @@ import inspect
 import logging
 import numbers
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -56,10 +56,24 @@ class DataWarning(UserWarning):
     """
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the line of the user's code that called into fdes."""
+def warn(
+    message: str | Warning,
+    category: type[Warning],
+    *,
+    code: str = "",
+    series: Iterable[Any] = (),
+    cases: Iterable[str] = (),
+) -> None:
+    """Warn at the line of the user's code that called into fdes, or pass on a caught warning.
+
+    For ``--json``: `code` names the kind of trouble for good, `series` are all that have it, and
+    `cases` are all of a list that the message cuts short.
+    """
+    if not isinstance(message, Warning):
+        message = category(message)
+        vars(message).update(code=code, series=list(map(str, series)), cases=list(cases))
     if issubclass(category, DataWarning):
-        _recorded.get([]).append(" ".join(message.split()))
+        _recorded.get([]).append(" ".join(str(message).split()))
     package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back

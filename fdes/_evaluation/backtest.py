@@ -234,7 +234,7 @@ def backtest(
         review_outcomes(checked.arrays["loss"], checked.dim, checked.horizon)
     function = partial(_backtest_series, chosen, checked.horizon, checked.var_alone, same_units)
     result = checked.judge(function, VARIABLES, {"test": list(chosen)})
-    result = result.assign(_last_judged(checked))
+    result = result.assign_coords(_last_judged(checked))
     _refuse_mixed_units(result["note"])
     if keep_record:
         result = result.assign(_kept_record(checked))

@@ -140,8 +140,9 @@ def with_backtests(comparison: xr.Dataset, backtests: Mapping[str, xr.Dataset]) 
     """The comparison, with the verdicts on each model's own whole record along `model`."""
     shared = {d: index for d, index in comparison.indexes.items() if d not in PAIRS}
     dated = ["as_of"] * all("as_of" in result for result in backtests.values())
-    verdicts = [result[[*_VERDICTS, *dated]].sel(shared) for result in backtests.values()]
-    return comparison.assign(xr.concat(verdicts, "model", data_vars="all").data_vars)
+    own = [result.reset_coords()[[*_VERDICTS, *dated]].sel(shared) for result in backtests.values()]
+    verdicts = xr.concat(own, "model", data_vars="all").data_vars
+    return comparison.drop_vars(dated, errors="ignore").assign(verdicts).set_coords(dated)
 
 
 def compare(
@@ -194,7 +195,7 @@ def compare(
     common = (
         stacked.arrays["loss"].where(stacked.arrays["VaR"].notnull()).sum("model", skipna=False)
     )
-    result = result.assign(as_of(common, stacked.dim))
+    result = result.assign_coords(as_of(common, stacked.dim))
     note = result["note"]
     if note.chunks is None and (note == DIFFERENT_LOSSES).all():
         raise InputError(f"{', '.join(names)} cannot be compared, as {DIFFERENT_LOSSES}")

@@ -11,6 +11,7 @@ import xarray as xr
 from fdes._errors import InputError
 from fdes._types import Array, FilePath
 from fdes._writing.atomic import atomic_write
+from fdes._writing.columns import column_order, exported
 
 _CELLS_PER_PIECE = 1_000_000
 _COMPUTED_AT_ONCE = 2**29
@@ -31,39 +32,23 @@ def from_spreadsheet_text(text: str) -> str:
     return text[1:] if text == as_spreadsheet_text(text[1:]) else text
 
 
-def _later_columns(attrs: dict[Hashable, Any]) -> tuple[str, ...]:
-    """The endings of columns that format 1 lacked. They go last: scripts take columns by place."""
-    if attrs.get("fdes_kind") == "backtest":
-        return "p_overall", "suspicion", "p_finite_sample", "hits_recent", "desk_limit"
-    if attrs.get("fdes_kind") != "estimate":
-        return ()
-    model = str(attrs.get("model"))
-    limits = () if "bootstrap" in attrs or "Extreme" in model else ("_lower", "_upper")
-    errors = ("_se",) if "Garch" in model else ()
-    return *limits, *errors, "_by_level", "test_p_value", "test_status"
-
-
 def write_tidy(result: xr.Dataset, path: FilePath) -> None:
     """Write a Dataset as one table, whole or not at all.
 
     A variable is repeated along the dimensions of a larger one that it lacks. Variables that no
     other contains get rows of their own, with the columns that do not apply left empty.
     """
-    if "fdes_kind" in result.attrs:  # The columns of an export are fixed; `table` has the date.
-        digests = [n for n in result if str(n).endswith("_digest") and n != "data_digest"]
-        today = ("today", "today_1", "today_2", "curve_today", "covariates_today")
-        result = result.drop_vars(["as_of", *today, *digests], errors="ignore")
+    result = exported(result)
     if not result.data_vars:
         raise InputError("the result has no variables to write")
     if result.chunks and result.nbytes <= _COMPUTED_AT_ONCE:
         result = result.compute()
     if result.attrs.get("horizon", 1) > 1:  # A reader must know that the rows overlap.
         result = result.assign_coords(horizon=result.attrs["horizon"])
-    blocks = _blocks(result)
-    dims = list(dict.fromkeys(dim for block in blocks for dim in block))
-    names = [*dims, *(name for name in result.coords if name not in dims), *result.data_vars]
-    later = _later_columns(result.attrs)
-    names.sort(key=lambda name: str(name).endswith(later))
+    first, later = column_order(result)
+    blocks = _blocks(result, [*first, *later])
+    dims = [dim for block in _blocks(result, first) for dim in block]
+    names = list(dict.fromkeys([*dims, *result.coords, *first, *later, *result.dims]))
     header = [label for name in names for label in _headings(result[name])]
     units = {name: _time_unit(result[name]) for name in names if result[name].dtype.kind == "M"}
     with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
@@ -79,10 +64,11 @@ def write_tidy(result: xr.Dataset, path: FilePath) -> None:
                 table.to_csv(file, header=False, index=False, lineterminator="\n")
 
 
-def _blocks(result: xr.Dataset) -> dict[Dims, list[Hashable]]:
+def _blocks(result: xr.Dataset, names: list[Hashable]) -> dict[Dims, list[Hashable]]:
     """The variables, each under the first largest set of dimensions that contains its own."""
     blocks: dict[Dims, list[Hashable]] = {}
-    for name, array in sorted(result.data_vars.items(), key=lambda item: -item[1].ndim):
+    for name in sorted(names, key=lambda name: -result.variables[name].ndim):
+        array = result.variables[name]
         fitting = (dims for dims in blocks if set(array.dims) <= set(dims))
         filled = (dims for dims in fitting if all(result.sizes[dim] for dim in dims))
         blocks.setdefault(next(filled, array.dims), []).append(name)

@@ -5,6 +5,7 @@ import statsmodels.api as sm
 import xarray as xr
 
 import fdes
+from fdes._evaluation.compare import with_backtests
 from tests.evaluation.test_backtest import normal_forecasts, panel
 from tests.reference import oracle
 
@@ -75,3 +76,18 @@ def test_unlike_forecasts_are_refused(change, message):
     true = normal_forecasts(50)
     with pytest.raises(fdes.InputError, match=message):
         fdes.compare({"a": true, "b": change(true)})
+
+
+def test_the_date_is_a_coordinate_so_that_whole_results_do_arithmetic():
+    good = normal_forecasts(300)
+    last, bold = good.time.values[-1], good.assign(VaR=good.VaR / 2).isel(time=slice(-1))
+    tested = {
+        name: fdes.backtest(one, tests="kupiec") for name, one in {"a": good, "b": bold}.items()
+    }
+    compared = fdes.compare({"a": good, "b": bold})
+    both = with_backtests(compared, tested)
+    assert both.as_of.values.ravel().tolist() == good.time.values[[-1, -2]].tolist()
+    for result, date in ((tested["a"], last), (compared, good.time.values[-2])):
+        numbers = result.drop_vars(name for name in result if result[name].dtype.kind == "U")
+        assert (numbers / 100).fillna(0).round(2).as_of.values == date
+        assert numbers.to_array().dtype == float
