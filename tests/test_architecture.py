@@ -137,7 +137,7 @@ def test_compiled_code_runs_where_no_cache_can_be_written():
 def test_commands_only_parse_call_and_print():
     """Without array libraries, readers or warnings, a command cannot decide what data mean."""
     libraries = {"numpy", "pandas", "xarray", "scipy", "pyarrow", "dask"}
-    judging = {"kinds", "shapes", "names", "quality", "grids", "holes", "timing", "response"}
+    judging = {"kinds", "behaviour", "quality", "grids", "holes", "timing", "response"}
     below = ("fdes._reading", "fdes._numerics", *(f"fdes._intake.{name}" for name in judging))
     reshaping = {"shift", "resample", "reindex", "where", "fillna", "diff", "dropna", "sort_index"}
     faults = []

@@ -9,9 +9,9 @@ import xarray as xr
 
 from fdes._errors import InputError, note
 from fdes._intake.calendars import between
-from fdes._intake.names import meaning, units_of
 from fdes._intake.tables import announce, overrides, span
 from fdes._reading.files import is_netcdf
+from fdes._reading.headings import heading, units_of
 from fdes._reading.load import load_panel, read_table
 from fdes._reading.request import NO_COLUMN, Request, listing
 
@@ -75,7 +75,7 @@ def load_claims(path: Path, reading: dict[str, Any]) -> xr.DataArray | None:
             f"any of {listing(list(amounts))} in {path} could be the claims; choose with "
             "--columns, or say --holds returns or --holds prices"
         )
-    if not reading["holds"] and any(meaning(str(name)) in _NO_CLAIMS for name in amounts):
+    if not reading["holds"] and any(heading(str(name)).kind in _NO_CLAIMS for name in amounts):
         return None
     table, amounts = (between(frame, *span(reading)) for frame in (table, amounts))
     announce([path], listing(list(amounts)), table.index.to_numpy(), table.attrs["reading"])

@@ -10,7 +10,7 @@ import xarray as xr
 from fdes._errors import InputError, note
 from fdes._intake.calendars import has_bare_dates
 from fdes._intake.covariates import Covariates, as_columns, from_long
-from fdes._intake.days import holds_days, to_days
+from fdes._intake.intraday_files import holds_days, to_days
 from fdes._intake.kinds import guess_holds, read_kinds
 from fdes._intake.quality import is_intraday
 from fdes._intake.sessions import MINUTE, point_positions

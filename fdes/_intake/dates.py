@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fdes._errors import InputError
-from fdes._reading.days import read_days
+from fdes._reading.date_spellings import read_days
 from fdes._reading.request import Request
 from fdes._types import Array
 

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdes._errors import DataWarning, InputError, warn
+from fdes._intake.behaviour import Shape
 from fdes._intake.grids import tenors
-from fdes._intake.names import may_be_a_security, meaning, names_a_yield
 from fdes._intake.quality import some
-from fdes._intake.shapes import Shape
-from fdes._reading import words
+from fdes._reading.headings import heading, says
 from fdes._reading.panel import Panel
 from fdes._reading.request import option, quoted
 from fdes._types import Array
@@ -51,9 +50,9 @@ def read_kinds(panel: Panel, file: str = "") -> list[Reading]:
     if len(names) < _MOST_TENORS and tenors(names) is not None:
         names = ["yield"] * len(names)
     # A column called Price or Value says less than its series' name, or a lone series' file.
-    titled = len(names) == 1 and names_a_yield(file)
+    titled = len(names) == 1 and _names_a_yield(file)
     names = [
-        "yield" if (titled or names_a_yield(label)) and not words.meaning(name).asset else name
+        "yield" if (titled or _names_a_yield(label)) and not heading(name).asset else name
         for name, label in zip(names, panel.labels, strict=True)
     ]
     shapes = (Shape.of(series, _LATEST) for series in panel.values.T)
@@ -64,8 +63,20 @@ def read_kinds(panel: Panel, file: str = "") -> list[Reading]:
     ]
 
 
+def _names_a_yield(title: str) -> bool:
+    """Whether a file or a series is plainly called one; shares are picked by dividend yield."""
+    named = "yield" in title.lower() and heading(title).kind == "rate"
+    return named and not says("dividends?", title)
+
+
+def _may_be_a_security(name: str) -> bool:
+    """Whether a telling name, such as GAIN, OAS or Real Return, may be a ticker or a fund's."""
+    ticker = re.fullmatch(r"(?!SOFR|ESTR)[A-Z]{1,4}([. ][A-Z]{1,2})?", name)
+    return bool(ticker) or (heading(name).kind == "gain" and not heading(name).is_money)
+
+
 def _read(shape: Shape, label: str, name: str, percent: bool, dated: bool) -> Reading:
-    word = meaning(name)
+    word = heading(name).kind
     if len(shape) < 2 and (shape.values == shape.values[0]).all():
         is_price = dated and not percent and shape.center > 0 and word in (None, "price")
         return Reading(label, None, "is constant", 0, is_price, 0)
@@ -77,7 +88,7 @@ def _read(shape: Shape, label: str, name: str, percent: bool, dated: bool) -> Re
         return Reading(label, kind, evidence, shape.size)
     # A pegged currency, a penny stock or a ticker such as GAIN is a price if its neighbours are.
     pegged = shape.relative_step < 0.003 or not shape.like_gross_returns
-    unnamed = word in (None, "price", "cash") or may_be_a_security(name)
+    unnamed = word in (None, "price", "cash") or _may_be_a_security(name)
     positive = shape.negative < 0.1 and not percent and not shape.like_counts
     price = positive and unnamed and pegged and (shape.is_gentle or not shape.scatters)
     # So is a cash rate, or a series too short to have had a loss, a return.

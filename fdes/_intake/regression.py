@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fdes._errors import InputError
-from fdes._reading.headers import match_name
+from fdes._reading.header_rows import match_name
 from fdes._reading.request import listing
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import DataWarning, InputError, warn
+from fdes._intake.behaviour import Shape
 from fdes._intake.calendars import closed_days, name_days, weekdays
 from fdes._intake.kinds import doubts, warn_of_doubts
 from fdes._intake.labels import as_matrix, over_series
 from fdes._intake.quality import Findings, some, warn_of_codes, warn_of_holidays
-from fdes._intake.shapes import Shape
 from fdes._reading.request import quoted
 from fdes._types import Array
 

@@ -12,7 +12,7 @@ from fdes._errors import InputError, note
 from fdes._intake.calendars import within
 from fdes._intake.covariate_files import load_covariates
 from fdes._intake.covariates import Covariates
-from fdes._intake.days import daily_series, wants_days
+from fdes._intake.intraday_files import daily_series, wants_days
 from fdes._intake.kinds import HOLDS, Reading, doubts, read_kinds, settle_holds, warn_of_doubts
 from fdes._intake.labels import over_series
 from fdes._intake.quality import SAMPLED_SERIES, Findings, is_intraday, warn_of_holidays

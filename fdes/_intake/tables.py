@@ -9,8 +9,8 @@ import pandas as pd
 
 from fdes._errors import note
 from fdes._intake.calendars import between
-from fdes._intake.names import units_of
 from fdes._labels import show_label
+from fdes._reading.headings import units_of
 from fdes._reading.load import read_table
 from fdes._reading.panel import Panel
 from fdes._reading.request import Request, counted, listing

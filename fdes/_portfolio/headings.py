@@ -2,7 +2,7 @@
 
 import re
 
-from fdes._reading.words import IDENTIFIERS, TOTALS, plain
+from fdes._reading.lexicon import IDENTIFIERS, TOTALS, plain
 
 SIZES = ("values", "shares", "weights")
 

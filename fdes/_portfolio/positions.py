@@ -18,9 +18,9 @@ from fdes._portfolio import headings
 from fdes._portfolio.lines import Lines, amounts, check_total, sort_lines
 from fdes._portfolio.sheet import Names, Sheet, is_amount, locate, read_sheet
 from fdes._portfolio.sides import side_column, with_signs
+from fdes._reading.lexicon import plain
 from fdes._reading.load import about
 from fdes._reading.request import Request, counted, listing, option, quoted
-from fdes._reading.words import plain
 from fdes._types import Array
 
 NO_GROUP = "(no group)"

@@ -8,8 +8,8 @@ from fdes._errors import InputError
 from fdes._portfolio import headings
 from fdes._portfolio.lines import Lines
 from fdes._portfolio.sheet import Sheet, is_amount
+from fdes._reading.lexicon import plain
 from fdes._reading.request import Request, quoted
-from fdes._reading.words import plain
 from fdes._types import Array
 
 _MARKS = {"l": 1, "b": 1, "s": -1, "+": 1, "-": -1, "1": 1, "+1": 1, "-1": -1}

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdes._reading.words import Field, meanings
+from fdes._reading.headings import headings
+from fdes._reading.lexicon import Field
 from fdes._types import Array
 
 BAR_FIELDS = ("open", "high", "low", "volume")
@@ -18,13 +19,13 @@ def companions(names: Sequence[str], closes: Sequence[int]) -> list[dict[str, in
 
     Any other series has none: a day's range is not known at its open.
     """
-    said = meanings(names)
+    said = headings(names)
     places = defaultdict(list)
     for i, its in enumerate(said):
         places[its.asset, its.field].append(i)
 
     def of(close: int) -> dict[str, int]:
-        asset, field, _ = said[close]
+        asset, field = said[close].asset, said[close].field
 
         def pick(variant: str, *fields: Field) -> int | None:
             """The field in that variant, or else the plain one."""

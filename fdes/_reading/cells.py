@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fdes._reading.lexicon import CURRENCIES, MONTHS
 from fdes._reading.request import quoted
-from fdes._reading.words import MONTHS
 from fdes._types import Array
 
 MISSING = frozenset(
@@ -22,10 +22,8 @@ MISSING = frozenset(
         *("#num!", "#name?", "#null!", "#wert!", "#valeur!", "#bezug!", "#zahl!"),
     ]
 )
-CURRENCY = (
-    r"(?:[A-Z]{0,2}\$|[€£¥￥₹₽₩₺₪₿円元]|zł|Kč|kr\.?|Fr\.?|Ft|"
-    r"USD|EUR|GBP|GBp|GBX|CHF|JPY|CNY|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|ZAR|RUB)"
-)
+_CODES = "|".join(sorted(CURRENCIES))
+CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥￥₹₽₩₺₪₿円元]|zł|Kč|kr\.?|Fr\.?|Ft|GBp|{_CODES})"
 GAPS = " \u00a0\u202f\u2009"
 NUMBER = (
     rf"^[-+−–(]?[{GAPS}]*{CURRENCY}?[{GAPS}]*[-+−–(]?[.,]?\d(?:[.,'’]?\d|[{GAPS}]\d\d\d)*\.?"

@@ -7,8 +7,9 @@ from functools import cache
 
 import numpy as np
 
+from fdes._reading.headings import heading
+from fdes._reading.lexicon import SIGNED_PRICES, Field, plain
 from fdes._reading.request import Request, option
-from fdes._reading.words import SIGNED_PRICES, Field, meaning, plain
 from fdes._types import Array
 
 _NINES = [10.0**digits - less for digits in range(2, 10) for less in (1, 0.1, 0.01)]
@@ -128,4 +129,4 @@ def _is_flagged(series: Array, name: str) -> bool:
         return False
     # Bets of one size, won and lost, have no path.
     wanders = steps.mean() < 0.8 * np.abs(sizes - np.median(sizes)).mean()
-    return bool(meaning(name).field <= Field.LAST or wanders)
+    return bool(heading(name).field <= Field.LAST or wanders)

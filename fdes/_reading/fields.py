@@ -13,7 +13,9 @@ import numpy as np
 from fdes._errors import InputError
 from fdes._reading import cells
 from fdes._reading.cells import Table
-from fdes._reading.headers import find_column, match_name
+from fdes._reading.header_rows import find_column, match_name
+from fdes._reading.headings import Heading, heading, headings
+from fdes._reading.lexicon import VOLUMES, Field, plain
 from fdes._reading.panel import Panel
 from fdes._reading.probe import (
     Probe,
@@ -25,12 +27,11 @@ from fdes._reading.probe import (
     step,
 )
 from fdes._reading.request import Request, listing, option, quoted
-from fdes._reading.words import VOLUMES, Field, Meaning, meaning, meanings, plain
 
 _PROBED = 20
 _SPLIT = 0.2  # In logarithms; a smaller adjustment could be a dividend.
 
-Group = dict[int, Meaning]
+Group = dict[int, Heading]
 
 
 def choose(table: Table, numeric: list[int], probe: Probe, request: Request) -> dict[str, int]:
@@ -55,7 +56,7 @@ def value_of_long(
 ) -> dict[str, int]:
     """The one column of values of a long table."""
     series = _by_field(table, numeric, probe, request)
-    said = {name: meaning(name) for name in series}
+    said = {name: heading(name) for name in series}
     values = [name for name, its in said.items() if not its.asset and its.field <= Field.VALUE]
     series = {name: series[name] for name in values} or series
     if len(series) > 1:
@@ -71,7 +72,7 @@ def _by_field(table: Table, numeric: list[int], probe: Probe, request: Request) 
     names = table.names
     if request.value_column is not None:
         return _named_field(names, numeric, request.value_column)
-    said = dict(zip(numeric, meanings([names[i] for i in numeric]), strict=True))
+    said = dict(zip(numeric, headings([names[i] for i in numeric]), strict=True))
     groups: dict[str, Group] = defaultdict(dict)
     for i in numeric:
         if said[i].field != Field.UNKNOWN:
@@ -174,7 +175,7 @@ def _allowing_for_splits(best: int, others: list[int], said: Group, probe: Probe
 def _named_field(names: list[str], numeric: list[int], wanted: str) -> dict[str, int]:
     """The column called `wanted`, or that field of every asset."""
     if match_name(wanted, names) is None:
-        said = meanings([names[i] for i in numeric])
+        said = headings([names[i] for i in numeric])
         assets = {i: its.asset for i, its in zip(numeric, said, strict=True)}
         fields = {i: plain(names[i].replace(asset, "", 1)) for i, asset in assets.items()}
         if series := {
@@ -185,7 +186,7 @@ def _named_field(names: list[str], numeric: list[int], wanted: str) -> dict[str,
     return {names[index]: index}
 
 
-def _is_named_count(name: str, said: Meaning, column: int, probe: Probe) -> bool:
+def _is_named_count(name: str, said: Heading, column: int, probe: Probe) -> bool:
     if said.field not in (Field.VOLUME, Field.COUNT) or plain(name) in VOLUMES:
         return plain(name) in VOLUMES
     if probe.numbers.request.keep_counts or (probe[column] < 0).any():
@@ -195,7 +196,7 @@ def _is_named_count(name: str, said: Meaning, column: int, probe: Probe) -> bool
 
 def price_among_fields(panel: Panel, request: Request) -> Panel:
     """The close alone, if the names in a long table are the fields of one asset."""
-    said = {label: meaning(label) for label in panel.labels[:_PROBED]}
+    said = {label: heading(label) for label in panel.labels[:_PROBED]}
     best = min(said, key=lambda label: said[label].rank)
     if request.columns or said[best].field > Field.CLOSE or any(x.asset for x in said.values()):
         return panel
@@ -230,7 +231,7 @@ def name_bars(table: Table, numeric: list[int], probe: Probe, request: Request) 
     picked = request.value_column or (request.columns and probe.key is None)
     if picked or not 4 <= len(numeric) <= 16:
         return table
-    said = {i: meaning(table.names[i]).field for i in numeric}
+    said = {i: heading(table.names[i]).field for i in numeric}
     if min(said.values()) <= Field.LAST:
         return table
     prices = [i for i in numeric if said[i] not in (Field.VOLUME, Field.COUNT, Field.OTHER)]

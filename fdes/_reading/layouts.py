@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdes._errors import InputError
-from fdes._reading import cells, words
+from fdes._reading import cells, lexicon
 from fdes._reading.bars import adjusted, companions
 from fdes._reading.cells import Table, Times
 from fdes._reading.codes import without_flags
@@ -20,15 +20,16 @@ from fdes._reading.fields import (
     value_of_long,
     without_counts,
 )
-from fdes._reading.headers import find_column, is_unnamed
+from fdes._reading.header_rows import find_column, is_unnamed
+from fdes._reading.headings import heading, names_a_date
+from fdes._reading.lexicon import Field, plain
 from fdes._reading.numbers import Numbers, is_numeric
 from fdes._reading.panel import Conflict, Panel, from_long, from_wide
 from fdes._reading.probe import Probe
 from fdes._reading.ragged import check_ragged
 from fdes._reading.request import NO_COLUMN, Request, listing, option, quoted
-from fdes._reading.shapes import check_not_months
+from fdes._reading.reshaping import check_not_months
 from fdes._reading.times import SKIPPED, find_times
-from fdes._reading.words import Field, meaning, plain
 from fdes._types import Array
 
 _DECIMAL = r"^-?\d+[.,]\d+$"
@@ -46,7 +47,7 @@ def to_frame(table: Table, request: Request) -> pd.DataFrame:
     for i in columns:
         name = table.names[i]  # A ticker such as 0700 is a name, not the number 700.
         codes = name == request.asset_column or (
-            plain(name) in words.TICKERS and cells.share(table.columns[i], r"^(0\d+$|')") > 0
+            plain(name) in lexicon.TICKERS and cells.share(table.columns[i], r"^(0\d+$|')") > 0
         )
         numeric = not codes and is_numeric(table.columns[i], request)
         data[name] = numbers.read(i) if numeric else _texts(table.columns[i])
@@ -165,7 +166,7 @@ def _numbers_rows(table: Table, index: int) -> bool:
     name, column = table.names[index], cells.as_text(table.columns[index])
     nameless = is_unnamed(name) or plain(name) == "unnamed 0"
     if (
-        not (nameless or plain(name) in words.COUNTERS)
+        not (nameless or plain(name) in lexicon.COUNTERS)
         or not cells.matches(column, r"^\d{1,9}$").all()
     ):
         return False
@@ -180,11 +181,11 @@ def _without_labels(
 ) -> list[int]:
     """Without identifiers such as `permno`, and a first column such as `t` that only rises."""
     if not request.columns:
-        codes = [i for i in numeric if plain(table.names[i]) in words.IDENTIFIERS]
+        codes = [i for i in numeric if plain(table.names[i]) in lexicon.IDENTIFIERS]
         codes = [i for i in codes if len(pc.unique(table.columns[i])) == 1 < len(table)]
         numeric = [i for i in numeric if i not in codes] or numeric
     name = table.names[numeric[0]]
-    if len(numeric) == 1 or not (plain(name) == "t" or words.names_a_date(name)):
+    if len(numeric) == 1 or not (plain(name) == "t" or names_a_date(name)):
         return numeric
     if not (np.diff(numbers.read(numeric[0])) > 0).all():
         return numeric
@@ -206,7 +207,7 @@ def _check_undated(table: Table, texts: list[int], request: Request) -> None:
                 f"{table.cell(0, i)} is not a date that fdes knows; give {option('date_format')}, "
                 f"or {option('time_column')} as {NO_COLUMN!r} to number the rows"
             )
-    if request.time_column is None and plain(table.names[0]) in words.YEARS:
+    if request.time_column is None and plain(table.names[0]) in lexicon.YEARS:
         check_not_months(table.names, "write its years with four digits")
     request.note("no dates: rows are numbered, and taken as oldest first")
 
@@ -222,18 +223,18 @@ def _asset_column(
     if len(columns) < 2 or len(columns) > 100:
         return None
     texts = [i for i in columns if not is_numeric(table.columns[i], request)]
-    named = [i for i in columns if plain(table.names[i]) in words.IDENTIFIERS]
+    named = [i for i in columns if plain(table.names[i]) in lexicon.IDENTIFIERS]
     named = [i for i in named if i in texts or cells.share(table.columns[i], r"^\d+$") == 1]
-    tickers = [i for i in named if plain(table.names[i]) in words.TICKERS]
+    tickers = [i for i in named if plain(table.names[i]) in lexicon.TICKERS]
     key = None
-    named += [i for i in columns if plain(table.names[i]) in words.POSITIONS and len(columns) == 2]
+    named += [i for i in columns if plain(table.names[i]) in lexicon.POINTS and len(columns) == 2]
     if times is not None and (texts or named):
-        others = [i for i in texts if plain(table.names[i]) not in words.TRADE_DETAILS]
+        others = [i for i in texts if plain(table.names[i]) not in lexicon.TRADE_DETAILS]
         key = _tells_rows_apart(table, times.values, [*tickers, *named, *others])
     if key is None:
         key = next((i for i in tickers if i in texts), None)
         numeric = [table.names[i] for i in columns if i not in texts]
-        if len(numeric) > 1 and not any(meaning(name).field != Field.UNKNOWN for name in numeric):
+        if len(numeric) > 1 and not any(heading(name).field != Field.UNKNOWN for name in numeric):
             key = key if key is not None and len(pc.unique(table.columns[key])) > 1 else None
     if key is not None:
         request.note(f"long table, series named by {quoted(table.names[key])}")

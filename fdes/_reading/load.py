@@ -16,12 +16,12 @@ from fdes._errors import InputError
 from fdes._reading import binary, delimited, files
 from fdes._reading.cells import DATE, NUMBER, Table, share
 from fdes._reading.encoding import to_utf8
-from fdes._reading.headers import distinct
+from fdes._reading.header_rows import distinct
 from fdes._reading.layouts import to_frame, to_panel
 from fdes._reading.locate import locate
 from fdes._reading.panel import Panel, join, places_of
 from fdes._reading.request import Request, listing
-from fdes._reading.shapes import by_year, may_be_reshaped, side_by_side
+from fdes._reading.reshaping import by_year, may_be_reshaped, side_by_side
 from fdes._reading.stored import Stored, open_stored, stored_table
 from fdes._types import FilePath
 from fdes._writing.interrupts import uninterrupted

@@ -20,9 +20,10 @@ from fdes._reading.cells import (
     matches,
     runs,
 )
-from fdes._reading.headers import name_columns
+from fdes._reading.header_rows import name_columns
+from fdes._reading.headings import names_a_date
+from fdes._reading.lexicon import TOTALS, plain
 from fdes._reading.request import Request, counted, option, quoted
-from fdes._reading.words import TOTALS, names_a_date, plain
 from fdes._types import Array
 
 # A mistyped date or number still belongs to the table, where it is refused by name.

@@ -15,10 +15,10 @@ import pyarrow as pa
 from fdes._errors import InputError
 from fdes._labels import show_label
 from fdes._reading.files import check_size
-from fdes._reading.headers import distinct, find_column, is_unnamed
+from fdes._reading.header_rows import distinct, find_column, is_unnamed
+from fdes._reading.headings import heading
 from fdes._reading.request import Request, counted, listing, option, quoted
 from fdes._reading.times import SKIPPED
-from fdes._reading.words import meaning
 from fdes._types import Array
 
 
@@ -218,4 +218,4 @@ def _names(panels: list[Panel], stems: list[str], request: Request) -> list[list
 
 
 def _is_generic(label: str) -> bool:
-    return is_unnamed(label) or not meaning(label).asset
+    return is_unnamed(label) or not heading(label).asset

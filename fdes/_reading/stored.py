@@ -18,21 +18,13 @@ from fdes._reading.bars import adjusted, companions
 from fdes._reading.cells import DATE, Table, Times, share
 from fdes._reading.codes import named_codes, without_flags, without_sentinels
 from fdes._reading.files import undamaged
-from fdes._reading.headers import distinct, find_column
+from fdes._reading.header_rows import distinct, find_column
+from fdes._reading.headings import heading, headings, names_a_date
+from fdes._reading.lexicon import IDENTIFIERS, MONTH_PARTS, YEARS, Field, plain
 from fdes._reading.netcdf import counts_time, decoded, open_group, read_times, texts
 from fdes._reading.panel import Panel, places_of
 from fdes._reading.request import NO_COLUMN, Request, counted, listing, option, quoted
 from fdes._reading.times import SKIPPED
-from fdes._reading.words import (
-    IDENTIFIERS,
-    MONTH_PARTS,
-    YEARS,
-    Field,
-    meaning,
-    meanings,
-    names_a_date,
-    plain,
-)
 from fdes._types import Array
 from fdes._writing.interrupts import uninterrupted
 
@@ -187,7 +179,7 @@ def stored_table(path: Path, request: Request) -> Table:
 
 def _with_one_price(names: list[str], request: Request) -> list[str]:
     """Beside a variable called close or returns, those of unknown meaning are no further assets."""
-    said = {name: meaning(name) for name in names}
+    said = {name: heading(name) for name in names}
     sure = any(
         len(n) > 4 and not its.asset and its.field <= Field.RETURN for n, its in said.items()
     )
@@ -273,7 +265,7 @@ def _unfolded(dataset: xr.Dataset, time: str, request: Request) -> xr.Dataset:
     array = dataset[next(iter(arrays))]
     for dim in (str(d) for d in array.dims if d != time and array.sizes[d] <= _MOST_FIELDS):
         labels = _labels(dataset, array, dim)
-        fields = [its.field for its in meanings(labels) if array.ndim == 2 or not its.asset]
+        fields = [its.field for its in headings(labels) if array.ndim == 2 or not its.asset]
         known = {field for field in fields if field != Field.UNKNOWN}
         if len(set(labels)) == len(labels) and (
             len(known) > 1 or (array.ndim == 2 and known & {Field.VOLUME, Field.COUNT})
@@ -295,9 +287,9 @@ def _variable(dataset: xr.Dataset, time: str, request: Request) -> xr.DataArray 
         return dataset[
             list(arrays)[find_column("value_column", request.value_column, list(arrays))]
         ]
-    bare = [name for name in names if not meaning(name).asset]
-    best = min(bare or names, key=lambda name: meaning(name).rank)
-    if len(names) == 1 or (bare and meaning(best).field <= Field.VALUE):
+    bare = [name for name in names if not heading(name).asset]
+    best = min(bare or names, key=lambda name: heading(name).rank)
+    if len(names) == 1 or (bare and heading(best).field <= Field.VALUE):
         return dataset[best]
     raise InputError(f"it holds {listing(names)}; choose one with {option('value_column')}")
 

@@ -10,12 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdes._errors import InputError
-from fdes._reading import cells, words
+from fdes._reading import cells, lexicon
 from fdes._reading.cells import CLOCK, DATE, DIGIT_DATE, Table, Times, as_text, matches, share
-from fdes._reading.days import not_a_date, read_days
-from fdes._reading.headers import find_column, is_unnamed
+from fdes._reading.date_spellings import not_a_date, read_days
+from fdes._reading.header_rows import find_column, is_unnamed
+from fdes._reading.headings import heading, names_a_date
+from fdes._reading.lexicon import plain
 from fdes._reading.request import NO_COLUMN, Request, counted, listing, option, quoted
-from fdes._reading.words import names_a_date, plain
 from fdes._types import Array
 
 _STAMP = (
@@ -70,7 +71,7 @@ def holds_times(name: str, numbers: pa.Array, request: Request) -> bool:
 def _date_column(table: Table, request: Request) -> int | None:
     count = len(table.columns)
     named = [i for i, name in enumerate(table.names) if names_a_date(name)]
-    named.sort(key=lambda i: plain(table.names[i]) not in words.DATES)
+    named.sort(key=lambda i: plain(table.names[i]) not in lexicon.DATES)
     for i in [*named, *range(min(count, 50)), count - 1]:
         column = table.columns[i]
         if pa.types.is_timestamp(column.type) or share(column, DATE) > 0.5:
@@ -78,7 +79,7 @@ def _date_column(table: Table, request: Request) -> int | None:
         if i in named and request.date_format:
             return i
         if i in named and count > 1 and _holds_number_dates(column):
-            sure = words.SURE_DATES.intersection(plain(table.names[i]).split())
+            sure = lexicon.SURE_DATES.intersection(plain(table.names[i]).split())
             if sure or _mostly_ordered(column):
                 return i
     for i in range(min(count - 1, 3)):
@@ -92,10 +93,10 @@ def _date_column(table: Table, request: Request) -> int | None:
 
 def _must_hold_dates(column: pa.Array, name: str) -> bool:
     """Whether the name leaves no doubt, unless the column holds years or counts the rows."""
-    if name in words.SURE_DATES:
+    if name in lexicon.SURE_DATES:
         return not share(column, r"^\d{1,4}$") > 0.5 and not _counts(column)
     odd = share(column, r"\d") > 0.5 > share(column, f"{cells.NUMBER}|{CLOCK}")
-    return name in words.DATES and odd
+    return name in lexicon.DATES and odd
 
 
 def _counts(column: pa.Array) -> bool:
@@ -113,7 +114,7 @@ def _holds_number_dates(column: pa.Array) -> bool:
 
 def _holds_packed_dates(column: pa.Array, name: str) -> bool:
     """Whether digits under no telling name are dates: nearly all must be, and in order."""
-    if not share(column, DIGIT_DATE) > 0.9 or words.meaning(name).field != words.Field.UNKNOWN:
+    if not share(column, DIGIT_DATE) > 0.9 or heading(name).field != lexicon.Field.UNKNOWN:
         return False
     return _mostly_ordered(column) or share(column, r"^(?:18|19|20)\d{6}$|^\d{12}") > 0.9
 
@@ -128,11 +129,11 @@ def _mostly_ordered(column: pa.Array) -> bool:
 def _series_dated(table: Table, index: int) -> set[str]:
     """A, of date_A beside close_A; nothing for the ends of a period, or dates out of order."""
     parts = set(plain(table.names[index]).split())
-    series = parts - words.DATES
-    if series in (set(), parts, {"start"}, {"end"}) or " ".join(series) in words.FIELDS:
+    series = parts - lexicon.DATES
+    if series in (set(), parts, {"start"}, {"end"}) or " ".join(series) in lexicon.FIELDS:
         return set()
     others = (set(plain(name).split()) for name in table.names)
-    if any(series <= other and not other & words.DATES for other in others):
+    if any(series <= other and not other & lexicon.DATES for other in others):
         with suppress(InputError):
             times = pd.Index(read_column("date", table.columns[index], Request()).values).dropna()
             if times.is_unique and (times.is_monotonic_increasing or times.is_monotonic_decreasing):
@@ -160,7 +161,7 @@ def _clock_column(table: Table, index: int) -> list[int]:
         return []
     for i in (index + 1, index - 1, index + 2):
         if 0 <= i < len(table.columns):
-            named = plain(table.names[i]) in words.CLOCKS
+            named = plain(table.names[i]) in lexicon.CLOCKS
             if share(table.columns[i], CLOCK + (r"|^\d{1,6}$|^0\.\d+$" if named else "")) > 0.5:
                 return [i]
     return []
@@ -168,13 +169,13 @@ def _clock_column(table: Table, index: int) -> list[int]:
 
 def _from_parts(table: Table, request: Request) -> Times | None:
     names, used = [plain(name) for name in table.names], []
-    for part in (words.YEARS, words.MONTH_PARTS, words.DAY_PARTS):
+    for part in (lexicon.YEARS, lexicon.MONTH_PARTS, lexicon.DAY_PARTS):
         found = [i for i, name in enumerate(names) if name in part]
         if not found:
             break
         used.append(found[0])
     if not used:
-        used = [i for i, name in enumerate(names) if name in words.DATES][:1]
+        used = [i for i, name in enumerate(names) if name in lexicon.DATES][:1]
     if not used or share(table.columns[used[0]], r"^(?:18|19|20)\d\d$") != 1:
         return None
     request.note("time from " + " and ".join(quoted(table.names[i]) for i in used))

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fdes._errors import InputError
+from fdes._reading.lexicon import MONTHS, plain
 from fdes._reading.request import Request, option
-from fdes._reading.words import MONTHS, plain
 from fdes._types import Array
 
 _ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 
 from fdes._errors import InputError
 from fdes._reading.cells import CLOCK, CURRENCY, DATE, DIGIT_DATE, NUMBER, Table, filled, share
+from fdes._reading.headings import names_a_date
+from fdes._reading.lexicon import FIELDS, TICKERS, plain
 from fdes._reading.request import Request, counted, listing, option
-from fdes._reading.words import FIELDS, TICKERS, names_a_date, plain
 
 _UNIT = re.compile(rf"(?i)(in )?({CURRENCY}|%|percent|pct|bps?|points|units?|-+)|[(\[].*[)\]]")
 _PERCENT = re.compile(r"(?i)%|\b(per ?cent|pct|prozent|pour ?cent)\b")

@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from fdes._errors import InputError
 from fdes._reading import cells
 from fdes._reading.cells import DATE, DIGIT_DATE, NUMBER, SERIAL, Table, is_number, matches
+from fdes._reading.headings import heading, names_a_date
+from fdes._reading.lexicon import DATES, MONTHS, TOTALS, Field, plain
 from fdes._reading.request import NO_COLUMN, Request, listing, option, quoted
 from fdes._reading.times import read_column
-from fdes._reading.words import DATES, MONTHS, TOTALS, Field, meaning, names_a_date, plain
 from fdes._types import Array
 
 _TOP = 40  # Rows in which a table is expected to begin.
@@ -115,7 +116,7 @@ def _with_prices(parts: list[Table], top: int, request: Request) -> list[Table]:
     heads = [
         [cell for cell in part.row(top - 1) if cell and not names_a_date(cell)] for part in parts
     ]
-    fields = [min((meaning(cell).field for cell in own), default=Field.UNKNOWN) for own in heads]
+    fields = [min((heading(cell).field for cell in own), default=Field.UNKNOWN) for own in heads]
     priced = any(
         f <= Field.LAST and len("".join(own)) > 4 for f, own in zip(fields, heads, strict=True)
     )
