@@ -13,8 +13,15 @@ import pyarrow.compute as pc
 
 from fdes._errors import InputError
 from fdes._reading.cells import Table, as_text, from_rows, is_textual, is_value
-from fdes._reading.files import check_size, undamaged
+from fdes._reading.files import check_size, is_workbook, undamaged
 from fdes._reading.request import Request, listing, option, quoted
+
+
+def read(data: bytes, request: Request) -> Table | None:
+    """The cells of a file that is no text. A typed format gives them names and types."""
+    if data.startswith(b"PAR1"):
+        return read_parquet(data)
+    return read_workbook(data, request) if is_workbook(data) else None
 
 
 def read_workbook(data: bytes, request: Request) -> Table:

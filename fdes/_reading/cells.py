@@ -56,6 +56,10 @@ def is_number(cell: str) -> bool:
     return len(cell) < 100 and bool(_NUMBER.match(cell))
 
 
+def is_date(cell: str) -> bool:
+    return len(cell) < 100 and bool(_DATE.match(cell))
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time of day."""
     return len(cell) < 100 and bool(_NUMBER.match(cell) or _DATE.match(cell) or _CLOCK.match(cell))

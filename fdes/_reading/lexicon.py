@@ -141,6 +141,17 @@ MONTHS = {
     if name[:length] != "jui"  # Juin or juillet.
 }
 
+YEARS_IN = {
+    unit: length
+    for units, length in {
+        "d day days": 1 / 365,
+        "w wk wks week weeks": 7 / 365,
+        "m mo mos mth mths month months monat monate mois": 1 / 12,
+        "y yr yrs year years j jahr jahre an ans": 1.0,
+    }.items()
+    for unit in units.split()
+}
+
 # Money. Gold, test codes and the like have no decimals; ALL and TOP are words far more often.
 CURRENCY_NAMES = {
     plain(its.currency_name): its.code
@@ -149,6 +160,8 @@ CURRENCY_NAMES = {
 }
 SUBUNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}  # Hundredths, in which shares are quoted.
 CURRENCIES = frozenset([*CURRENCY_NAMES.values(), *SUBUNITS, "CNH"])
+CURRENCY_NICKNAMES = r"(u s |american )?dollars?|sterling|(british )?pounds?|euros|japanese yen"
+QUOTED_IN_HUNDREDTHS = (".L", " LN", " LN Equity", ".JO", ".TA")  # By the end of a ticker.
 CODES_THAT_ARE_WORDS = _phrases("bob, cup, gel, mad, mop, pen, sos, try")
 CURRENCY_SIGNS = {
     **{"€": "EUR", "£": "GBP", "₹": "INR", "₽": "RUB", "₩": "KRW", "₺": "TRY", "₪": "ILS"},

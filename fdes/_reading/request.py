@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fdes._errors import DataWarning, InputError, check_choice, check_count, warn
+from fdes._types import Array
 
 NO_COLUMN = "none"
 SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
@@ -32,6 +33,7 @@ class Request:
     bars: bool = False  # Whether to read the rest of each close's bar too.
     keep_counts: bool = False  # Whether counts beside prices are series, as covariates are.
     to_utc: bool = False  # Whether a zone in netCDF time units is applied, and not dropped.
+    warning_code: str = "reading"
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -60,7 +62,7 @@ class Request:
         """Note a guess that can change a tail, and warn of it."""
         if text not in self.notes:
             self.note(text)
-            warn(text, DataWarning)
+            warn(text, DataWarning, code=self.warning_code)
 
 
 _CHOICES = {"day_first": (True, False), "decimal": (".", ","), "duplicates": ("first", "last")}
@@ -99,7 +101,7 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listing(names: Sequence[object], most: int = 8) -> str:
+def listing(names: Sequence[object] | Array, most: int = 8) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(quoted(name) for name in names[:most]) + more
 
