@@ -14,27 +14,19 @@ from fdes._intake.book_record import record_of
 from fdes._intake.calendars import between
 from fdes._intake.tables import load_table, span
 from fdes._reading.files import is_netcdf
+from fdes._reading.headings import heading
+from fdes._reading.lexicon import RECORD_ROLES
 from fdes._reading.request import listing, quoted
 from fdes._reading.saved import open_netcdf
 from fdes._writing.tidy import from_spreadsheet_text
 
-# The usual names of each column, without case, spaces or punctuation.
-NAMES = {
-    "loss": ("loss", "losses"),
-    "return": ("return", "returns", "ret", "pnl", "pl"),
-    "VaR": ("var", "valueatrisk"),
-    "ES": ("es", "expectedshortfall", "cvar"),
-    "pit": ("pit",),
-    "alpha": ("alpha",),
-    "horizon": ("horizon",),
-    "asset": ("asset", "ticker", "symbol", "series", "desk", "portfolio"),
-}
-# What desks add to those names, as in "Hypothetical P&L" and "1d VaR 99% (USD)".
-_LEVEL = r"(?<![\d.,])(?:9\d(?:[._,]\d+)?(?!\d| ?d)|\d\d?(?:[.,]\d+)?(?= ?%))"
-_QUALIFIERS = rf"{_LEVEL}|hypo[a-z]*|clean|actual|daily|1.?d(ay)?|usd|eur|gbp|chf|jpy|[\W_]"
+
+NAMES = RECORD_ROLES
 
 
-def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
+def _roles(
+    columns: list[str], rename: Mapping[str, str], alpha: tuple[float, ...]
+) -> dict[str, str]:
     """The column that plays each role."""
     roles = dict(rename)
     if unknown := [name for name in roles.values() if name not in columns]:
@@ -46,7 +38,8 @@ def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
         free = [name for name in columns if name not in rename.values()]
         found = [name for name in free if re.sub(r"[\W_]", "", name.lower()) in names]
         if not found and (role == "VaR" or (role == "return" and "loss" not in roles)):
-            found = [name for name in free if re.sub(_QUALIFIERS, "", name.lower()) in names]
+            found = [name for name in free if heading(name).in_a_record in names]
+            found = [name for name in found if heading(name).level in alpha] or found
         if len(found) > 1:
             raise InputError(f"any of {listing(found)} could be {role}; say --use {role}=NAME")
         if found:
@@ -64,11 +57,10 @@ def _roles(columns: list[str], rename: Mapping[str, str]) -> dict[str, str]:
 
 def _warn_of_other_levels(headings: list[str], levels: xr.DataArray) -> None:
     """Basel has VaR at 99% beside ES at 97.5%, which no one backtest can judge."""
-    for heading in headings:
-        if levels.size == 1 and (found := re.search(_LEVEL, heading.lower())):
-            share, alpha = float(re.sub("[_,]", ".", found[0])) / 100, levels.item()
-            if not np.isclose(level := min(share, 1 - share), alpha):
-                warn(f"{quoted(heading)} is tested at alpha={alpha:g}, not {level:g}.", DataWarning)
+    for text in headings if levels.size == 1 else []:
+        if (level := heading(text).level) and not np.isclose(level, alpha := levels.item()):
+            message = f"{quoted(text)} is tested at alpha={alpha:g}, not {level:g}."
+            warn(message, DataWarning, code="other_level")
 
 
 def _name(label: Any) -> str:
@@ -140,8 +132,11 @@ def load_forecasts(
     roles: dict[str, str] = {}
     try:
         if isinstance(data, pd.DataFrame):
-            roles = _roles(list(data.columns), rename)
+            roles = _roles(list(data.columns), rename, alpha)
             data = _from_table(data, roles)
+            if not alpha and "alpha" not in roles and (level := heading(roles["VaR"]).level):
+                note(f"  The level is alpha={level:g}, as the heading {quoted(roles['VaR'])} says.")
+                alpha = (level,)
         data = _at_levels(data, alpha)
     except InputError as error:
         raise InputError(f"cannot backtest {path}: {error}") from None

@@ -9,11 +9,11 @@ import numpy as np
 
 from fdes._errors import DataWarning, InputError, warn
 from fdes._intake.behaviour import Shape
-from fdes._intake.grids import tenors
 from fdes._intake.quality import some
 from fdes._reading.headings import heading, says
 from fdes._reading.panel import Panel
 from fdes._reading.request import option, quoted
+from fdes._reading.tenors import tenors
 from fdes._types import Array
 
 HOLDS = {
@@ -195,6 +195,21 @@ def settle_holds(readings: Sequence[Reading], source: object, kind: str | None =
     return kind
 
 
+def refuse_rates(values: Array, labels: Sequence[str]) -> None:
+    """Refuse the (time, series) prices of a book, if `estimate` would take one for a yield."""
+    named = [i for i, label in enumerate(labels) if heading(label).kind == "rate"]
+    panel = Panel(
+        np.arange(len(values)).astype("M8[D]"), values[:, named], [labels[i] for i in named]
+    )
+    for one in read_kinds(panel) if named else []:
+        if one.kind != "prices" and not one.may_be_prices:
+            raise InputError(
+                f"{quoted(one.label)} {one.evidence.partition(';')[0]}. Give a bond its duration "
+                f"and maturity, and the yields with {option('yields')}; if this is a price, "
+                "rename it"
+            )
+
+
 def doubts(values: Array, labels: Sequence[str], holds: str) -> list[str]:
     """What in (time, series) values speaks against the kind that the user has stated."""
     suspect = np.ones(len(labels), bool)
@@ -226,4 +241,9 @@ def _doubt(shape: Shape, holds: str) -> str | None:
 
 def warn_of_doubts(cases: Sequence[str], holds: str) -> None:
     if cases:
-        warn(f"the numbers are taken as {HOLDS[holds]}, but {some(cases, 3)}.", DataWarning)
+        warn(
+            f"the numbers are taken as {HOLDS[holds]}, but {some(cases, 3)}.",
+            DataWarning,
+            code="doubtful_kind",
+            cases=cases,
+        )

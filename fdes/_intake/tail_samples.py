@@ -18,7 +18,7 @@ def _load(path: Path, weekly: bool, reading: dict[str, Any]) -> tuple[xr.DataArr
         claims = None if weekly else load_claims(path, reading)
     if claims is not None:
         for caution in cautions:  # Had these been series, their reader would repeat them.
-            warn(str(caution.message), caution.category)
+            warn(caution.message, caution.category)
         return claims.assign_attrs(return_kind=CLAIMS), "upper"
     source = load_source([path], reading)
     y = source.take(0, len(source.assets))[0]

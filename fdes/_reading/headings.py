@@ -142,6 +142,21 @@ class Heading:
         return codes.pop() if known else "currency"
 
     @property
+    def level(self) -> float | None:
+        """The tail probability in a name such as "VaR 99%", "VaR_97_5" or "VaR 0.01"."""
+        if not (found := re.search(lexicon.LEVEL, self.text.lower())):
+            return None
+        share = float(re.sub("[_,]", ".", found[0]))
+        share /= 1 if share < 1 and "%" not in self.text[found.end() :][:2] else 100
+        return round(min(share, 1 - share), 10)
+
+    @property
+    def in_a_record(self) -> str:
+        """Its letters without a level, a currency or the like: "var" for "1d VaR 99% (USD)"."""
+        beside = f"{lexicon.LEVEL}|{lexicon.BESIDE_A_RECORD}|{re.escape(self.currency.lower())}"
+        return re.sub(rf"{beside.rstrip('|')}|[\W_]", "", self.text.lower())
+
+    @property
     def is_unit(self) -> bool:
         """Whether a text such as "(USD m)" only completes the heading above it."""
         marked = "%" in self.text or bool(self.currency) or self.scale > 1

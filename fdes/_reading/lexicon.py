@@ -200,6 +200,19 @@ KINDS = {
     "loss": LOSS,
 }
 
+# The columns of a record of forecasts, without case, spaces or punctuation.
+RECORD_ROLES = {
+    "loss": ("loss", "losses"),
+    "return": ("return", "returns", "ret", "pnl", "pl"),
+    "VaR": ("var", "valueatrisk"),
+    "ES": ("es", "expectedshortfall", "cvar"),
+    **{role: (role,) for role in ("pit", "alpha", "horizon")},
+    "asset": ("asset", "ticker", "symbol", "series", "desk", "portfolio"),
+}
+# What desks add to those names, as in "Hypothetical P&L" and "1d VaR 99% (USD)".
+LEVEL = r"(?<![\d.,])(?:9\d(?:[._,]\d+)?(?!\d| ?d)|\d\d?(?:[.,]\d+)?(?= ?%)|0[.,]\d+(?![\d%]))"
+BESIDE_A_RECORD = r"hypo[a-z]*|clean|actual|daily|1.?d(ay)?"
+
 # What a column is for in a list of positions, by its heading without currency and scale.
 _VALUE = (
     r"values?|val|valuation|worth|wert|gesamtwert|valeur|valorisation|valor|valore|controvalore|"
