@@ -1,6 +1,7 @@
 """`python -m fdes` and the `fdes` script: the command line in a process of its own."""
 
 import gc
+import signal
 import sys
 from typing import Any
 
@@ -19,6 +20,11 @@ def _spare_imports_from_collection() -> None:
 
 
 def run() -> None:
+    # Until the command takes it over, Ctrl-C ends the process outright, as SIGTERM does.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # After a failed write or an interrupt, libraries' finalizers fail too and print tracebacks.
+    sys.unraisablehook = lambda _: None
     _spare_imports_from_collection()
     # A thread that is back from a compiled loop would wait 5 ms for the GIL, and idle its core.
     sys.setswitchinterval(2e-4)

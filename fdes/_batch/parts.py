@@ -16,11 +16,11 @@ from fdes._batch.jobs import Chunk
 from fdes._errors import DATA_WARNINGS, InputError, data_warnings
 from fdes._panel.workers import build
 from fdes._reading.saved import open_lazily, open_netcdf
-from fdes._writing.atomic import atomic_write, flush, naming
-from fdes._writing.attributes import storable
+from fdes._writing.atomic import atomic_write, flush, is_table, is_zarr, naming
+from fdes._writing.attributes import restored, storable
+from fdes._writing.formats import write_result
 from fdes._writing.interrupts import uninterrupted
 from fdes._writing.netcdf import Piece, write_pieces, write_scratch
-from fdes._writing.tidy import write_tidy
 
 _SUFFIX = ".fdes-part"
 _SERIES_PER_EXPORT = 64
@@ -89,7 +89,8 @@ class Parts:
 
     def keep(self, start: int, key: str, result: xr.Dataset) -> None:
         """The part is not flushed to the disk: its checksum tells if a crash has damaged it."""
-        self.folder.mkdir(exist_ok=True)
+        with naming(self.output, self.folder):
+            self.folder.mkdir(exist_ok=True)
         with uninterrupted(), naming(self.output, written := self._scratch()):
             write_scratch(result, written)
             name = f"{key}-{_checksum(written)}{_SUFFIX}"
@@ -124,13 +125,13 @@ class Parts:
         whole = whole.set_coords([name for name in names if name in first.coords])
         with naming(self.output, joined := self._scratch()):
             write_pieces(whole, names, self._pieces(), joined)
-        if self.output.suffix.lower() == ".csv":
+            flush(joined)  # Here, so that a kill meanwhile leaves nothing beside the output.
+        if is_table(self.output) or is_zarr(self.output):
             with opened(joined) as stored, dask.config.set(scheduler=dask.threaded.get):
-                joined = self._scratch()
-                write_tidy(stored.chunk(asset=_SERIES_PER_EXPORT), joined)
-        flush(joined)  # Here, so that a kill meanwhile leaves nothing beside the output.
-        with uninterrupted(), atomic_write(self.output) as scratch:
-            shutil.move(joined, scratch)
+                write_result(restored(stored).chunk(asset=_SERIES_PER_EXPORT), self.output)
+        else:
+            with uninterrupted(), atomic_write(self.output) as scratch:
+                shutil.move(joined, scratch)
 
     def clear(self, keep_finished: bool = False) -> None:
         """Remove the parts, and what this or a killed run left half-written, but nothing else."""

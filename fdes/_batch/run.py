@@ -1,7 +1,7 @@
 """A run over a whole panel, from its source to its output."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import starmap
 from pathlib import Path
@@ -17,6 +17,7 @@ from fdes._batch.threads import Threads, open_threads
 from fdes._batch.update import Earlier
 from fdes._errors import InputError
 from fdes._intake.source import Source
+from fdes._writing.atomic import staged
 from fdes._writing.interrupts import uninterrupted
 from fdes._writing.lock import reserved
 
@@ -61,6 +62,22 @@ class Plan:
         return open_cluster(self.threads, self.workers, self.scheduler or None)
 
 
+@contextmanager
+def _parts(output: Path, n_series: int, n_chunks: int, observer: Observer) -> Iterator[Parts]:
+    """The run's finished chunks, which outlast it only if it fails and could be resumed."""
+    with reserved(output):
+        parts = Parts(output, n_series)
+        try:
+            yield parts
+        except BaseException as error:
+            hopeless = isinstance(error, InputError) and not observer.any_estimated
+            parts.clear(keep_finished=(keep := parts.inherited or not hopeless))
+            if keep and parts:
+                error.add_note(f"{len(parts)} of {n_chunks} chunks are kept for --resume.")
+            raise
+        parts.clear()
+
+
 def run_panel(
     job: Job,
     source: Source,
@@ -82,29 +99,22 @@ def run_panel(
         return read(start, stop) if earlier is None else earlier.attach(read(start, stop))
 
     chunks = spans(len(source.assets), source.length, plan.chunk)
-    with nullcontext() if plan.output is None else reserved(plan.output):
-        parts = None if plan.output is None else Parts(plan.output, len(source.assets))
-        try:
-            if earlier is not None:
-                earlier.check(starmap(read, chunks))
-            if isinstance(job, ModelJob) and job.pool:
-                learned = pool_inputs(job, lambda: starmap(read, chunks), len(source.assets))
-            with plan.open_pool() as pool, progress(len(source.assets)) as advance:
-                for start, result, kept in stream(job, take, chunks, pool, parts, plan.resume):
-                    observer.add(start, result, kept)
-                    advance(result.sizes["asset"])
-            source.report()
-            observer.require_any()
-            if earlier is not None:
-                earlier.close()  # Windows does not replace a file that is open.
-            if parts is not None:
-                parts.join(source.assets if earlier is None else earlier.labels(source.assets))
-        except BaseException as error:
-            hopeless = isinstance(error, InputError) and not observer.any_estimated
-            if parts is not None:
-                parts.clear(keep_finished=(keep := parts.inherited or not hopeless))
-                if keep and parts:
-                    error.add_note(f"{len(parts)} of {len(chunks)} chunks are kept for --resume.")
-            raise
+    n_series, parts = len(source.assets), None
+    with staged() as stage:
+        if plan.output is not None:
+            keeping = _parts(plan.output, n_series, len(chunks), observer)
+            parts = stage.contexts.enter_context(keeping)
+        if earlier is not None:
+            earlier.check(starmap(read, chunks))
+        if isinstance(job, ModelJob) and job.pool:
+            learned = pool_inputs(job, lambda: starmap(read, chunks), n_series)
+        with plan.open_pool() as pool, progress(n_series) as advance:
+            for start, result, kept in stream(job, take, chunks, pool, parts, plan.resume):
+                observer.add(start, result, kept)
+                advance(result.sizes["asset"])
+        source.report()
+        observer.require_any()
+        if earlier is not None:
+            earlier.close()  # Windows does not replace a file that is open.
         if parts is not None:
-            parts.clear()
+            parts.join(source.assets if earlier is None else earlier.labels(source.assets))

@@ -1,7 +1,9 @@
 """Printing. Names from a user's file are shown as text, never as markup or escape codes."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -12,6 +14,23 @@ from rich.table import Table
 from rich.text import Text
 
 from fdes._report.numbers import figures
+from fdes._writing.atomic import once_in_place
+
+_muted: set[str] = set()  # For the whole process, since chunks' threads speak too.
+
+
+@contextmanager
+def muting(*streams: str) -> Iterator[None]:
+    """Print nothing on "stdout" or "stderr" meanwhile."""
+    _muted.update(streams)
+    try:
+        yield
+    finally:
+        _muted.difference_update(streams)
+
+
+def is_quiet() -> bool:
+    return "stdout" in _muted
 
 
 def plain(value: Any) -> str:
@@ -24,14 +43,20 @@ def plain(value: Any) -> str:
 
 def console(stderr: bool = False) -> Console:
     screen = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    screen.quiet = ("stderr" if stderr else "stdout") in _muted
     if not screen.is_terminal:
         screen.width = 1000  # A log file has no edge, and a cut number is a wrong number.
     return screen
 
 
 def say(message: str = "", stderr: bool = False) -> None:
+    """Print a line. What follows the writing of a file waits until that file is in place."""
     lines = (plain(line) for line in message.split("\n"))
-    console(stderr).print("\n".join(lines), soft_wrap=True)
+    show = partial(console(stderr).print, "\n".join(lines), soft_wrap=True)
+    if stderr:
+        show()
+    else:
+        once_in_place(show)
 
 
 def show_table(
@@ -55,9 +80,9 @@ def show_table(
             table.add_column(Text(name), justify="right" if right else "left", overflow="fold")
         for row in cells[1:]:
             table.add_row(*map(Text, row))
-        screen.print(table)
+        once_in_place(partial(screen.print, table))
     else:
-        screen.out(_laid_out(cells, numeric))
+        once_in_place(partial(screen.out, _laid_out(cells, numeric)))
 
 
 def _laid_out(cells: list[list[str]], numeric: list[bool]) -> str:

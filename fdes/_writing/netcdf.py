@@ -11,30 +11,37 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import InputError
-from fdes._types import FilePath
+from fdes._types import Array, FilePath
 from fdes._writing.atomic import atomic_write
 from fdes._writing.attributes import storable
 from fdes._writing.interrupts import uninterrupted
+from fdes._writing.library import netcdf_lock, open_file
 
 # A piece of a result, and where it starts along each dimension that it covers only in part.
 Piece = tuple[Mapping[Hashable, int], xr.Dataset]
 
 _BYTES_PER_PIECE = 2**26
+_NO_DATE = np.iinfo(np.int64).min
+_UNITS = {"D": "days", "s": "seconds", "us": "microseconds", "ns": "nanoseconds"}
 _BYTES_PER_BLOCK = 2**18  # Of the blocks in which a file holds a variable that comes in pieces.
-_TIME = {
-    "units": "microseconds since 1970-01-01",
-    "calendar": "proleptic_gregorian",
-    "units_metadata": "leap_seconds: none",
-}
 
 
 @contextmanager
 def _library() -> Iterator[None]:
-    """HDF5 is not thread-safe, and another thread may be reading the next piece from a file."""
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
-    with uninterrupted(), NETCDF4_PYTHON_LOCK:
+    """Another thread may be reading the next piece from a file."""
+    with uninterrupted(), netcdf_lock():
         yield
+
+
+def _encoded_dates(dates: Array) -> tuple[Array, dict[str, str]]:
+    """Counts of the coarsest unit that holds the dates: `ncdump -t` knows none below a second."""
+    known = dates[~np.isnat(dates)]
+    unit = next(unit for unit in _UNITS if (known.astype(f"M8[{unit}]") == known).all())
+    return dates.astype(f"M8[{unit}]").view(np.int64), {
+        "units": f"{_UNITS[unit]} since 1970-01-01",
+        "calendar": "proleptic_gregorian",
+        "units_metadata": "leap_seconds: none",
+    }
 
 
 def _write_frame(file: Any, frame: xr.Dataset) -> None:
@@ -45,6 +52,11 @@ def _write_frame(file: Any, frame: xr.Dataset) -> None:
             variable.attrs.update(standard_name="time", units_metadata="leap_seconds: none")
         if name in frame.dims:
             variable.encoding["_FillValue"] = None  # CF allows no gaps in a coordinate.
+    for name, variable in dict(frame.variables).items():
+        if variable.dtype.kind == "M" and name not in frame.dims:
+            counts, attrs = _encoded_dates(variable.values)
+            encoding = {"_FillValue": _NO_DATE}
+            frame[name] = xr.Variable(variable.dims, counts, variable.attrs | attrs, encoding)
     # `to_netcdf` would import distributed, and ask an active cluster for a lock.
     frame.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False))
 
@@ -68,14 +80,14 @@ def _declare(file: Any, whole: xr.Dataset, names: list[Hashable], cut: Hashable)
             file.createDimension(dim, size)
     for name in names:
         array = whole[name]
-        dtype, attrs = array.dtype, array.attrs
+        dtype = array.dtype
         fill = np.nan if dtype.kind == "f" else None
         if dtype.kind == "M":
-            dtype, attrs, fill = np.dtype(np.int64), attrs | _TIME, np.iinfo(np.int64).min
+            dtype, fill = np.dtype(np.int64), _NO_DATE
         stored = file.createVariable(
             name, dtype, array.dims, fill_value=fill, chunksizes=(blocks := _blocks(array, cut))
         )
-        stored.setncatts(attrs)
+        stored.setncatts(array.attrs)
         if blocks:
             stored.set_var_chunk_cache(8 * _BYTES_PER_BLOCK)
     auxiliary = [name for name in whole.coords if name not in whole.dims]
@@ -86,7 +98,18 @@ def _declare(file: Any, whole: xr.Dataset, names: list[Hashable], cut: Hashable)
         file.delncattr("coordinates")
 
 
+def region(starts: Mapping[Hashable, int], variable: xr.Variable) -> tuple[slice, ...]:
+    """Where a variable of a piece lies in the whole."""
+    return tuple(slice(starts.get(d, 0), starts.get(d, 0) + n) for d, n in variable.sizes.items())
+
+
 def _fill(file: Any, whole: xr.Dataset, names: list[Hashable], pieces: Iterable[Piece]) -> None:
+    # Dates are gathered, since their unit depends on them all.
+    dates: dict[Hashable, Array] = {
+        name: np.empty(whole[name].shape, whole[name].dtype)
+        for name in names
+        if whole[name].dtype.kind == "M"
+    }
     for count, (starts, piece) in enumerate(pieces):
         with _library():
             if not count:
@@ -94,13 +117,11 @@ def _fill(file: Any, whole: xr.Dataset, names: list[Hashable], pieces: Iterable[
                     _declare(file, whole, names, next(iter(starts), None))
             for name in names:
                 variable = piece.variables[name].transpose(*whole.variables[name].dims)
-                at = (
-                    slice(starts.get(d, 0), starts.get(d, 0) + n) for d, n in variable.sizes.items()
-                )
-                values = variable.values
-                if values.dtype.kind == "M":
-                    values = values.astype("M8[us]").view(np.int64)
-                file[name][tuple(at)] = values
+                (dates if name in dates else file)[name][region(starts, variable)] = variable.values
+    for name, values in dates.items():
+        with _library():
+            file[name][...], attrs = _encoded_dates(values)
+            file[name].setncatts(attrs)
 
 
 @contextmanager
@@ -115,15 +136,13 @@ def write_pieces(
     whole: xr.Dataset, names: list[Hashable], pieces: Iterable[Piece], scratch: Path
 ) -> None:
     """Write `whole` to a scratch file, taking the numeric variables `names` from `pieces`."""
-    import netCDF4
-
     frame, file = whole.drop_vars(names), None
     with nullcontext() if any(v.chunks for v in frame.variables.values()) else uninterrupted():
         frame = frame.compute()  # Without dask, this thread may be reading a file.
     try:
         try:
             with _library(), _refusing():
-                file = netCDF4.Dataset(scratch, "w", format="NETCDF4")
+                file = open_file(scratch, "w")
                 _write_frame(file, frame)
             if names:
                 _fill(file, whole, names, pieces)
@@ -134,10 +153,10 @@ def write_pieces(
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise
-        raise OSError(errno.EIO, f"{error}; is the disk full?", str(scratch)) from None
+        raise OSError(errno.EIO, str(error), str(scratch)) from None
 
 
-def _computed_pieces(lazy: xr.Dataset) -> Iterator[Piece]:
+def computed_pieces(lazy: xr.Dataset) -> Iterator[Piece]:
     """Runs of chunks, each computed by the current scheduler and handed to this thread."""
     lazy = lazy.unify_chunks()
     shared = [d for d in lazy.chunksizes if all(d in v.dims for v in lazy.data_vars.values())]
@@ -157,7 +176,7 @@ def _computed_pieces(lazy: xr.Dataset) -> Iterator[Piece]:
 def write_scratch(result: xr.Dataset, scratch: Path) -> None:
     result = storable(result)
     lazy = {n: v for n, v in result.variables.items() if v.chunks and v.dtype.kind in "fiuM"}
-    write_pieces(result, list(lazy), _computed_pieces(xr.Dataset(lazy)), scratch)
+    write_pieces(result, list(lazy), computed_pieces(xr.Dataset(lazy)), scratch)
 
 
 def write_netcdf(result: xr.Dataset, path: FilePath) -> None:

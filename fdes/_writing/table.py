@@ -1,6 +1,8 @@
-"""A short table for people, as CSV or as a workbook: names stay text, and numbers numbers."""
+"""A short table for people, as CSV, Parquet or a workbook: names stay text, and numbers numbers."""
 
+import io
 import math
+import tempfile
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
@@ -11,7 +13,7 @@ import pandas as pd
 from fdes._errors import InputError
 from fdes._labels import show_label
 from fdes._types import FilePath
-from fdes._writing.atomic import atomic_write, check_writable
+from fdes._writing.atomic import WriteError, atomic_write, check_writable
 from fdes._writing.tidy import as_spreadsheet_text, from_spreadsheet_text
 
 _ROWS_IN_A_SHEET = 2**20
@@ -22,8 +24,10 @@ _SAMPLED_ROWS = 200
 def check_table_path(path: FilePath, *inputs: FilePath) -> None:
     """Refuse, before any work is done, a table that cannot be written or is an input."""
     check_writable(path, *inputs)
-    if Path(path).suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"cannot write the table {path}: its name must end in .csv or .xlsx")
+    if Path(path).suffix.lower() not in (".csv", ".xlsx", ".parquet"):
+        raise InputError(
+            f"cannot write the table {path}: its name must end in .csv or .xlsx, or in .parquet"
+        )
 
 
 def write_table(
@@ -33,6 +37,11 @@ def write_table(
     check_table_path(path)
     if Path(path).suffix.lower() == ".csv":
         _write_csv(table, path)
+        return
+    if Path(path).suffix.lower() == ".parquet":
+        from fdes._writing.parquet import write_parquet
+
+        write_parquet([table], path, about or {}, like=table)
         return
     if len(table) >= _ROWS_IN_A_SHEET:
         raise InputError(f"cannot write {path}: {len(table):,} rows do not fit a sheet; use .csv")
@@ -104,5 +113,10 @@ def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> None:
             for i, value in enumerate([str(name), *column.tolist()], 1):
                 _fill(sheet.cell(i, j), value)
             sheet.cell(1, j).font = Font(bold=True)
-    with atomic_write(path) as scratch, scratch.open("wb") as file:
-        book.save(file)
+    content = io.BytesIO()  # A zip archive on a full disk fails once more when it is collected.
+    try:
+        book.save(content)
+    except OSError as error:  # openpyxl makes each sheet as a temporary file.
+        raise WriteError.of(f"{path} by way of {tempfile.gettempdir()}", error) from None
+    with atomic_write(path) as scratch:
+        scratch.write_bytes(content.getvalue())

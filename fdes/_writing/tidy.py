@@ -1,7 +1,8 @@
-"""Results as tidy CSV: a column for each dimension and variable, a row for each combination."""
+"""Results as tidy tables: a column for each dimension and variable, a row for each combination."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _CELLS_PER_PIECE = 1_000_000
 _COMPUTED_AT_ONCE = 2**29
 
 Dims = tuple[Hashable, ...]
+Cells = Callable[[Hashable, Array], Array]  # How the values of a named variable are written.
 
 
 def as_spreadsheet_text(value: Any) -> str:
@@ -33,7 +35,7 @@ def from_spreadsheet_text(text: str) -> str:
 
 
 def write_tidy(result: xr.Dataset, path: FilePath) -> None:
-    """Write a Dataset as one table, whole or not at all.
+    """Write a Dataset as one table, in CSV or Parquet, whole or not at all.
 
     A variable is repeated along the dimensions of a larger one that it lacks. Variables that no
     other contains get rows of their own, with the columns that do not apply left empty.
@@ -49,19 +51,44 @@ def write_tidy(result: xr.Dataset, path: FilePath) -> None:
     blocks = _blocks(result, [*first, *later])
     dims = [dim for block in _blocks(result, first) for dim in block]
     names = list(dict.fromkeys([*dims, *result.coords, *first, *later, *result.dims]))
-    header = [label for name in names for label in _headings(result[name])]
-    units = {name: _time_unit(result[name]) for name in names if result[name].dtype.kind == "M"}
-    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        pd.DataFrame(columns=header).to_csv(file, index=False, lineterminator="\n")
+    rows = max(_CELLS_PER_PIECE // len(names), 1)
+
+    def tables(cells: Cells) -> Iterator[pd.DataFrame]:
         for block, variables in blocks.items():
             others = [name for name in result.data_vars if name not in variables]
             part = result.assign_coords({d: result[d] for d in block}).drop_vars(others)
             part = part.drop_vars(
                 n for n, v in part.coords.items() if not set(v.dims) <= set(block)
             )
-            for piece in _pieces(part, block, max(_CELLS_PER_PIECE // len(header), 1)):
-                table = _table(piece.compute(), block, units).reindex(columns=header)
-                table.to_csv(file, header=False, index=False, lineterminator="\n")
+            yield from (
+                _table(piece.compute(), block, cells) for piece in _pieces(part, block, rows)
+            )
+
+    header = [label for name in names for label in _headings(result[name])]
+    if _is_parquet(path):
+        from fdes._writing.parquet import write_parquet
+
+        like = pd.DataFrame({h: [] for h in header}, dtype=object)
+        like = like.assign(**{str(name): _sample(result[name]) for name in names})
+        write_parquet(tables(lambda _, values: values), path, result.attrs, like)
+        return
+    units = {name: _time_unit(result[name]) for name in names if result[name].dtype.kind == "M"}
+    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        labels = list(map(as_spreadsheet_text, header))
+        pd.DataFrame(columns=labels).to_csv(file, index=False, lineterminator="\n")
+        for table in tables(lambda name, values: _cells(values, units.get(name))):
+            table.reindex(columns=header).to_csv(
+                file, header=False, index=False, lineterminator="\n"
+            )
+
+
+def _is_parquet(path: FilePath) -> bool:
+    return Path(path).suffix.lower() == ".parquet"
+
+
+def _sample(array: xr.DataArray) -> pd.Series:
+    """An empty column of the array's type. Objects count as text."""
+    return pd.Series([], dtype=object if array.dtype.kind in "OSUT" else array.dtype)
 
 
 def _blocks(result: xr.Dataset, names: list[Hashable]) -> dict[Dims, list[Hashable]]:
@@ -97,7 +124,7 @@ def _meanings(array: xr.DataArray) -> dict[Any, str]:
 
 
 def _headings(array: xr.DataArray) -> list[str]:
-    name = as_spreadsheet_text(array.name)
+    name = str(array.name)
     return [name, f"{name}_meaning"] if _meanings(array) else [name]
 
 
@@ -119,10 +146,10 @@ def _cells(values: Array, time_unit: Any) -> Array:
     return values
 
 
-def _table(piece: xr.Dataset, dims: Dims, units: dict[Hashable, Any]) -> pd.DataFrame:
+def _table(piece: xr.Dataset, dims: Dims, write: Cells) -> pd.DataFrame:
     sizes, columns = {dim: piece.sizes[dim] for dim in dims}, {}
     for name, variable in piece.variables.items():
-        cells = xr.Variable(variable.dims, _cells(variable.to_numpy(), units.get(name)))
+        cells = xr.Variable(variable.dims, write(name, variable.to_numpy()))
         heading, *meaning = _headings(piece[name])
         columns[heading] = pd.Series(cells.set_dims(sizes).to_numpy().ravel())
         if meaning:
@@ -132,6 +159,14 @@ def _table(piece: xr.Dataset, dims: Dims, units: dict[Hashable, Any]) -> pd.Data
 
 def write_wide(panel: xr.DataArray, path: FilePath) -> None:
     """Write a (time, asset) array with a column for each series, whole or not at all."""
+    if _is_parquet(path):
+        from fdes._writing.parquet import write_parquet
+
+        table = pd.DataFrame(panel.to_numpy(), columns=map(str, panel["asset"].values))
+        if panel["time"].dtype.kind == "M":
+            table.insert(0, "time", panel["time"].to_numpy(), allow_duplicates=True)
+        write_parquet([table], path, panel.attrs, like=table)
+        return
     table = pd.DataFrame(panel.to_numpy(), columns=map(as_spreadsheet_text, panel["asset"].values))
     if dated := panel["time"].dtype.kind == "M":
         unit = _time_unit(panel["time"])

@@ -1,5 +1,6 @@
 """Real processes that are interrupted, killed, or meet at one output."""
 
+import inspect
 import os
 import select
 import signal
@@ -100,7 +101,7 @@ def test_no_interrupt_can_fall_while_the_netcdf_lock_is_held(runs, monkeypatch):
 
     def watched(lock):
         if threading.current_thread() is threading.main_thread():
-            exposed.append(signal.getsignal(signal.SIGTERM) is signal.default_int_handler)
+            exposed.append(inspect.ismethod(signal.getsignal(signal.SIGTERM)))  # The command's own.
         return enter(lock)
 
     monkeypatch.setattr(CombinedLock, "__enter__", watched)
