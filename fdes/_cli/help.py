@@ -26,6 +26,12 @@ def under(heading: str, *options: Decorator) -> Decorator:
     return decorate
 
 
+def option_under(heading: str, *names: str, **settings: Any) -> click.Option:
+    option = click.Option(names, **settings)
+    vars(option)[_HEADING] = heading
+    return option
+
+
 class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = defaultdict(list, {COMMON: []})

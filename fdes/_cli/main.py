@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from fdes._cli.help import option_under
 from fdes._cli.journal import Journal, current_journal
 from fdes._cli.options import Exit
 from fdes._cli.terminal import is_quiet, muting, say
@@ -32,10 +33,11 @@ COMMANDS = (
     "convert",
 )
 _FOR_PROGRAMS = [
-    click.Option(["--quiet", "-q"], is_flag=True, help="Print only warnings and errors."),
-    click.Option(
-        ["--json"], is_flag=True, help="Print only the outcome, files and warnings, as JSON."
-    ),
+    option_under("For programs", *names, is_flag=True, help=text)
+    for *names, text in (
+        ("--quiet", "-q", "Print only warnings and errors."),
+        ("--json", "Print only the outcome, the files and every warning, as JSON."),
+    )
 ]
 _INTERRUPTS = "fdes.interrupts"
 
@@ -127,10 +129,13 @@ class _Program(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        ctx.ensure_object(Journal).command = cmd_name
         if cmd_name not in COMMANDS:
             return None
         return _supervised(importlib.import_module(f"fdes._cli.{cmd_name}").command)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        ctx.ensure_object(Journal).command = args[0]
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):

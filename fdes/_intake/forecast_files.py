@@ -20,7 +20,6 @@ from fdes._reading.request import listing, quoted
 from fdes._reading.saved import open_netcdf
 from fdes._writing.tidy import from_spreadsheet_text
 
-
 NAMES = RECORD_ROLES
 
 
