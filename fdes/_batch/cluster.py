@@ -14,8 +14,7 @@ import dask
 import xarray as xr
 from distributed import Client, KilledWorker, LocalCluster
 
-from fdes._batch.jobs import Chunk, Job
-from fdes._batch.threads import Threads
+from fdes._batch.threads import Threads, Work
 from fdes._errors import InputError
 from fdes._panel.workers import build, build_reader, check_workers, require_same_build
 
@@ -47,7 +46,7 @@ class Cluster(Threads):
         self._client, self._executor = client, client.get_executor(pure=False)
         self._deserted_since: float | None = None
 
-    def submit(self, job: Job, chunk: Chunk, alone: bool) -> Future[Any]:
+    def submit(self, job: Work, chunk: Any, alone: bool) -> Future[Any]:
         if alone:
             return super().submit(job, chunk, alone)
         return self._executor.submit(_guarded(build()), cloudpickle.dumps((job, chunk)))

@@ -1,8 +1,7 @@
 """A run over a whole panel, from its source to its output."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import starmap
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,17 +10,15 @@ import xarray as xr
 
 from fdes._batch.jobs import Chunk, Job, ModelJob
 from fdes._batch.learning import pool_inputs
-from fdes._batch.parts import Parts
-from fdes._batch.stream import spans, stream
-from fdes._batch.threads import Threads, open_threads
+from fdes._batch.parts import Parts, chunk_key
+from fdes._batch.plan import Plan
+from fdes._batch.stream import Progress, spans, stream
 from fdes._batch.update import Earlier
 from fdes._errors import InputError
 from fdes._intake.source import Source
 from fdes._writing.atomic import staged
 from fdes._writing.interrupts import uninterrupted
 from fdes._writing.lock import reserved
-
-Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 
 
 class Observer(Protocol):
@@ -33,33 +30,6 @@ class Observer(Protocol):
 
     def require_any(self) -> None:
         """Raise InputError if no series at all could be estimated."""
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Where a run computes and writes. None of it changes a number."""
-
-    output: Path | None = None
-    threads: int | None = None
-    workers: int | None = None
-    scheduler: str | None = None
-    chunk: int | None = None
-    resume: bool = False
-
-    def __post_init__(self) -> None:
-        if self.resume and self.output is None:
-            raise InputError("--resume needs the --output of the unfinished run")
-        if self.workers and self.scheduler:
-            raise InputError(
-                "--workers starts a cluster and --scheduler joins one; give one of them"
-            )
-
-    def open_pool(self) -> AbstractContextManager[Threads]:
-        if not (self.workers or self.scheduler):
-            return open_threads(self.threads)
-        from fdes._batch.cluster import open_cluster
-
-        return open_cluster(self.threads, self.workers, self.scheduler or None)
 
 
 @contextmanager
@@ -100,6 +70,16 @@ def run_panel(
 
     chunks = spans(len(source.assets), source.length, plan.chunk)
     n_series, parts = len(source.assets), None
+    keys: dict[int, str] = {}
+
+    def recall(start: int, chunk: Chunk) -> xr.Dataset | None:
+        if start == 0:
+            job.prepare(chunk)
+        if parts is None:
+            return None
+        keys[start] = chunk_key(chunk, job.fingerprint())
+        return parts.recall(start, keys[start]) if plan.resume else None
+
     with staged() as stage:
         if plan.output is not None:
             keeping = _parts(plan.output, n_series, len(chunks), observer)
@@ -109,7 +89,9 @@ def run_panel(
         if isinstance(job, ModelJob) and job.pool:
             learned = pool_inputs(job, lambda: starmap(read, chunks), n_series)
         with plan.open_pool() as pool, progress(n_series) as advance:
-            for start, result, kept in stream(job, take, chunks, pool, parts, plan.resume):
+            for start, result, kept in stream(job, take, chunks, pool, recall):
+                if parts is not None and not kept:
+                    parts.keep(start, keys[start], result)
                 observer.add(start, result, kept)
                 advance(result.sizes["asset"])
         source.report()

@@ -4,14 +4,14 @@ import ctypes
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from typing import Any
 
 import xarray as xr
 
-from fdes._batch.jobs import Chunk, Job
-from fdes._batch.parts import Parts, chunk_key
-from fdes._batch.threads import Threads
+from fdes._batch.threads import Threads, Work
 
+Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 Span = tuple[int, int]  # A chunk's first series, and the one after its last.
 
 _VALUES_PER_CHUNK = 2**18
@@ -39,36 +39,29 @@ def _return_free_memory() -> None:
 
 
 def stream(
-    job: Job,
-    take: Callable[[int, int], Chunk],
+    work: Work,
+    take: Callable[[int, int], Any],
     chunks: Sequence[Span],
     pool: Threads,
-    parts: Parts | None,
-    resume: bool,
+    recall: Callable[[int, Any], xr.Dataset | None] = lambda start, chunk: None,
 ) -> Iterator[tuple[int, xr.Dataset, bool]]:
-    """Each chunk's start and result as it becomes ready, and whether an earlier run made it.
+    """Each chunk's start and result as it becomes ready, and whether `recall` had it already.
 
     All reading and writing happens in the calling thread, while one more chunk waits its turn.
     """
-    running: dict[Future[Any], tuple[int, str]] = {}
+    running: dict[Future[Any], int] = {}
 
     def collect(most: int) -> Iterator[tuple[int, xr.Dataset, bool]]:
         while len(running) > most:
             for future in pool.wait(running):
-                (start, key), result = running.pop(future), pool.result(future)
-                if parts is not None:
-                    parts.keep(start, key, result)
-                yield start, result, False
+                yield running.pop(future), pool.result(future), False
                 _return_free_memory()
 
     for start, stop in chunks:
         chunk = take(start, stop)
-        if start == 0:
-            job.prepare(chunk)
-        key = "" if parts is None else chunk_key(chunk, job.fingerprint())
-        if resume and parts is not None and (kept := parts.recall(start, key)) is not None:
+        if (kept := recall(start, chunk)) is not None:
             yield start, kept, True
         else:
-            running[pool.submit(job, chunk, len(chunks) == 1)] = start, key
+            running[pool.submit(work, chunk, len(chunks) == 1)] = start
             yield from collect(pool.width())
     yield from collect(0)

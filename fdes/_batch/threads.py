@@ -1,7 +1,7 @@
 """Chunks in threads of this process."""
 
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from typing import Any
@@ -10,7 +10,7 @@ import dask.system
 import dask.threaded
 import xarray as xr
 
-from fdes._batch.jobs import Chunk, Job
+Work = Callable[[Any, bool], xr.Dataset]  # From a chunk, and whether it is the only one.
 
 _WATCH_SECONDS = 0.5
 
@@ -21,7 +21,7 @@ class Threads:
     def __init__(self, count: int) -> None:
         self._count, self._slots, self.closed = count, threading.Semaphore(count), False
 
-    def submit(self, job: Job, chunk: Chunk, alone: bool) -> Future[Any]:
+    def submit(self, job: Work, chunk: Any, alone: bool) -> Future[Any]:
         future: Future[Any] = Future()
 
         def work() -> None:

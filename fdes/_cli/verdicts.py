@@ -1,4 +1,4 @@
-"""Printing backtests and comparisons: the verdict first, and then the evidence."""
+"""Printing backtests and comparisons: the verdict, and on request the single tests."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
+from fdes._cli.journal import current_journal
 from fdes._cli.terminal import say, show_table
 from fdes._report import standings
 from fdes._report.numbers import figures, show_p
@@ -63,6 +64,9 @@ def _show_panel(title: str, roster: Roster, rows: Any, everything: bool) -> None
             for i, row in ((i, records[i]) for i in shown)
         ),
     )
+
+
+def _show_tally(title: str, roster: Roster) -> None:
     counts = ([f"{TESTS[t][0]} ({t})", *series] for t, *series in standings.tally(roster))
     header = ["test", "passed", "failed", "no verdict"]
     show_table(f"Single tests of {title}", header, counts)
@@ -70,11 +74,15 @@ def _show_panel(title: str, roster: Roster, rows: Any, everything: bool) -> None
         say(f"No verdict {count:,} times: {reason}.")
 
 
-def show_backtest(name: str, result: xr.Dataset, everything: bool) -> None:
-    """Every verdict; then each test for a few series, or counts and the worst cases for many."""
+def show_backtest(name: str, result: xr.Dataset, everything: bool, details: bool) -> None:
+    """Every verdict, or the worst of many. `details` adds each test, or its counts for many."""
     few, many = [], []
     for alpha, roster in standings.by_level(result):
         rows = standings.backtest_rows(roster.result)
+        if (failed := (rows["p_overall"] < standings.significance_of(result)).to_numpy()).any():
+            series = [roster.name(i) for i in failed.nonzero()[0]] if roster.dims else []
+            text = f"{_title(name, alpha)}: the forecasts failed their backtest"
+            current_journal().flag("verdict", "failed_backtest", text, series)
         if len(roster) > MOST_IN_FULL:
             verdict = standings.panel_verdict(rows, standings.significance_of(result))
             say(f"\n{_title(name, alpha)}: {verdict}")
@@ -84,11 +92,15 @@ def show_backtest(name: str, result: xr.Dataset, everything: bool) -> None:
             title = _title(name, alpha, roster.name(i) if roster.dims else "")
             _show_verdict(title, row)
             few += [] if math.isnan(row.hit_rate) else [(title, roster.one(i))]
-    for title, one in few:
+    for title, one in few if details else ():
         _show_tests(title, one)
     for title, roster, rows in many:
         _show_panel(title, roster, rows, everything)
-    if few:
+        if details:
+            _show_tally(title, roster)
+    if not details:
+        say("\n--details shows the single tests.")
+    elif few:
         say("Verdicts rest on p, which holds its size at this length, as the published p may not.")
         say("Among so many tests one may fail by chance; the overall p allows for that.")
     for caution in standings.cautions(result):

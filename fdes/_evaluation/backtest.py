@@ -1,6 +1,7 @@
 """Tests, counts and scores of a track record of forecasts."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 
 from fdes._errors import InputError, check_choice, check_count
 from fdes._evaluation import coverage, shortfall
-from fdes._evaluation.esr import VERSIONS, esr_test
+from fdes._evaluation.esr import VERSIONS, esr_test, nuisances_given_es
 from fdes._evaluation.forecasts import (
     REQUIRED,
     SCORES,
@@ -20,8 +21,9 @@ from fdes._evaluation.forecasts import (
     warn_of_notes,
 )
 from fdes._evaluation.overall import overall
-from fdes._evaluation.record import MIXED_UNITS, Outcome, Record, Untestable
+from fdes._evaluation.record import MIXED_UNITS, WRONG_SIGN, Outcome, Record, Untestable, once
 from fdes._intake.response import review_outcomes
+from fdes._numerics.joint import Nuisances
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.schema import Variable
 from fdes._status import FEW_TAIL_OBSERVATIONS, Failure
@@ -59,11 +61,17 @@ VARIABLES = {
 }
 
 
+@once
+def _given_es(record: Record) -> Nuisances:
+    return nuisances_given_es(record.loss, record.es, record.alpha)
+
+
 def _esr(record: Record, version: str, covariance: str) -> Outcome:
     record.require_es()
     record.require_both_outcomes()
     try:
-        found = esr_test(record.loss, record.var, record.es, record.alpha, version, covariance)
+        forecasts = record.loss, record.var, record.es, record.alpha
+        found = esr_test(*forecasts, version, covariance, _given_es(record))
     except Failure as failure:
         raise Untestable(str(failure)) from None
     except np.linalg.LinAlgError:
@@ -166,20 +174,68 @@ def _last_judged(checked: Forecasts) -> dict[str, xr.Variable]:
     return as_of(loss.where(var.notnull()).transpose(checked.dim, ...), checked.dim)
 
 
-def _refuse_mixed_units(note: xr.DataArray) -> None:
-    """Refuse at once if no series can be judged for it. Otherwise each series' `note` tells."""
-    if note.chunks is None and np.char.endswith(note.values, MIXED_UNITS).all():
+def _refuse_hopeless(note: xr.DataArray) -> None:
+    """Refuse at once if one mistake spoils every series. Otherwise each series' `note` tells."""
+    if note.chunks is not None:
+        return
+    notes = set(note.values.flat)
+    if notes == {WRONG_SIGN}:
+        raise InputError(f"{WRONG_SIGN}; negate VaR and ES")
+    if all(text.endswith(MIXED_UNITS) for text in notes):
         raise InputError(
-            f"{note.values.flat[0]}. Put the losses and the forecasts in one unit, or say "
-            "same_units=True if they are in one"
+            f"{note.values.flat[0]}. Put the losses and the forecasts in one unit and for one "
+            "period (is VaR annualised?), or say same_units=True if they are"
         )
 
 
-def _kept_record(checked: Forecasts) -> dict[str, xr.DataArray]:
-    var = checked.arrays["VaR"]
-    rows = max(_MOST_KEPT * var.sizes[checked.dim] // var.size, coverage.BASEL_DAYS)
-    names = REQUIRED[:2] if checked.var_alone else REQUIRED
-    return {name: checked.arrays[name].tail({checked.dim: rows}) for name in names}
+def rows_to_keep(var: xr.DataArray, dim: str) -> int:
+    """How many of the latest dates `keep_record` copies."""
+    return max(_MOST_KEPT * var.sizes.get(dim, 1) // max(var.size, 1), coverage.BASEL_DAYS)
+
+
+def screen(forecasts: xr.Dataset) -> Forecasts:
+    """Check a whole record, and warn of what distorts one that was made elsewhere."""
+    checked = read_forecasts(forecasts, "forecasts")
+    if "fdes_kind" not in forecasts.attrs:
+        review_outcomes(checked.arrays["loss"], checked.dim, checked.horizon)
+    return checked
+
+
+@dataclass(frozen=True)
+class Backtester:
+    """A backtest in two steps, of which the first may take a panel a chunk at a time."""
+
+    tests: str | Sequence[str] | None
+    covariance: str
+    seed: int
+    same_units: bool
+
+    def __post_init__(self) -> None:
+        check_count("seed", self.seed, 0)
+        check_choice("covariance", self.covariance, ("default", "simple"))
+        self._chosen()
+
+    def _chosen(self) -> dict[str, Test]:
+        return _choose(self.tests, _available(self.seed, self.covariance))
+
+    def judge(self, checked: Forecasts, kept_rows: int) -> xr.Dataset:
+        chosen = self._chosen()
+        settings = checked.horizon, checked.var_alone, self.same_units
+        function = partial(_backtest_series, chosen, *settings)
+        result = checked.judge(function, VARIABLES, {"test": list(chosen)})
+        result = result.assign_coords(_last_judged(checked))
+        if kept_rows:
+            for name in REQUIRED[:2] if checked.var_alone else REQUIRED:
+                result[name] = checked.arrays[name].tail({checked.dim: kept_rows}).copy()
+            result.attrs["dim"] = checked.dim
+        return stamp(
+            result, "backtest", horizon=checked.horizon, covariance=self.covariance, seed=self.seed
+        )
+
+    def conclude(self, result: xr.Dataset, forecasts: xr.Dataset) -> xr.Dataset:
+        _refuse_hopeless(result["note"])
+        warn_of_notes(result["note"])
+        return stamp(result, "backtest", model=forecasts.attrs.get("model"), **origin(forecasts))
 
 
 def backtest(
@@ -226,26 +282,7 @@ def backtest(
     >>> result.traffic_light.item(), result.p_overall.item() > 0.05
     ('green', True)
     """
-    check_count("seed", seed, 0)
-    check_choice("covariance", covariance, ("default", "simple"))
-    chosen = _choose(tests, _available(seed, covariance))
-    checked = read_forecasts(forecasts, "forecasts")
-    if "fdes_kind" not in forecasts.attrs:
-        review_outcomes(checked.arrays["loss"], checked.dim, checked.horizon)
-    function = partial(_backtest_series, chosen, checked.horizon, checked.var_alone, same_units)
-    result = checked.judge(function, VARIABLES, {"test": list(chosen)})
-    result = result.assign_coords(_last_judged(checked))
-    _refuse_mixed_units(result["note"])
-    if keep_record:
-        result = result.assign(_kept_record(checked))
-        result.attrs["dim"] = checked.dim
-    warn_of_notes(result["note"])
-    return stamp(
-        result,
-        "backtest",
-        model=forecasts.attrs.get("model"),
-        horizon=checked.horizon,
-        covariance=covariance,
-        seed=seed,
-        **origin(forecasts),
-    )
+    tester = Backtester(tests, covariance, seed, same_units)
+    checked = screen(forecasts)
+    kept = rows_to_keep(checked.arrays["VaR"], checked.dim) if keep_record else 0
+    return tester.conclude(tester.judge(checked, kept), forecasts)

@@ -26,6 +26,7 @@ from fdes._panel.schema import Variable
 from fdes._types import Array
 from fdes._writing.metadata import stamp
 
+CONFIDENCE = 0.9
 LEAST_PERIODS = 20
 DIFFERENT_LOSSES = "the realised losses differ: not the same series, units or tail"
 
@@ -96,7 +97,7 @@ def _first_remark(names: list[str], remarks: list[str]) -> str:
     return next((f"{name[:40]}: {remark}" for name, remark in pairs if remark), "")
 
 
-def _common_labels(arrays: Mapping[str, xr.Dataset], dim: Hashable) -> pd.Index | None:
+def common_labels(arrays: Mapping[str, xr.Dataset], dim: Hashable) -> pd.Index | None:
     """The labels along `dim` that all share; None if they are to be matched by position."""
     indexes = [array.indexes.get(dim) for array in arrays.values()]
     known = [index for index in indexes if index is not None]
@@ -129,7 +130,7 @@ def stack_models(models: Mapping[str, Forecasts]) -> Forecasts:
         name: xr.Dataset({key: one.arrays[key] for key in REQUIRED}) for name, one in models.items()
     }
     for dim in (first.dim, *first.batch):
-        if (labels := _common_labels(data, dim)) is not None:
+        if (labels := common_labels(data, dim)) is not None:
             data = {name: one.sel({dim: labels.to_numpy()}) for name, one in data.items()}
     both = xr.concat(list(data.values()), "model", data_vars="all", join="override")
     arrays = {key: both[key].transpose("model", first.dim, ...) for key in REQUIRED}
@@ -145,11 +146,41 @@ def with_backtests(comparison: xr.Dataset, backtests: Mapping[str, xr.Dataset]) 
     return comparison.drop_vars(dated, errors="ignore").assign(verdicts).set_coords(dated)
 
 
+def rank_models(
+    models: Mapping[str, Forecasts], score: str | None, confidence: float, seed: int
+) -> xr.Dataset:
+    """The comparison of a panel, or of a chunk of it."""
+    var_alone = [name for name, one in models.items() if one.var_alone]
+    if var_alone and score == "fz0":
+        raise InputError(f"{var_alone[0]!r} has no ES, which fz0 needs; use the pinball score")
+    score = score or ("pinball" if var_alone else "fz0")
+    names, stacked = list(models), stack_models(models)
+    function = partial(_compare_series, names, score, confidence, stacked.horizon, seed)
+    result = stacked.judge(function, VARIABLES, {"model": names, "rival": names})
+    common = (
+        stacked.arrays["loss"].where(stacked.arrays["VaR"].notnull()).sum("model", skipna=False)
+    )
+    result = result.assign_coords(as_of(common, stacked.dim))
+    return stamp(
+        result, "comparison", score=score, confidence=confidence, horizon=stacked.horizon, seed=seed
+    )
+
+
+def conclude_comparison(result: xr.Dataset) -> xr.Dataset:
+    """Refuse or warn for what the notes of the whole panel say."""
+    note = result["note"]
+    if note.chunks is None and (note == DIFFERENT_LOSSES).all():
+        names = ", ".join(result["model"].values)
+        raise InputError(f"{names} cannot be compared, as {DIFFERENT_LOSSES}")
+    warn_of_notes(note)
+    return result
+
+
 def compare(
     forecasts: Mapping[str, xr.Dataset],
     *,
     score: str | None = None,
-    confidence: float = 0.9,
+    confidence: float = CONFIDENCE,
     seed: int = 0,
 ) -> xr.Dataset:
     """Rank forecasts of the same losses, for each series and level, on their common dates.
@@ -185,21 +216,4 @@ def compare(
     ):
         raise InputError('compare takes two or more forecasts by name, as in {"a": a, "b": b}')
     models = {str(name): read_forecasts(data, repr(name)) for name, data in forecasts.items()}
-    var_alone = [name for name, one in models.items() if one.var_alone]
-    if var_alone and score == "fz0":
-        raise InputError(f"{var_alone[0]!r} has no ES, which fz0 needs; use the pinball score")
-    score = score or ("pinball" if var_alone else "fz0")
-    names, stacked = list(models), stack_models(models)
-    function = partial(_compare_series, names, score, confidence, stacked.horizon, seed)
-    result = stacked.judge(function, VARIABLES, {"model": names, "rival": names})
-    common = (
-        stacked.arrays["loss"].where(stacked.arrays["VaR"].notnull()).sum("model", skipna=False)
-    )
-    result = result.assign_coords(as_of(common, stacked.dim))
-    note = result["note"]
-    if note.chunks is None and (note == DIFFERENT_LOSSES).all():
-        raise InputError(f"{', '.join(names)} cannot be compared, as {DIFFERENT_LOSSES}")
-    warn_of_notes(note)
-    return stamp(
-        result, "comparison", score=score, confidence=confidence, horizon=stacked.horizon, seed=seed
-    )
+    return conclude_comparison(rank_models(models, score, confidence, seed))

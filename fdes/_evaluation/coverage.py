@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import bdtr, bdtrc, chdtrc, gammaln, xlog1py, xlogy
 
 from fdes._evaluation import chance
-from fdes._evaluation.record import Outcome, Record
+from fdes._evaluation.record import Outcome, Record, once
 from fdes._types import Array
 
 QUANTILE_TEST_LAGS = 4
@@ -93,6 +93,7 @@ def _exact_p(probability: Array, ratios: Array, observed: float) -> float:
     return min((as_large + _NEGLIGIBLE) / (probability.sum() + _NEGLIGIBLE), 1.0)
 
 
+@once
 def kupiec(record: Record) -> Outcome:
     """Kupiec (1995). The one-sided p-value is the exact binomial tail."""
     n, alpha = len(record), record.alpha
@@ -140,6 +141,7 @@ def _dynamic_quantile_by_chance(hits: chance.Hits) -> Array:
     return ((hits.count - n * alpha) ** 2 / n + of_past + of_var) / (alpha * (1 - alpha))
 
 
+@once
 def dynamic_quantile(record: Record) -> Outcome:
     """Engle and Manganelli (2004): hits on a constant, four lagged hits and VaR."""
     lags, alpha = QUANTILE_TEST_LAGS, record.alpha
@@ -182,6 +184,7 @@ def _duration_by_chance(hits: chance.Hits) -> Array:
     return _weibull_root(hits.days[(hits.count >= 3) & (hits.count < hits.n)], hits.n)
 
 
+@once
 def duration(record: Record) -> Outcome:
     """Christoffersen and Pelletier (2004): times between hits are exponential, not Weibull."""
     record.require_hits(3)

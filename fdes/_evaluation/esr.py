@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from fdes._errors import check_choice
-from fdes._numerics.joint import COVARIANCES, fit_joint, joint_covariance
+from fdes._numerics.joint import COVARIANCES, Nuisances, fit_joint, joint_covariance
 from fdes._numerics.lines import LineDesign
 from fdes._status import Failure, Status
 from fdes._types import Array
@@ -12,8 +12,19 @@ from fdes._types import Array
 VERSIONS = ("strict", "auxiliary", "intercept")
 
 
+def nuisances_given_es(loss: Array, es: Array, alpha: float) -> Nuisances:
+    """What the two versions whose quantile is regressed on ES can share."""
+    return Nuisances(LineDesign(-es[:, None]), -loss, alpha)
+
+
 def esr_test(
-    loss: Array, var: Array, es: Array, alpha: float, version: str, covariance: str = "default"
+    loss: Array,
+    var: Array,
+    es: Array,
+    alpha: float,
+    version: str,
+    covariance: str = "default",
+    given_es: Nuisances | None = None,
 ) -> tuple[float, float, float]:
     """(statistic, two-sided p, one-sided p) from a joint regression on the forecasts.
 
@@ -32,10 +43,12 @@ def esr_test(
     too_few = Failure(Status.TOO_SHORT, "too few losses in the tail for the regression")
     if len(y) * alpha < 1 or len(y) < 4:
         raise too_few
+    given_es = given_es or nuisances_given_es(-y, -e, alpha)
+    x = w = given_es.x
     if version == "intercept":
-        y, x, w, null = y - e, LineDesign(e[:, None]), LineDesign(e[:, None][:, :0]), np.zeros(1)
+        y, w, null = y - e, LineDesign(e[:, None][:, :0]), np.zeros(1)
     else:
-        w, null = LineDesign(e[:, None]), np.array([0.0, 1.0])
+        null = np.array([0.0, 1.0])
         x = w if version == "strict" else LineDesign(q[:, None])
         if w.k == 1:
             raise Failure(Status.COLLINEAR, "the ES forecast is constant, so it has no slope")
@@ -43,7 +56,7 @@ def esr_test(
         raise Failure(Status.CONSTANT, "the losses are constant")
 
     fit = fit_joint(x, w, y, alpha)
-    spread = joint_covariance(fit, covariance)[x.k :, x.k :]
+    spread = joint_covariance(fit, covariance, given_es if x is given_es.x else None)[x.k :, x.k :]
     if not np.isfinite(spread).all():
         raise too_few
     distance = np.linalg.solve(w.restore, fit.tail_mean - null)

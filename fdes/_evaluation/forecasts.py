@@ -83,7 +83,7 @@ def _with_levels(data: xr.Dataset, name: str) -> xr.Dataset:
     return data.assign_coords(alpha=("alpha", levels, attrs))
 
 
-def _time_dimension(data: xr.Dataset, name: str) -> str:
+def time_dimension(data: xr.Dataset, name: str) -> str:
     dim, own = data.attrs.get("dim", "time"), [d for d in data["loss"].dims if d != "alpha"]
     if dim in own or len(own) == 1:
         return str(dim if dim in own else own[0])
@@ -98,8 +98,11 @@ def _in_time_order(array: xr.DataArray, name: str, dim: str) -> xr.DataArray:
     return as_series(array, name, dim)
 
 
-def read_forecasts(data: Any, name: str) -> Forecasts:
-    """The forecasts in `data`, which error messages call `name`."""
+def read_forecasts(data: Any, name: str, whole: bool = True) -> Forecasts:
+    """The forecasts in `data`, which error messages call `name`.
+
+    A chunk, which is not `whole`, is never refused for its sign: its neighbours may be right.
+    """
     if not isinstance(data, xr.Dataset):
         raise InputError(
             f"{name} must be a Dataset with loss, VaR, perhaps ES, and an alpha coordinate, as "
@@ -114,7 +117,7 @@ def read_forecasts(data: Any, name: str) -> Forecasts:
         )
     horizon = data.attrs.get("horizon", 1)
     check_count(f"the horizon of {name}", horizon)
-    data, dim = _with_levels(data, name), _time_dimension(data, name)
+    data, dim = _with_levels(data, name), time_dimension(data, name)
     if clash := set(data["VaR"].dims) & {"test", "model", "rival"}:
         raise InputError(f"{name} has the dimension {clash.pop()!r}, which results need; rename it")
     keys = [key for key in (*REQUIRED, "pit") if key in data.data_vars]
@@ -126,7 +129,8 @@ def read_forecasts(data: Any, name: str) -> Forecasts:
         raise InputError(f"the horizon {horizon:,} exceeds the {data.sizes[dim]:,} rows of {name}")
     if "ES" not in arrays:
         arrays["ES"] = xr.full_like(arrays["VaR"], np.nan)
-    _check_sign(arrays["loss"], arrays["VaR"], arrays["ES"], name)
+    if whole:
+        _check_sign(arrays["loss"], arrays["VaR"], arrays["ES"], name)
     return Forecasts(arrays, dim, int(horizon), "ES" not in data.data_vars)
 
 
@@ -146,4 +150,7 @@ def warn_of_notes(note: xr.DataArray) -> None:
     if note.chunks is None and (counts := Counter(filter(None, note.values.ravel().tolist()))):
         trouble = "; ".join(f"{count} ({text})" for text, count in counts.items())
         trouble = f"of {note.size} track records: {trouble}" if note.size > 1 else note.item()
-        warn(f"{trouble}{'' if trouble.endswith('?') else '.'} See `note`.", EstimationWarning)
+        noted = (note != "").any([dim for dim in note.dims if dim != "asset"])
+        series = note["asset"].values[noted.values] if "asset" in note.dims else ()
+        text = f"{trouble}{'' if trouble.endswith('?') else '.'} See `note`."
+        warn(text, EstimationWarning, code="doubtful_record", series=series)

@@ -1,19 +1,24 @@
 """The track record of one series at one level, and what a test makes of it."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fdes._numerics.scores import fz0, pinball
 from fdes._types import Array
 
+Found = TypeVar("Found")
+
 WRONG_SIGN = "the forecasts are negative: their sign is the wrong way round"
 MIXED_UNITS = "they seem to be in different units"
 NONPOSITIVE_ES = "some ES forecasts are not positive"
 _UNITS_APART = 30  # Percent is 100 times a fraction, and no usable model errs by a third of that.
 _FEWEST_FOR_UNITS = 10
+_PERIODS_APART = 12  # An annualised VaR is 16 times a day's.
+_FEWEST_FOR_PERIODS = 60
 
 
 class Outcome(NamedTuple):
@@ -49,6 +54,7 @@ class Record:
     es: Array
     pit: Array
     alpha: float
+    findings: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.loss)
@@ -89,6 +95,10 @@ class Record:
         var, large = np.median(np.abs(self.var)), np.quantile(sizes, 1 - self.alpha)
         rate = self.hits / len(self)
         too_high = var > _UNITS_APART * large and rate < self.alpha / 10
+        if len(sizes) >= _FEWEST_FOR_PERIODS and not self.hits:
+            # Ratios allow for a VaR that moves with the market.
+            ratios = sizes / np.where(self.var > 0, self.var, np.inf)[self.loss != 0]
+            too_high |= 0 < _PERIODS_APART * np.quantile(ratios, 1 - self.alpha) < 1
         too_low = 0 < _UNITS_APART * var < large and rate > max(0.3, 3 * self.alpha)
         if not (too_high or too_low):
             return ""
@@ -134,3 +144,15 @@ class Record:
     def require_length(self, least: int) -> None:
         if len(self) < least:
             raise Untestable("too few observations")
+
+
+def once(find: Callable[[Record], Found]) -> Callable[[Record], Found]:
+    """Keep with the record what several tests, or a test and the verdict, need of it."""
+
+    @wraps(find)
+    def remembered(record: Record) -> Found:
+        if find not in record.findings:
+            record.findings[find] = find(record)
+        return record.findings[find]
+
+    return remembered

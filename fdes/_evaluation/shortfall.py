@@ -1,25 +1,31 @@
 """Tests of ES: are the losses beyond VaR as large as promised?"""
 
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 from scipy.special import chdtrc, gammainc, gammaincc, ndtr
 
 from fdes._evaluation import chance
 from fdes._evaluation.coverage import binomial, explained_squares
-from fdes._evaluation.record import NONPOSITIVE_ES, Outcome, Record, Untestable
+from fdes._evaluation.record import NONPOSITIVE_ES, Outcome, Record, Untestable, once
+from fdes._numerics.jit import compiled
 from fdes._status import FEW_TAIL_OBSERVATIONS
 from fdes._types import Array
 
 BOOTSTRAP_DRAWS = 10_000
-BOOTSTRAP_BLOCK = 30_000  # Resampled values held at once: few enough to stay in cache.
+_WORDS = 2**20  # Random 32-bit words in a block.
 AUTOCORRELATION_LAGS = 5
 
 
 def _t_ratios(samples: Array) -> Array:
-    """The t statistic of each row that is not constant."""
-    n, mean = samples.shape[1], samples.mean(axis=1)
     squares = np.einsum("ij,ij->i", samples, samples)
+    return _ratios_of_sums(samples.shape[1], samples.sum(axis=1), squares)
+
+
+def _ratios_of_sums(n: int, sums: Array, squares: Array) -> Array:
+    """The t statistic of each sample that is not constant."""
+    mean = sums / n
     spread = squares - n * mean**2
     varies = spread > 1e-12 * squares
     return mean[varies] * np.sqrt(n * (n - 1) / spread[varies])
@@ -34,6 +40,7 @@ def _ratios_by_chance(hits: int) -> tuple[Array, Array]:
     return np.sort(_t_ratios(heavy)), np.sort(_t_ratios(light))
 
 
+@once
 def residual_ratio(record: Record) -> tuple[float, float]:
     """The t ratio of ES − loss beyond VaR, and its p-value given the number of hits.
 
@@ -50,14 +57,45 @@ def residual_ratio(record: Record) -> tuple[float, float]:
     return t, min(2 * chance.above(heavy, t), 2 * chance.below(light, t), 1.0)
 
 
+@lru_cache(maxsize=4)
+def _random_words(seed: int, block: int) -> Array:
+    """A block of the seed's stream. Every series starts from the seed, so all share the first."""
+    stream = np.random.PCG64(seed).advance(block * _WORDS // 2)
+    return np.random.Generator(stream).integers(2**32, size=_WORDS, dtype=np.uint32)
+
+
+@compiled
+def _resample(values: Array, words: Array, done: int, sums: Array, squares: Array) -> int:
+    """Add the values that `words` draw to the samples' sums, after the `done` drawn before.
+
+    Words become places by the rule of Lemire (2019), as in NumPy's ``integers``.
+    """
+    n, used = len(values), 0
+    uneven = (1 << 32) % n
+    while used < len(words) and done < n * len(sums):
+        sample = done // n
+        total, square, full = sums[sample], squares[sample], (sample + 1) * n
+        while used < len(words) and done < full:
+            product = np.int64(words[np.uintp(used)]) * n
+            used += 1
+            if product & 0xFFFFFFFF >= uneven:
+                value = values[np.uintp(product >> 32)]
+                total, square, done = total + value, square + value * value, done + 1
+        sums[sample], squares[sample] = total, square
+    return done
+
+
+def _bootstrap_ratios(values: Array, seed: int) -> Array:
+    (sums, squares), done, blocks = np.zeros((2, BOOTSTRAP_DRAWS)), 0, count()
+    while done < len(values) * BOOTSTRAP_DRAWS:
+        done = _resample(values, _random_words(seed, next(blocks)), done, sums, squares)
+    return _ratios_of_sums(len(values), sums, squares)
+
+
 def exceedance_residual(record: Record, seed: int) -> Outcome:
     """McNeil and Frey (2000): a bootstrap t test that ES − loss averages zero beyond VaR."""
     observed, simulated = residual_ratio(record)
-    residual = (record.es - record.loss)[record.hit]
-    rng, n = np.random.default_rng(seed), len(residual)
-    rows = max(BOOTSTRAP_BLOCK // n, 1)
-    sizes = np.diff([*range(0, BOOTSTRAP_DRAWS, rows), BOOTSTRAP_DRAWS])
-    draws = np.concatenate([_t_ratios(residual.take(rng.integers(n, size=(m, n)))) for m in sizes])
+    draws = _bootstrap_ratios((record.es - record.loss)[record.hit], seed)
     draws -= draws.mean()
     as_extreme = np.sum(np.abs(draws) >= np.abs(observed)), np.sum(draws <= observed)
     two_sided, one_sided = ((1 + count) / (1 + len(draws)) for count in as_extreme)
@@ -96,6 +134,12 @@ def calibration(record: Record) -> Outcome:
     return Outcome(statistic, chdtrc(rank, statistic), p_finite_sample=simulated)
 
 
+@lru_cache(maxsize=16)
+def _possible_hits(n: int, alpha: float) -> tuple[Array, Array]:
+    probability = binomial(hits := np.arange(1, n + 1), n, alpha)
+    return hits[probability > 0], probability[probability > 0]
+
+
 def acerbi_szekely(record: Record) -> Outcome:
     """Z2 of Acerbi and Szekely (2014).
 
@@ -109,9 +153,7 @@ def acerbi_szekely(record: Record) -> Outcome:
     n, alpha = len(record), record.alpha
     total = np.sum((record.loss / record.es)[record.hit])
     variance = max(float(np.mean((1 - record.var / record.es) ** 2)), 1e-8)
-    hits = np.arange(1, n + 1)
-    probability = binomial(hits, n, alpha)
-    hits, probability = hits[probability > 0], probability[probability > 0]
+    hits, probability = _possible_hits(n, alpha)
     gamma = hits / variance, max(total, 0) / variance
     above = min(probability @ gammaincc(*gamma), 1.0) if total > 0 else 1.0
     below = probability @ gammainc(*gamma) + (1 - alpha) ** n

@@ -117,10 +117,10 @@ def _at_levels(data: xr.Dataset, alpha: tuple[float, ...]) -> xr.Dataset:
 def load_forecasts(
     path: Path, alpha: tuple[float, ...], rename: Mapping[str, str], reading: dict[str, Any]
 ) -> xr.Dataset:
-    """The forecasts in a file, at the levels asked for."""
-    if path.suffix.lower() == ".nc" or (path.is_file() and is_netcdf(path)):
+    """The forecasts in a file, at the levels asked for. Those of fdes stay on disk until read."""
+    if path.suffix.lower() in (".nc", ".zarr") or (path.is_file() and is_netcdf(path)):
         with open_netcdf(path) as stored:
-            data: Any = record_of(stored.load())
+            data: Any = record_of(stored if "fdes_kind" in stored.attrs else stored.load())
         data = between(data, *span(reading), str(data.attrs.get("dim", "time")))
         if data.attrs.get("fdes_kind", "forecast") != "forecast":
             kind = data.attrs["fdes_kind"]

@@ -3,14 +3,16 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from fdes._numerics.columns import combine, cross
 from fdes._numerics.design import Design
+from fdes._numerics.jit import compiled
 from fdes._numerics.lines import LineDesign
 from fdes._types import Array
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_ROOT_HALF = math.sqrt(0.5)
 _REACH = 7.0  # Bandwidths, beyond which a Gaussian kernel adds nothing.
 _BINS = 512
 _MOMENT_GRID = 32
@@ -100,6 +102,12 @@ def location_scale(design: Design, y: Array) -> tuple[Array, Array]:
         return np.mean(np.log(scale) + 0.5 * ((error - mean) / scale) ** 2)
 
     lines, current = start, 0.5
+    # Starting from a line through the errors' sizes saves half the steps.
+    guess = np.array([start[0], combine(x, cross(x, np.abs(error)) / design.n)])
+    if guess[1].min() > LEAST_SCALE * guess[1].mean():
+        guess[1] *= np.sqrt(np.mean((error / guess[1]) ** 2))
+        if (trial := cost(*guess)) < current:
+            lines, current = guess, trial
     for _ in range(100):
         step = _likelihood_step(x, (error - lines[0]) / lines[1], lines[1])
         while (size := np.abs(step).max()) > 1e-5 and (trial := cost(*lines + step)) > current:
@@ -149,18 +157,23 @@ def sheather_jones(z: Array) -> float:
     return width
 
 
-def _variances_below(z: Array, width: float, limits: Array) -> Array:
-    u = (limits[:, None] - z[: np.searchsorted(z, limits[-1] + _REACH * width)]) / width
-    mass, height, near = (u > 0).astype(float), np.zeros(u.shape), np.abs(u) < _REACH
-    close = u[near]
-    mass[near], height[near] = ndtr(close), np.exp(-close * close / 2) / _ROOT_TWO_PI
-    first, total = u * mass + height, mass.sum(axis=1)
-    second = np.einsum("ij,ij->i", u, first) + total
-    return width**2 * (second / total - (first.sum(axis=1) / total) ** 2)
+@compiled
+def _variances_below(z: Array, width: float, limits: Array, out: Array) -> None:
+    for j in range(len(limits)):
+        total, first, second = 0.0, 0.0, 0.0
+        for i in range(len(z)):
+            u, mass, height = (limits[j] - z[i]) / width, 1.0, 0.0
+            if u <= -_REACH:
+                break
+            if u < _REACH:
+                mass, height = math.erfc(-u * _ROOT_HALF) / 2, math.exp(-u * u / 2) / _ROOT_TWO_PI
+            depth = u * mass + height
+            total, first, second = total + mass, first + depth, second + u * depth + mass
+        out[j] = width * width * (second / total - (first / total) * (first / total))
 
 
-def truncated_variance(z: Array, limits: Array) -> Array:
+def truncated_variance(z: Array, width: float, limits: Array) -> Array:
     """The variance below each limit of a Gaussian kernel estimate of the law of ascending `z`."""
-    width = sheather_jones(z)
     grid = np.linspace(max(limits.min(), z[0]), max(limits.max(), z[0]), _MOMENT_GRID)
-    return np.interp(limits, grid, _variances_below(z, width, grid))
+    _variances_below(z, width, grid, variances := np.empty(_MOMENT_GRID))
+    return np.interp(limits, grid, variances)

@@ -4,6 +4,7 @@ Everything here is in return units: the quantile q and the tail mean e <= q desc
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -13,6 +14,7 @@ from fdes._numerics.density import (
     common_density,
     local_density,
     location_scale,
+    sheather_jones,
     truncated_variance,
 )
 from fdes._numerics.design import Design
@@ -35,7 +37,7 @@ def specification(g2: int, e: Array) -> tuple[Array, Array, Array, Array]:
         return (np.exp(e),) * 4
     r = -1 / e
     if g2 == 1:
-        return np.log(r), r, r * r, 2 * r * r * r
+        return np.log(r), r, (square := r * r), 2 * square * r
     if g2 == 2:
         root = np.sqrt(r)
         return -1 / root, root / 2, root * r / 4, 3 / 8 * root * r * r
@@ -143,6 +145,26 @@ def fit_joint(x: Design, w: Design, y: Array, alpha: float, g1: int = 2, g2: int
     raise _diverged(g2)
 
 
+@dataclass(frozen=True)
+class Nuisances:
+    """What a covariance needs of the law of `y` given `x`. Adding a plane to `y` changes none."""
+
+    x: Design
+    y: Array
+    alpha: float
+
+    @cached_property
+    def errors(self) -> tuple[Array, Array, Array, float]:
+        """Each row's standardised error and scale; the errors in order, and their bandwidth."""
+        mean, scale = location_scale(self.x, self.y)
+        ordered = np.sort(standardized := (self.y - mean) / scale)
+        return standardized, scale, ordered, sheather_jones(ordered)
+
+    @cached_property
+    def density(self) -> Array:
+        return local_density(self.x, self.y, self.alpha)
+
+
 def _sandwich(fit: JointFit, density: Array | float, variance: Array, miss: Array) -> Array:
     """The covariance, given each row's density, variance below q and (F(q) - alpha) / alpha."""
     x, w, alpha, q = fit.x.orthonormal, fit.w.orthonormal, fit.alpha, fit.q
@@ -173,7 +195,7 @@ def _is_covariance(matrix: Array, k: int) -> bool:
     return all(np.isfinite(part).all() and np.linalg.eigvalsh(part)[0] > 0 for part in parts)
 
 
-def joint_covariance(fit: JointFit, kind: str = "default") -> Array:
+def joint_covariance(fit: JointFit, kind: str = "default", known: Nuisances | None = None) -> Array:
     """The covariance of the quantile's and then the tail mean's orthonormal coefficients.
 
     "simple" takes one density and one tail variance for all rows, "heteroskedastic" lets both
@@ -185,13 +207,13 @@ def joint_covariance(fit: JointFit, kind: str = "default") -> Array:
     if len(tail) < 3 or not tail.any():
         return np.full((k + fit.w.k,) * 2, np.nan)
     if kind != "simple" and k + fit.w.k > 2:
-        mean, scale = location_scale(fit.x, fit.y)
-        z, limits = np.sort((fit.y - mean) / scale), (fit.q - mean) / scale
-        variance = scale**2 * truncated_variance(z, limits)
+        known = known or Nuisances(fit.x, fit.y, fit.alpha)
+        standardized, scale, z, width = known.errors
+        limits = standardized - residual / scale
+        variance = scale**2 * truncated_variance(z, width, limits)
         below = np.searchsorted(z, limits + 1e-9, side="right") / len(z)
-        density = local_density(fit.x, fit.y, fit.alpha)
         for miss in [below / fit.alpha - 1, exact] if kind == "default" else [exact]:
-            if _is_covariance(covariance := _sandwich(fit, density, variance, miss), k):
+            if _is_covariance(covariance := _sandwich(fit, known.density, variance, miss), k):
                 return covariance
     common = common_density(residual, k, fit.alpha)
     # The tail mean's block does not depend on the density, so it survives a tied quantile.

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +36,9 @@ def row(output, start):
 def test_verdicts_and_a_comparison_in_words():
     fdes.save(normal_forecasts(), "right.nc")
     fdes.save(normal_forecasts(scale=0.6).drop_vars("pit"), "bold.nc")
-    assert run("right.nc").strip().startswith("right, alpha = 0.025: passed (overall p = ")
-    output = run("bold.nc right.nc -o both.nc --table both.csv")
+    assert "right, alpha = 0.025: passed (overall p = " in run("right.nc")
+    assert "kupiec" not in run("right.nc") and "kupiec" in run("right.nc --test kupiec")
+    output = run("bold.nc right.nc --details -o both.nc --table both.csv")
     assert output.strip().startswith("bold, alpha = 0.025: FAILED: too many hits")
     assert "FAILED: risk is understated" in row(output, "Number of hits")
     assert "Depth in the tail" in row(output, "Not run: needs pit")
@@ -59,6 +61,24 @@ def test_a_large_panel_is_summed_up():
     fdes.save(data.assign(VaR=data.VaR * 2, ES=data.ES * 2).isel(asset=[0, 1, 29]), "b.nc")
     output = run("a.nc b.nc --test kupiec --all", 3)
     assert "stock27" in output and row(output, "a  ").split()[2:] == ["2", "0", "2"]
+
+
+def test_chunks_change_nothing_and_one_wrong_series_spoils_no_other():
+    scales = [1, -1, 0.7, 1, 1.2]
+    parts = [normal_forecasts(400, scale=scale, seed=i) for i, scale in enumerate(scales)]
+    data = stamp(xr.concat(parts, "asset").assign_coords(asset=list("ABCDE")), "forecast")
+    other = data.assign(VaR=data.VaR * 1.1).isel(asset=[4, 0, 2])
+    fdes.save(data, "a.nc")
+    fdes.save(other, "b.nc")
+    found = json.loads(run("a.nc --chunk 1 --threads 2 -o out.nc --json", 3))
+    xr.testing.assert_equal(fdes.load("out.nc"), fdes.backtest(data, keep_record=True))
+    series = {one["code"]: one["series"] for one in found["warnings"]}
+    assert series["doubtful_record"] == ["B"] and "C" in series["failed_backtest"]
+    run("a.nc b.nc --chunk 2 --test kupiec -o out.nc", 3)
+    expected = fdes.compare({"a": data, "b": other}).reset_coords()
+    xr.testing.assert_equal(fdes.load("out.nc").dm_p_value.variable, expected.dm_p_value.variable)
+    fdes.save(data.isel(asset=[1]), "c.nc")
+    assert "wrong way round" in run("c.nc", 2)
 
 
 def test_a_table_in_the_convention_of_returns():
@@ -89,7 +109,7 @@ def test_a_long_table_with_assets_and_levels():
 
 
 def test_var_alone_gets_the_tests_of_var_a_table_and_a_picture_with_dates(monkeypatch):
-    output = run(f"{CASES / 'var_only.csv'} -a 0.025 -o out.nc --table out.xlsx")
+    output = run(f"{CASES / 'var_only.csv'} -a 0.025 --details -o out.nc --table out.xlsx")
     assert "2 of 60 losses" in output and "Size of hits" in row(
         output, "Not run: needs forecasts of ES"
     )

@@ -76,7 +76,7 @@ def test_a_signal_that_is_dropped_comes_again(lose, number, monkeypatch, request
         finished.append(True)
 
     finished = []
-    monkeypatch.setattr(batch, "_plan", work)
+    monkeypatch.setattr(batch, "plan_of", work)
     assert (run(ALL), finished) == ((130, "Interrupted.\n"), [])
 
 
@@ -98,7 +98,7 @@ def test_cleaning_up_is_not_interrupted_again(monkeypatch):
 
     cleaned = []
     monkeypatch.setattr("fdes._writing.interrupts._REPEAT_SECONDS", 0.01)
-    monkeypatch.setattr(batch, "_plan", work)
+    monkeypatch.setattr(batch, "plan_of", work)
     assert (run(ALL)[0], cleaned) == (130, [True])
 
 

@@ -14,7 +14,7 @@ from scipy import optimize, stats
 import fdes
 from benchmarks.claims import verdicts as study
 from benchmarks.claims._processes import gjr
-from fdes._evaluation import chance, coverage
+from fdes._evaluation import chance, coverage, shortfall
 from fdes._evaluation.record import Record, Untestable
 from fdes._numerics.design import Design
 from fdes._numerics.lines import LineDesign
@@ -190,12 +190,28 @@ def test_the_plain_line_is_as_good_as_that_of_the_simplex(seed, n, digits, level
         assert costs[0] == pytest.approx(costs[1], rel=1e-7, abs=1e-12)
 
 
-def test_a_backtest_compiles_nothing():
+def test_a_backtest_compiles_only_its_own_few_loops():
     code = (
-        "import numba, fdes\n"
+        "import fdes; from fdes._numerics.simplex import solve_levels\n"
         "from tests.evaluation.test_backtest import normal_forecasts\n"
-        "numba.core.dispatcher.Dispatcher.compile = None\n"
         "assert fdes.backtest(normal_forecasts()).p_value.notnull().all()\n"
-        "fdes.backtest(normal_forecasts(), covariance='simple')"
+        "fdes.backtest(normal_forecasts(), covariance='simple')\n"
+        "assert not solve_levels.signatures"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("n", [3, 137, 450])
+def test_the_bootstrap_draws_the_samples_that_numpy_would(n):
+    values = np.random.default_rng(1).standard_t(4, n)
+    samples = values[np.random.default_rng(7).integers(n, size=(shortfall.BOOTSTRAP_DRAWS, n))]
+    samples = samples[np.ptp(samples, axis=1) > 0]
+    expected = samples.mean(axis=1) / samples.std(axis=1, ddof=1) * np.sqrt(n)
+    np.testing.assert_allclose(shortfall._bootstrap_ratios(values, 7), expected, 1e-7, 1e-10)
+
+
+def test_an_annualised_var_is_refused_and_a_ten_day_one_is_judged():
+    data = normal_forecasts(500)[["loss", "VaR"]]
+    with pytest.raises(fdes.InputError, match="annualised"):
+        one(data.assign(VaR=data.VaR * 252**0.5), "kupiec")
+    assert one(data.assign(VaR=data.VaR * 10**0.5), "kupiec").p_overall < 0.01
