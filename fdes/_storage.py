@@ -1,7 +1,6 @@
 """Saving and loading results and fitted models."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,10 @@ from fdes._panel.workers import check_workers
 from fdes._reading.saved import open_netcdf
 from fdes._settings import decode
 from fdes._types import FilePath
+from fdes._writing.atomic import is_table
 from fdes._writing.attributes import restored
+from fdes._writing.formats import write_result
 from fdes._writing.metadata import stamp
-from fdes._writing.netcdf import write_netcdf
 
 _TRAINING = {
     "y": "the series that the model was fitted on",
@@ -74,8 +74,9 @@ def unpack(stored: xr.Dataset) -> Fit:
 def save(obj: Any, path: FilePath) -> None:
     """Write a result or a fitted model to netCDF, whole or not at all.
 
-    A lazy result is computed chunk by chunk as it is written. A name that ends in ``.csv``
-    exports a result as a tidy table instead, which `load` does not read.
+    A lazy result is computed chunk by chunk as it is written. A name that ends in ``.zarr``
+    makes a Zarr store instead. With ``.csv`` or ``.parquet`` a result is exported as a tidy table,
+    which `load` does not read.
 
     >>> fit = fdes.Historical().fit(np.arange(1.0, 1001.0), tail="upper")
     >>> fdes.save(fit, "model.nc")
@@ -90,12 +91,9 @@ def save(obj: Any, path: FilePath) -> None:
         raise InputError(f"save takes a result or a fit, not a {type(obj).__name__}{hint}")
     if (obj.params if isinstance(obj, Fit) else obj).__dask_graph__() is not None:
         check_workers()
-    if Path(path).suffix.lower() == ".csv":
-        from fdes._writing.tidy import write_tidy
-
-        write_tidy(obj.params if isinstance(obj, Fit) else obj, path)
-    else:
-        write_netcdf(_pack(obj) if isinstance(obj, Fit) else obj, path)
+    if isinstance(obj, Fit):
+        obj = obj.params if is_table(path) else _pack(obj)
+    write_result(obj, path)
 
 
 def load(path: FilePath) -> Any:

@@ -102,8 +102,12 @@ def check_writable(path: FilePath, *inputs: FilePath) -> None:
 def check_result_path(path: Path, *inputs: FilePath) -> None:
     """The same for a result, whose name must not promise another format than it will have."""
     check_writable(path, *inputs)
-    if path.suffix.lower() not in (".nc", ".nc4", ".csv"):
-        raise InputError(f"cannot write {path}: its name must end in .csv or .nc")
+    if is_zarr(path):
+        require_zarr(path)
+    elif not is_table(path) and path.suffix.lower() not in (".nc", ".nc4"):
+        raise InputError(
+            f"cannot write {path}: its name must end in .csv or .nc, or in .parquet or .zarr"
+        )
 
 
 def flush(path: Path) -> None:

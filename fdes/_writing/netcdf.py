@@ -12,7 +12,7 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._types import Array, FilePath
-from fdes._writing.atomic import atomic_write
+from fdes._writing.atomic import atomic_write, is_table, is_zarr
 from fdes._writing.attributes import storable
 from fdes._writing.interrupts import uninterrupted
 from fdes._writing.library import netcdf_lock, open_file
@@ -180,5 +180,7 @@ def write_scratch(result: xr.Dataset, scratch: Path) -> None:
 
 
 def write_netcdf(result: xr.Dataset, path: FilePath) -> None:
+    if is_table(path) or is_zarr(path):
+        raise InputError(f"cannot write {path}: this result is netCDF; end its name with .nc")
     with atomic_write(path) as scratch:
         write_scratch(result, scratch)
