@@ -11,9 +11,11 @@ from fdes._version import __version__
 
 if TYPE_CHECKING:
     from fdes import datasets as datasets
+    from fdes import extend as extend
     from fdes import plot as plot
     from fdes import semimetrics as semimetrics
     from fdes import simulate as simulate
+    from fdes import sklearn as sklearn
     from fdes._errors import DataWarning as DataWarning
     from fdes._errors import EstimationWarning as EstimationWarning
     from fdes._errors import InputError as InputError
@@ -47,14 +49,14 @@ if TYPE_CHECKING:
     from fdes._models.linear.quantile_weights import efficiency_gain as efficiency_gain
     from fdes._models.scale.filtered import Filtered as Filtered
     from fdes._models.scale.garch import Garch as Garch
-    from fdes._models.scale.path import PathVolatility as PathVolatility
+    from fdes._models.scale.path.volatility import PathVolatility as PathVolatility
     from fdes._portfolio.portfolio import portfolio as portfolio
     from fdes._report.page.write import report as report
     from fdes._report.table import table as table
     from fdes._storage import load as load
     from fdes._storage import save as save
 
-_MODULES = ("datasets", "plot", "semimetrics", "simulate")
+_MODULES = ("datasets", "extend", "plot", "semimetrics", "simulate", "sklearn")
 _HOMES = {
     "InputError": "_errors",
     "EstimationWarning": "_errors",
@@ -82,7 +84,7 @@ _HOMES = {
     "Historical": "_models.historical",
     "Garch": "_models.scale.garch",
     "Filtered": "_models.scale.filtered",
-    "PathVolatility": "_models.scale.path",
+    "PathVolatility": "_models.scale.path.volatility",
     "Combination": "_models.combination",
     "default_model": "_models.default",
     "forecast": "_forecasting.forecast",

@@ -1,16 +1,17 @@
 """Saving and loading results and fitted models."""
 
 import json
+from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from fdes._errors import InputError
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import Panel
-from fdes._panel.model import Model
-from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Layout, Task
+from fdes._panel.layout import Block, Layout
+from fdes._panel.model import Model, check_model
+from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, POOL_TRAITS, Task
 from fdes._panel.workers import check_workers
 from fdes._reading.saved import open_netcdf
 from fdes._settings import decode
@@ -26,7 +27,25 @@ _TRAINING = {
     "supplied": "series given in the model's settings, one a column",
     POOL_MOVES: "the pooled panel's common moves, as known at the end of each period",
     POOL_COEFFICIENTS: "coefficients that the pooled series share, as known at each epoch",
+    POOL_TRAITS: "what the pooled series had learned of their covariates at each epoch",
 }
+
+
+def _label_name(block: int) -> str:
+    return f"X_label_{block + 1}" if block else "X_label"
+
+
+def _stored_layout(stored: xr.Dataset) -> Layout:
+    columns = json.loads(stored.attrs["X_columns"])
+    if "blocks" not in columns:  # Before format 3 there was at most one.
+        units = dict(zip(("label_units", "units"), columns.get("units", ()), strict=False))
+        only = {"dim": columns["dim"], "labelled": columns["labelled"], **units}
+        columns["blocks"] = [only] if "X_label" in stored else []
+    blocks = (
+        Block(labels=stored[_label_name(i)].values, **about)
+        for i, about in enumerate(columns["blocks"])
+    )
+    return Layout(tuple(blocks), tuple(columns["scalars"]))
 
 
 def _pack(fit: Fit) -> xr.Dataset:
@@ -42,22 +61,21 @@ def _pack(fit: Fit) -> xr.Dataset:
         for name, array in fit._panel.arrays.items()
     }
     data["y"].attrs["units"] = fit._panel.units
-    if layout.n_points:
-        attrs = {"long_name": "labels of the leading columns of X"}
-        data["X_label"] = xr.DataArray(layout.labels, dims="X_point", attrs=attrs)
-    columns = {"dim": layout.dim, "labelled": layout.labelled, "scalars": layout.scalars}
-    columns["units"] = layout.label_units, layout.units
+    for i, block in enumerate(layout.blocks):
+        name, attrs = _label_name(i), {"long_name": "labels of a block of the columns of X"}
+        data[name] = xr.DataArray(block.labels, dims=name.replace("label", "point"), attrs=attrs)
+    blocks = [{k: v for k, v in asdict(block).items() if k != "labels"} for block in layout.blocks]
+    columns = {"blocks": blocks, "scalars": layout.scalars}
     return stamp(fit.params.assign(data), "fit", dim=fit._panel.dim, X_columns=columns)
 
 
 def unpack(stored: xr.Dataset) -> Fit:
     model, dim = decode(json.loads(stored.attrs["settings"])), stored.attrs["dim"]
-    columns = json.loads(stored.attrs["X_columns"])
-    labels = stored["X_label"].values if "X_label" in stored else np.arange(0)
-    units = columns.get("units", ())
-    layout = Layout(columns["dim"], labels, columns["labelled"], tuple(columns["scalars"]), *units)
+    check_model("the stored model", model)
+    layout = _stored_layout(stored)
     arrays = {name: stored[name] for name in _TRAINING if name in stored}
-    params = stored.drop_vars([*arrays, "X_label", dim], errors="ignore")
+    labels = map(_label_name, range(len(layout.blocks)))
+    params = stored.drop_vars([*arrays, *labels, dim], errors="ignore")
     params.attrs = {k: v for k, v in stored.attrs.items() if k not in ("dim", "X_columns")}
     panel, horizon = Panel(arrays, dim), int(stored.attrs.get("horizon", 1))
     task = Task(
@@ -108,7 +126,8 @@ def load(path: FilePath) -> Any:
     if stored.attrs.get("fdes_container") == "DataArray":
         return stored[next(iter(stored.data_vars))]
     if stored.attrs.get("fdes_kind") != "fit":
-        return stored
+        dated = "fdes_kind" in stored.attrs and "as_of" in stored  # Format 2 had it as a variable.
+        return stored.set_coords("as_of") if dated else stored
     try:
         return unpack(stored)
     except (KeyError, TypeError, json.JSONDecodeError) as error:

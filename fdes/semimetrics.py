@@ -3,9 +3,11 @@
 Each semimetric learns a linear map from a curve to a few coordinates, whose Euclidean distance
 is the semimetric, so that curves are projected once. Integrals use trapezoid weights on the
 curve's own grid. Wherever a semimetric is taken, a function ``f(curves, grid, loss)`` that
-returns such a map as a ``(points, coordinates)`` matrix will do too.
+returns such a map as a ``(points, coordinates)`` matrix will do too. A kernel also takes any
+distance ``f(a, b)`` between two sets of curves, such as scikit-fda's ``l1_distance``.
 """
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,7 +19,7 @@ import numpy as np
 from fdes._errors import InputError, check_count, check_number
 from fdes._intake import fdata, grids
 from fdes._numerics import curves as curve_loops
-from fdes._settings import Custom, Settings
+from fdes._settings import Custom, Settings, show
 from fdes._types import Array
 
 __all__ = ["L2", "PCA", "PLS", "Fourier", "Path", "Semimetric", "Spline"]
@@ -244,11 +246,29 @@ class Fourier(_Basis):
         return values, roots * slopes
 
 
-def _check(value: Any) -> None:
+def _is_distance(value: Any) -> bool:
+    """Whether this is a function of two sets of curves, rather than of (curves, grid, loss)."""
+    if hasattr(value, "learn") or not callable(value):
+        return False
+    try:
+        parameters = list(inspect.signature(value).parameters.values())
+    except (TypeError, ValueError):
+        return False
+    placed = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    is_map = len(placed) > 2 and (placed[1].name == "grid" or placed[2].name == "loss")
+    return len(placed) >= 2 and sum(p.default is p.empty for p in placed) <= 2 and not is_map
+
+
+def _check(value: Any, distances: bool = False) -> None:
     if isinstance(value, type) or not (isinstance(value, Semimetric | Custom) or callable(value)):
         raise InputError(
-            f"semimetric={value!r} must be one of fdes.semimetrics, such as PCA(3), "
-            "or a function f(curves, grid, loss) that returns a matrix"
+            f"semimetric={value!r} must be one of fdes.semimetrics, such as PCA(3), a function "
+            "f(curves, grid, loss) that returns a matrix, or for a kernel a distance f(a, b)"
+        )
+    if _is_distance(value) and not distances:
+        raise InputError(
+            f"{show(value)} gives distances, and here coordinates are needed; use it in a "
+            "FunctionalKernel, or take one of fdes.semimetrics"
         )
 
 
@@ -260,10 +280,9 @@ def _size(semimetric: Any, grid: Array) -> int:
 def _learn(semimetric: Any, curves: Array, grid: Array, loss: Array) -> Array:
     """The map of any semimetric, a user's included, with exactly `_size` columns."""
     if isinstance(semimetric, Custom):
-        raise InputError(
-            f"the semimetric {semimetric.name} is code, which files do not store; "
-            "build the model again to fit it"
-        )
+        raise semimetric.refusal()
+    if _is_distance(semimetric):  # It has no map; `grid` moves along the curves' main shapes.
+        semimetric = L2()
     if type(semimetric).__module__ == __name__:
         return semimetric.learn(curves, grid, loss)
     learn: Callable[..., Any] = getattr(semimetric, "learn", semimetric)

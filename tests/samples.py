@@ -42,3 +42,8 @@ MODELS = {
 def never_compute(*args, **kwargs):
     """A dask scheduler for code that must stay lazy."""
     raise AssertionError("something was computed")
+
+
+def undated(result):
+    """Without `as_of`, to compare what was made from data that end on different days."""
+    return result.drop_vars("as_of", errors="ignore")

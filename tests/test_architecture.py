@@ -16,6 +16,9 @@ PACKAGE = Path(fdes.__file__).parent
 LAYERS = [
     "__main__",
     "_cli",
+    "sklearn",
+    "extend",
+    "_battery",
     "plot",
     "_report",
     "_batch",
@@ -91,7 +94,7 @@ def test_every_public_name_has_an_example_and_is_in_the_api_page():
 
 def test_every_other_module_is_private():
     modules = {path.stem for path in PACKAGE.iterdir() if not path.name.startswith("_")}
-    assert modules - {"py"} == {"datasets", "plot", "semimetrics", "simulate"}
+    assert modules - {"py"} == {"datasets", "extend", "plot", "semimetrics", "simulate", "sklearn"}
 
 
 def python(code, **environment):

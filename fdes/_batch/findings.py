@@ -6,16 +6,15 @@ import xarray as xr
 
 from fdes._evaluation.curve_test import run_test
 from fdes._panel.fit import Fit
-from fdes._settings import parts
 
 
 def of_curve(fit: Fit) -> xr.Dataset:
     """The test of the fit's covariates, under the model's semimetric if it was given just one."""
     task = fit._task
-    given = (getattr(part, "semimetric", None) for part in parts(fit._model))
-    semimetric = next((one for one in given if not isinstance(one, str | tuple | None)), None)
-    if task.layout.width and task.layout.all_named:
-        semimetric = None  # It is that of the history beside the scalars.
+    semimetric = fit._model._tags.semimetric
+    # Beside scalars it is that of the history.
+    if isinstance(semimetric, tuple) or (task.layout.width and task.layout.all_named):
+        semimetric = None
     test = run_test(fit._panel, task, semimetric, fit._model._lags(task.layout))
     names = {f"test_{name}": test[name].variable for name in ("p_value", "status")}
     return xr.Dataset(names, attrs={"tested": test.attrs["tested"]})

@@ -13,12 +13,11 @@ from fdes._forecasting.forecast import next_period, run
 from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.update import Update
 from fdes._forecasting.walk import Schedule
-from fdes._models.scale.path import with_measures
+from fdes._models.scale.measures import with_measures
 from fdes._panel.bootstrap import Bootstrap
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model
-from fdes._panel.provenance import with_date_apart
 from fdes._panel.scenarios import Scenarios
 from fdes._panel.series import Task
 from fdes._settings import encode
@@ -148,13 +147,15 @@ class Estimate(ModelJob):
             label = f"{stem}_next_{part}" if stem in ("VaR", "ES") and part else f"{name}_next"
             extra[label] = array.assign_attrs(next_period(array.attrs))
         for name, array in fit.params.data_vars.items():
+            if result.sizes["alpha"] > 1:  # Or one level's value would stand in the rows of all.
+                array = fit.params.get(f"{name}_by_level", array)
             own = set(array.dims) - {"asset", "alpha"}
             telling = all(array.sizes[dim] > 1 for dim in own) and "projection" not in str(name)
             if telling and name not in result and not own & set(result.dims):
                 extra[str(name)] = array
         for more in found:
             result = result.assign(more.data_vars).assign_attrs(more.attrs)
-        return with_date_apart(result.assign(extra))
+        return result.assign(extra)
 
     def failures(self, result: xr.Dataset) -> Array:
         return _first_failure(_by_series(result["status_next"]))

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from fdes._batch.jobs import Chunk, Estimate, ModelJob
 from fdes._errors import note
 from fdes._intake.source import Source
-from fdes._models.scale.path import has_path_scale
+from fdes._models.scale.measures import takes_measures
 from fdes._panel.pool import learn_pool, pooler_of
 from fdes._panel.stress import common_moves
 
@@ -25,7 +25,7 @@ def with_learning(job: AnyJob, source: Source, closes: bool, pool: bool) -> AnyJ
         note(
             "  Pooled: the series share the scale's coefficients and see the panel's common moves."
         )
-    elif not has_path_scale(job.model):
+    elif not takes_measures(job.model):
         return job
     elif len(source.assets) >= _MANY_SERIES and source.on_one_calendar():
         note(

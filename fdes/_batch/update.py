@@ -23,7 +23,7 @@ from fdes._forecasting.update import (
 )
 from fdes._intake.source import Source, load_source
 from fdes._models.default import in_words
-from fdes._models.scale.path import measures_of
+from fdes._models.scale.measures import measures_of
 from fdes._reading.request import listing
 from fdes._settings import decode
 from fdes._writing.interrupts import uninterrupted

@@ -9,6 +9,7 @@ import click
 from fdes._cli.help import COMMON, under
 from fdes._cli.terminal import say
 from fdes._models.named import MODELS, SEMIMETRICS, SETTINGS, build_model
+from fdes._models.scale.named import VOLATILITIES
 
 if TYPE_CHECKING:
     from fdes._panel.model import Model
@@ -52,7 +53,7 @@ model_options = under(
     ),
     click.option(
         "--volatility",
-        type=click.Choice(["path", "ewma", "ewma-absolute", "gjr", "gjr-absolute"]),
+        type=click.Choice(list(VOLATILITIES)),
         help="Put the chosen model behind a volatility filter.",
     ),
 )

@@ -12,8 +12,8 @@ from fdes import semimetrics
 from fdes._errors import InputError, check_count
 from fdes._intake.returns import lag_labels, windows
 from fdes._models.historical import Historical
-from fdes._models.scale.path import PathVolatility
-from fdes._models.scale.volatility import FILTERS
+from fdes._models.scale.path.volatility import PathVolatility
+from fdes._models.scale.recursion import GJR
 from fdes._numerics.shifts import principal, shift_test
 from fdes._panel.inputs import Panel, bind, unpack
 from fdes._panel.provenance import as_of, origin
@@ -44,18 +44,20 @@ _SCHEMA = standard("n_observations") | Schema(
 def _own_past(series: Series, task: Task) -> tuple[Array, Array]:
     """The path scale of each observation, and the (feature, observation) rows that set it."""
     path = PathVolatility(covariates=False)
-    scale = path._scales(path._learn(series, task), series).period[:-1]
+    scale = path._scales(path._learn(series, task, 0.0), series, task).period[:-1]
     return scale, np.vstack([np.log(scale), path._design(series, 1).features[1:, :-1]])
 
 
-def _plain_filter(series: Series) -> tuple[Array, Array]:
+def _plain_filter(series: Series, task: Task) -> tuple[Array, Array]:
     """The GJR scale of each observation, and how its logarithm moves with the coefficients."""
-    gjr, mean = FILTERS["gjr"], series.loss.mean()
-    params = {"mean_loss": mean} | gjr.learn(series, mean, 0.0)
-    scale = gjr.scales(params, series)[0][:-1]
+    mean = series.loss.mean()
+    params = {"mean_loss": mean} | GJR._learn(series, task, mean)
+    scale = GJR._scales(params, series, task).period[:-1]
     steps = 1e-4 * np.diag([np.median(scale) ** 2, 1, 1, -1])
     moved = (params | {"recursion": params["recursion"] + step} for step in steps)
-    return scale, np.log([scale, *(gjr.scales(one, series)[0][:-1] / scale for one in moved)])
+    return scale, np.log(
+        [scale, *(GJR._scales(one, series, task).period[:-1] / scale for one in moved)]
+    )
 
 
 def _leading(curves: Array, grid: Array, semimetric: Any, loss: Array) -> Array:
@@ -77,7 +79,7 @@ def _test(series: Series, task: Task, semimetric: Any, grid: Array) -> dict[str,
     if not np.ptp(series.loss):
         raise Failure(Status.CONSTANT)
     outside, points = task.layout.width > 0, len(grid)
-    scale, features = _own_past(series, task) if outside else _plain_filter(series)
+    scale, features = _own_past(series, task) if outside else _plain_filter(series, task)
     z = (series.loss - series.loss.mean()) / scale
     X = series.X[:-1] if outside else windows(z, points, task.sign)[:-1]
     rows = np.isfinite(z + X.sum(axis=1))
@@ -129,7 +131,7 @@ def run_test(panel: Panel, task: Task, semimetric: Any, lags: int | None) -> xr.
         lags = lags or _LAGS
         grid, usual = lag_labels(lags).astype(float), semimetrics.Path(min(2, lags))
     else:
-        grid = np.empty(0) if layout.all_named else layout.grid
+        grid = np.empty(0) if layout.all_named else layout.point_labels
         usual = semimetrics.PCA(max(min(_LEADING, len(grid)), 1))
     if semimetric is not None:
         semimetrics._check(semimetric)
@@ -139,7 +141,7 @@ def run_test(panel: Panel, task: Task, semimetric: Any, lags: int | None) -> xr.
     function = partial(_test_series, task, semimetric or usual, grid)
     inputs = {name: array for name, array in panel.arrays.items() if name in ("y", "X")}
     result = compute(function, inputs, _SCHEMA, panel, task).drop_vars("alpha")
-    result = result.assign(as_of(panel.y, panel.dim))
+    result = result.assign_coords(as_of(panel.y, panel.dim))
     tested = "covariates" if layout.width else "history"
     return stamp(result, "curve_test", tail=task.tail, tested=tested, **origin(panel.y))
 

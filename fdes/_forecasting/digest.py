@@ -21,6 +21,7 @@ DIGESTS = {
     "training_covariate_digest": "the covariates before the first forecast",
 }
 _GAP = 5.0  # What a missing covariate counts as.
+_LAST_BITS = 1e-14
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -34,6 +35,12 @@ def checksum(series: Series, stamps: Array) -> int:
         canonical = np.where(np.isnan(values), np.inf, values + 0.0)
         found.update(canonical.astype("<f4").tobytes())
     return int.from_bytes(found.digest())
+
+
+def is_rounding_noise(measure: Array) -> bool:
+    """Whether nearly all of it is zero but for the last bits, as the gaps of stale opens are."""
+    size = np.abs(np.nan_to_num(measure))
+    return bool(len(size) and 0 < np.sort(size)[-1 - len(size) // 20] < _LAST_BITS)
 
 
 def _standardized(column: Array) -> Array:
@@ -51,7 +58,8 @@ def _standardized(column: Array) -> Array:
 def covariate_summary(series: Series) -> Array | None:
     """A number for each observation that moves with any of its covariates or supplied values."""
     # A bar that rounding has made flat has no range, which is next to a small one.
-    columns = [*series.X[:-1].T, *np.nan_to_num(series.supplied[:-1]).T]
+    measures = np.nan_to_num(series.supplied[:-1]).T
+    columns = [*series.X[:-1].T, *(0 * one if is_rounding_noise(one) else one for one in measures)]
     # Unequal weights tell swapped columns apart.
     parts = [(1 + j * _GOLDEN_RATIO % 1) * _standardized(x) for j, x in enumerate(columns)]
     return sum(parts[1:], parts[0]) if parts else None

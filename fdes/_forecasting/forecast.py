@@ -68,7 +68,7 @@ def run(
     for name in RISK:
         result[f"{name}_next"].attrs = next_period(result[name].attrs)
     result[dim].attrs["long_name"] = "first date of the period that the forecast is for"
-    result = result.assign(as_of(y, dim)).assign_attrs(origin(y))
+    result = result.assign_coords(as_of(y, dim)).assign_attrs(origin(y))
     settings = {name: value for name, value in vars(schedule).items() if value is not None}
     return describe(result.transpose(dim, ...), "forecast", model, task, dim=dim, **settings)
 

@@ -11,7 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import InputError, note
-from fdes._forecasting.digest import DIGESTS, block_starts, checksum, covariate_summary, fold
+from fdes._forecasting.digest import (
+    DIGESTS,
+    block_starts,
+    checksum,
+    covariate_summary,
+    fold,
+    is_rounding_noise,
+)
 from fdes._forecasting.forecast import time_stamps
 from fdes._forecasting.rounding import Allowance
 from fdes._forecasting.walk import Schedule
@@ -118,6 +125,8 @@ def _compare_values(
     if "training_digest" in stored and ("covariate_digest" in stored) == (summary is None):
         yield _Finding(0, 0, Kind.OTHER_COVARIATES)
     elif "covariate_digest" in stored and summary is not None:
+        if stored["format"] < 3 and any(map(is_rounding_noise, series.supplied[:-1].T)):
+            return  # Those digests magnified the noise, which differs between machines.
         of_covariates = of_losses.for_covariates(summary, series)
         yield from training(Kind.COVARIATE, "training_covariate_digest", summary)
         yield judge(Kind.COVARIATE, stored["covariate_digest"][made], summary[rows], rows, rows + 1)
@@ -176,6 +185,7 @@ def find_differences(
         **panel.arrays,
         **{str(name): array for name, array in record.data_vars.items()},
         "stamps": time_stamps(panel),
+        "format": xr.DataArray(int(stored.attrs["fdes_format_version"])),
         "places": xr.DataArray(calendar.get_indexer(times), dims="_stored"),
     }
     outputs: dict[str, Any] = dict.fromkeys(("kind", "since", "first", "last"), ((), int))

@@ -17,15 +17,17 @@ from fdes._forecasting.revisions import Difference, find_differences, settle
 from fdes._forecasting.walk import Schedule
 from fdes._intake.calendars import name_days, weekdays
 from fdes._intake.labels import as_series
-from fdes._models.default import first_default
-from fdes._models.scale.path import with_measures
+from fdes._models.default import as_released
+from fdes._models.scale.measures import with_measures
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
 from fdes._panel.series import Task
-from fdes._settings import decode, encode, with_former_defaults
+from fdes._settings import decode, has_own_code, is_stored_as
 from fdes._status import Status
+from fdes._types import Array
 
 _BLANK = {"status": np.int8(Status.NOT_FORECAST), "n_observations": 0, "data_digest": 0}
+_REPLAYED = 10
 
 
 def check_forecasts(forecasts: Any) -> None:
@@ -88,17 +90,39 @@ class Update:
     @classmethod
     def of(cls, forecasts: xr.Dataset, y: Any, X: Any, model: Model) -> "Update":
         attrs, dim = forecasts.attrs, forecasts.attrs["dim"]
-        settings = encode(decode(json.loads(attrs["settings"])))
+        settings = json.loads(attrs["settings"])
         check_model("model", model)
         model, panel, task, y = bind(model, y, X, forecasts["alpha"].values, attrs["tail"], dim)
-        if encode(former := with_former_defaults(model)) == settings:
-            model = former
-        if encode(model) != settings:
+        if (
+            same := next((m for m in as_released(model) if is_stored_as(m, settings)), None)
+        ) is None:
             raise InputError(f"the forecasts were made by {attrs['model']}, not by {model}")
-        return cls(_for_series(forecasts, panel), stored_schedule(forecasts), model, panel, task, y)
+        stored = _for_series(forecasts, panel).assign_attrs(attrs)
+        return cls(stored, stored_schedule(forecasts), same, panel, task, y)
 
     def differences(self) -> list[Difference]:
         return find_differences(self.stored, self.panel, self.task, self.schedule)
+
+    def check_code(self, since: Array, changed: list[tuple[int, ...]], pool: bool) -> None:
+        """Refuse unless the last stored forecasts come out again, where their data are the same.
+
+        A user's code can change, or read a changed variable, while its name and fields stay.
+        """
+        stored, dim, batch = self.stored, self.panel.dim, self.panel.batch
+        same = since >= stored.sizes[dim]
+        for index in changed:
+            same[... if pool else index] = False
+        made = stored["ES"].notnull().any("alpha")
+        last = made & (made.sum(dim) - made.cumsum(dim) < _REPLAYED)
+        first = last.argmax(dim).where(last.any(dim), stored.sizes[dim]).transpose(*batch)
+        again = self.extend(xr.DataArray(first.to_numpy(), dims=batch), pool)
+        old, new = xr.align(stored["ES"], again["ES"].reset_coords(drop=True), join="left")
+        differs = (abs(new - old) > 1e-6 * abs(old)) & last & xr.DataArray(same, dims=batch)
+        if differs.any():
+            raise InputError(
+                f"{self.model} no longer gives the last of the stored forecasts from the same "
+                "data, so its code or what that reads has changed; restore it, or forecast afresh"
+            )
 
     def extend(self, since: xr.DataArray, pool: Any) -> xr.Dataset:
         """Keep each series' stored rows before its `since`, and forecast all that follows."""
@@ -176,7 +200,8 @@ def update(
     y, X : the whole history, old and new. The old part may be rescaled and rounded anew; a larger
         difference raises InputError. That check runs at once, on lazy data too.
     model : needed only where the settings held something that a file does not: a volatility
-        series, or a semimetric of your own.
+        series, or code of your own that is not registered. Such code must give the last stored
+        forecasts again.
     bars, realized : the whole history of these too, if the forecasts' `PathVolatility` read them.
     recompute : forecast a revised series again from its first revision, instead of refusing.
         Pooled forecasts are all made again from there.
@@ -189,11 +214,8 @@ def update(
     True
     """
     check_forecasts(forecasts)
-    stored = decode(json.loads(forecasts.attrs["settings"]))
-    if model is None:
-        model = stored
-    elif encode(with_former_defaults(first_default(model))) == encode(stored):
-        model = first_default(model)
+    model = decode(json.loads(forecasts.attrs["settings"])) if model is None else model
+    check_model("model", model)
     model = with_measures(model, bars=bars, realized=realized)
     step = Update.of(forecasts, y if add_series else _own_series(forecasts, y), X, model)
     shape = [step.panel.y.sizes[dim] for dim in step.panel.batch]
@@ -207,6 +229,8 @@ def update(
         kept = step.stored["data_digest"]
         regrouped = kept.size != forecasts["data_digest"].size or bool((kept == 0).any())
         since[...] = pooled_since(since.flat, regrouped, recompute)
+    if has_own_code(step.model):
+        step.check_code(since, [one.index for one in differences], pool)
     result = step.extend(xr.DataArray(since, dims=step.panel.batch), pool)
     if "ES_next_lower" in forecasts:
         result = with_next_limits(result, step.model, step.panel, step.task, step.schedule, pool)

@@ -101,6 +101,22 @@ def from_fdatagrid(curves: Any, *, dim: str = "time", grid: Any = None) -> xr.Da
     return xr.DataArray(values.astype(float), coords, (dim, points), curves.dataset_name)
 
 
+def named_curves(X: Any) -> Any:
+    """A vector-valued FData as a dict of its coordinates by name; anything else as it is."""
+    if not is_fdata(X) or X.dim_codomain == 1:
+        return X
+    names = [name or f"curve{i + 1}" for i, name in enumerate(X.coordinate_names)]
+    if len(set(names)) < len(names):
+        raise InputError(f"the coordinates of the curves need distinct names; they have {names}")
+    return {name: X.coordinates[i] for i, name in enumerate(names)}
+
+
+def as_fdatagrid(values: Array, grid: Array) -> Any:
+    from skfda.representation.grid import FDataGrid
+
+    return FDataGrid(values, grid)
+
+
 def _basis_values(basis: Any, derivative: int, grid: Array, nodes: Array) -> tuple[Array, Array]:
     functions = basis.to_basis()
     slopes = functions.derivative(order=derivative) if derivative else functions

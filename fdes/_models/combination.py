@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from fdes._errors import InputError, check_number
+from fdes._panel.layout import Layout
 from fdes._panel.limits import estimate, outputs
 from fdes._panel.method import Estimates, Params
 from fdes._panel.model import Model, check_model
 from fdes._panel.schema import ERRORS, LIMITS, Schema, standard, with_prefix, without_prefix
-from fdes._panel.series import Axes, Layout, Queries, Series, Task
+from fdes._panel.series import Axes, Queries, Series, Task
+from fdes._panel.tags import Tags
 from fdes._status import is_failure
 
 _AVERAGED = ("VaR", "ES", *ERRORS, *LIMITS, "cdf", "density")
@@ -49,6 +51,10 @@ class Combination(Model):
                 raise InputError(f"weights={self.weights!r} must have one number for each model")
             for weight in self.weights:
                 check_number("weights", weight, 0, math.inf)
+
+    @cached_property
+    def _tags(self) -> Tags:
+        return Tags.of_several([model._tags for model in self.models])
 
     def _members(self) -> Iterator[tuple[str, Model]]:
         return ((f"model{i + 1}_", model) for i, model in enumerate(self.models))
@@ -118,7 +124,3 @@ class Combination(Model):
     def _axes(self, params: Params, series: Series, task: Task) -> Axes:
         prefix, model = self._leader(task)
         return model._axes(without_prefix(params, prefix), series, task)
-
-    def _span(self) -> tuple[float, float]:
-        lows, highs = zip(*(model._span() for model in self.models), strict=True)
-        return max(lows), min(highs)

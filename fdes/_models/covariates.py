@@ -1,27 +1,27 @@
 """What models with covariates share: own history, outside columns, and directions to move in."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from fdes import semimetrics
 from fdes._errors import InputError, check_count
 from fdes._intake.returns import windows
-from fdes._numerics.curves import covariance
+from fdes._models.directions import direction_names, directions_of
 from fdes._numerics.linear import project
-from fdes._panel.method import Estimates, Params, spread
+from fdes._panel.layout import Layout
+from fdes._panel.method import Estimates, Params, padded
 from fdes._panel.model import Model
 from fdes._panel.running import MIN_OBSERVATIONS
-from fdes._panel.scenarios import with_history
 from fdes._panel.schema import Schema, Variable
-from fdes._panel.series import Axes, Layout, Queries, Seen, Series, Task
+from fdes._panel.series import Axes, Queries, Series, Task
+from fdes._panel.tags import Levels, Tags
 from fdes._status import Failure, Status
 from fdes._types import Array
-
-_MOST_DIRECTIONS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,8 @@ def _side_by_side(parts: list[Array], n: int) -> Array:
 
 @lru_cache(maxsize=64)
 def _columns(layout: Layout, lags: int, context: tuple[str, ...]) -> Layout:
-    own = with_history(layout, lags)
-    return Layout(own.dim, own.labels, own.labelled, (*own.scalars, *context))
+    own = layout.with_history(lags)
+    return Layout(own.blocks, (*own.scalars, *context))
 
 
 class CovariateModel(Model):
@@ -78,14 +78,13 @@ class CovariateModel(Model):
     def _lags(self, layout: Layout) -> int:
         if not layout.width:
             return self.lags or self._default_lags
-        is_curve = not layout.all_named and (self._reads_curves() or layout.dim == "lag")
+        is_curve = not layout.all_named and (self._tags.reads_curves or layout.is_history)
         return 0 if is_curve else self.lags or 0
 
-    def _reads_curves(self) -> bool:
-        return getattr(self, "semimetric", None) is not None
-
-    def _takes_levels(self, layout: Layout) -> bool:
-        return layout.width > 0
+    @property
+    def _tags(self) -> Tags:
+        semimetric = getattr(self, "semimetric", None)
+        return Tags(semimetric is not None, Levels.GIVEN_X, semimetric=semimetric)
 
     def _columns(self, task: Task) -> Layout:
         """The columns of a row: a curve or block of `n_points`, then scalars."""
@@ -128,7 +127,7 @@ class CovariateModel(Model):
         if not usable.any():
             raise Failure(Status.MISSING_COVARIATE)
         estimates = self._estimate(params, series, task, x[usable], queries.take(usable).losses)
-        return spread(estimates, usable, Status.MISSING_COVARIATE, len(task.alpha))
+        return padded(estimates, usable, Status.MISSING_COVARIATE, len(task.alpha))
 
     def _curve_size(self, task: Task) -> int:
         """How many coordinates a semimetric makes of the curve; 0 if columns are used as such."""
@@ -139,46 +138,14 @@ class CovariateModel(Model):
         return params["projection"]
 
     def _axis_names(self, task: Task) -> tuple[str, ...]:
-        columns = self._columns(task)
-        names = columns.names[: columns.width - len(task.context)]
-        if size := self._curve_size(task):
-            components = (f"PC{i + 1}" for i in range(min(size, _MOST_DIRECTIONS)))
-            return (*components, *names[columns.n_points :])
-        return names
+        return direction_names(self._columns(replace(task, context=())), self._curve_size(task))
 
     def _axes(self, params: Params, series: Series, task: Task) -> Axes:
-        columns, sample = self._columns(task), self._sample(series, task)
-        width, size = columns.width - len(task.context), self._curve_size(task)
-        points = columns.n_points if size else 0
-        curves, scalars = sample.split(points)
-        scalars, steps = scalars[:, : width - points], np.eye(width)
-        center = np.concatenate([curves.mean(axis=0), scalars.mean(axis=0)])
-        directions = scoring = steps
-        if size:
-            matrix, shapes = _principal_shapes(
-                covariance(curves), self._curve_map(params, task), min(size, _MOST_DIRECTIONS)
-            )
-            directions = np.vstack([shapes @ steps[:points], steps[points:]])
-            scoring = np.hstack([steps[:, :points] @ matrix, steps[:, points:]])
-        moved = np.hstack([curves, scalars]) - center
-        spread = np.sqrt(np.einsum("ij,ij->j", moved, moved) / len(moved))
-        weight = np.divide(1, spread, out=np.zeros(width), where=spread > 1e-10 * np.abs(center))
-        furthest = np.sqrt(np.einsum("ij,ij,j->i", moved, moved, weight**2).max())
+        columns, sample = self._columns(replace(task, context=())), self._sample(series, task)
         latest = Queries(np.array([len(series.loss)]), X=series.latest_X[None])
-        today = (self._rows(series, task, latest)[0, :width] - center) @ scoring
-        scores = project(moved, scoring) if size else moved
-        return Axes(center, directions, scores, Seen(scoring, weight, furthest, today))
-
-
-def _principal_shapes(spread: Array, matrix: Array, count: int) -> tuple[Array, Array]:
-    """The map to the semimetric's principal scores, and the mean curve for a unit of each."""
-    variances, axes = np.linalg.eigh(matrix.T @ spread @ matrix)
-    variances, to_scores = variances[::-1][:count], matrix @ axes[:, ::-1][:, :count]
-    moving = variances > 1e-13 * variances[0]
-    shapes = to_scores.T @ spread * (moving / np.where(moving, variances, 1))[:, None]
-    # A direction's sign is arbitrary: let a positive score raise the curve where it moves most.
-    signs = np.where(shapes[np.arange(count), np.abs(shapes).argmax(axis=1)] < 0, -1.0, 1.0)
-    return to_scores * signs, shapes * signs[:, None]
+        today = self._rows(series, task, latest)[0, : columns.width]
+        matrix = self._curve_map(params, task) if self._curve_size(task) else None
+        return directions_of(columns, sample.x[:, : columns.width], today, matrix)
 
 
 def projection_schema(columns: Layout, size: int) -> Schema:
@@ -189,7 +156,7 @@ def projection_schema(columns: Layout, size: int) -> Schema:
                 ("curve_point", "coordinate"), "map from curve to coordinates", None
             )
         },
-        {"curve_point": columns.grid, "coordinate": np.arange(1, size + 1)},
+        {"curve_point": columns.point_labels, "coordinate": np.arange(1, size + 1)},
     )
 
 
@@ -199,13 +166,27 @@ def projection_size(semimetric: Any, columns: Layout) -> int:
             f"a curve is needed, but X holds only the scalars {list(columns.scalars)}. Set lags= "
             "to put them beside the series' own history, or check whether y and X were swapped"
         )
-    return semimetrics._size(semimetric, columns.grid)
+    return curves_size(semimetric, columns)
+
+
+def curves_size(semimetric: Any, columns: Layout) -> int:
+    return sum(semimetrics._size(semimetric, block.grid) for block in columns.blocks)
+
+
+def curves_map(semimetric: Any, columns: Layout, x: Array, loss: Array) -> Array:
+    """The map of each curve to coordinates of its own. Each curve's widest coordinate gets the
+    spread of the first's, so that units do not decide which one counts."""
+    maps = [semimetrics._learn(semimetric, x[:, own], b.grid, loss) for own, b in columns.placed()]
+    if len(maps) == 1:
+        return maps[0]
+    placed = zip(columns.placed(), maps, strict=True)
+    spreads = [project(x[:, own], matrix).std(axis=0).max() for (own, _), matrix in placed]
+    factors = [(spreads[0] or 1.0) / spread if spread else 0.0 for spread in spreads]
+    return block_diag(*(factor * matrix for factor, matrix in zip(factors, maps, strict=True)))
 
 
 def learn_projection(semimetric: Any, sample: Sample, columns: Layout) -> Array:
-    return semimetrics._learn(
-        semimetric, sample.parts[0][:, : columns.n_points], columns.grid, sample.loss
-    )
+    return curves_map(semimetric, columns, sample.parts[0], sample.loss)
 
 
 def to_coordinates(x: Array, projection: Array) -> Array:

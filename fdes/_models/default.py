@@ -1,5 +1,6 @@
 """The model that `forecast` and the command line use unless told otherwise."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -7,8 +8,9 @@ from fdes import semimetrics
 from fdes._models.combination import Combination
 from fdes._models.kernel.functional import FunctionalKernel
 from fdes._models.scale.filtered import Filtered
-from fdes._models.scale.path import PathVolatility
+from fdes._models.scale.path.volatility import PathVolatility
 from fdes._panel.model import Model
+from fdes._settings import is_built_in, with_former_defaults
 
 
 def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) -> Filtered:
@@ -38,25 +40,35 @@ def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) ->
     return Filtered(kernel, scale, mean=True, volatility_covariate=True)
 
 
+def default_kernel(model: Any) -> FunctionalKernel | None:
+    """The kernel of a model that `default_model` may have made; a subclass is the user's own."""
+    is_default = (
+        type(model) is Filtered
+        and type(model.model) is FunctionalKernel
+        and is_built_in(model.volatility)
+        and isinstance(model.volatility, PathVolatility)
+        and model.mean
+        and model.volatility_covariate
+    )
+    return model.model if is_default else None
+
+
 def in_words(model: Model) -> str:
     """A model as a command announces it."""
-    if isinstance(model, Filtered) and isinstance(model.model, FunctionalKernel):
-        scaled = isinstance(model.volatility, PathVolatility)
-        if scaled and model.mean and model.volatility_covariate:
-            return f"the default, the path scale before {model.model}"
-    return str(model)
+    kernel = default_kernel(model)
+    return str(model) if kernel is None else f"the default, the path scale before {kernel}"
 
 
-def first_default(model: Model) -> Model:
-    """What the call of `default_model` that made `model` gave in the first release, if any did."""
-    if not isinstance(model, Filtered) or not isinstance(model.volatility, PathVolatility):
-        return model
-    if not isinstance(kernel := model.model, FunctionalKernel):
-        return model
+def as_released(model: Any) -> Iterator[Model]:
+    """`model`, and what the call that made it gave in earlier releases."""
+    yield model
+    yield with_former_defaults(model)
+    if (kernel := default_kernel(model)) is None:
+        return
     if kernel.semimetric == "auto":
         kernel = replace(kernel, semimetric=semimetrics.Path(1 if kernel.lags == 1 else 2, 0.9))
     if kernel.response_bandwidth == "rule":
         kernel = replace(kernel, response_bandwidth=0.5)
-    return Combination(
+    yield Combination(
         [Filtered(kernel, name, volatility_covariate=True) for name in ("gjr", "ewma-absolute")]
     )

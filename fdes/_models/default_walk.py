@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from fdes._intake.returns import windows
-from fdes._models.default import default_model
+from fdes._models.default import default_kernel, default_model
 from fdes._models.kernel.functional import rule_of_thumb
 from fdes._models.kernel.weighted import as_estimates
 from fdes._models.scale.filtered import Filtered
-from fdes._models.scale.path import PathVolatility
 from fdes._numerics.curves import arrange, history_covariances
 from fdes._numerics.linear import Spans, project_each
 from fdes._numerics.neighbors import KERNELS, kernel_risks
@@ -29,12 +28,7 @@ _POINTS_AT_ONCE = 2**19  # Of all the windows' samples, which are in memory toge
 
 
 def _is_default(model: Any, task: Task) -> bool:
-    return (
-        type(model) is Filtered
-        and isinstance(model.volatility, PathVolatility)
-        and (model.model, model.mean, model.volatility_covariate) == (_KERNEL, True, True)
-        and (task.horizon, task.layout.width) == (1, 0)
-    )
+    return default_kernel(model) == _KERNEL and (task.horizon, task.layout.width) == (1, 0)
 
 
 def walk_default(
@@ -62,8 +56,8 @@ def _block(
     known = [series.window(0, n, end - 1) for n, end in zip(origins, ends.tolist(), strict=True)]
     learned = model.volatility._learn_each(known, task)
     scale = model.volatility._scale_each(learned, ends, series, 1)
-    tamed, outcomes = model.volatility._tamed(series), np.append(series.loss, np.nan)
-    means, offsets = np.array([tamed[:n].mean() for n in origins]), np.cumsum(ends) - ends
+    sound, outcomes = model.volatility._sound_losses(series), np.append(series.loss, np.nan)
+    means, offsets = np.array([sound[:n].mean() for n in origins]), np.cumsum(ends) - ends
     loss = np.empty(len(scale))
     for offset, end, mean in zip(offsets, ends, means, strict=True):
         np.subtract(outcomes[:end], mean, out=loss[offset : offset + end])
@@ -78,7 +72,7 @@ def _block(
     at = offsets[samples] + np.arange(rows.start, rows.stop)
 
     inner, weights = model._inner_task(task), np.full((len(origins), 1), np.nan)
-    semimetric, grid = _KERNEL._semimetrics(inner)[0], _KERNEL._columns(inner).grid
+    semimetric, grid = _KERNEL._semimetrics(inner)[0], _KERNEL._columns(inner).point_labels
     spreads = history_covariances(paths[:, 0], lags, training)
     projections = semimetric._from_covariance(spreads, grid)
     cloud, losses, _ = arrange(paths, level, loss, training, projections, weights)

@@ -10,14 +10,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 intrinsic: Any = extending.intrinsic  # Its stubs count the typing context as an argument.
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_ALIGNMENT = cgutils.int32_t(8)
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_ALIGNMENT = _INT32(8)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -37,8 +37,8 @@ _LANES = _Lanes()
 
 def _repeat(builder: Any, value: Any) -> Any:
     blank = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
-    first = builder.insert_element(blank, value, cgutils.int32_t(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(cgutils.int32_t, WIDTH)(None))
+    first = builder.insert_element(blank, value, _INT32(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(_INT32, WIDTH)(None))
 
 
 def _broadcast(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
@@ -52,7 +52,8 @@ def _broadcast(context: Any, builder: Any, signature: Any, arguments: Any) -> li
 
 def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, arguments)
 
 
 def _is_vector(array: Any) -> bool:
@@ -90,7 +91,8 @@ def count_from(_: Any, start: Any) -> Any:
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     pointer, whole, there = _locate(context, builder, signature.args[0], *arguments[:3])
     padding = _repeat(builder, arguments[3]) if len(arguments) > 3 else _VECTOR(None)
-    result = cgutils.alloca_once(builder, _VECTOR)
+    with builder.goto_entry_block():  # In a loop, the stack would grow.
+        result = builder.alloca(_VECTOR)
     with builder.if_else(whole, likely=True) as (inside, at_the_end):
         with inside:
             builder.store(builder.load(pointer, align=8), result)
@@ -120,7 +122,7 @@ def load_four(_: Any, array: Any, start: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = _locate(context, builder, array, arguments[0], arguments[1], arguments[1])[0]
-        sets = [builder.load(builder.gep(pointer, [cgutils.intp_t(i)]), align=8) for i in range(4)]
+        sets = [builder.load(builder.gep(pointer, [_INT64(i)]), align=8) for i in range(4)]
         return context.make_tuple(builder, four, sets)
 
     return (four(array, types.intp), build) if _is_vector(array) else None
@@ -148,7 +150,7 @@ def which_above(_: Any, left: Any, right: Any) -> Any:
 
     def build(context: Any, builder: Any, *call: Any) -> Any:
         above = builder.fcmp_ordered(">", *_broadcast(context, builder, *call))
-        return builder.zext(builder.bitcast(above, ir.IntType(WIDTH)), cgutils.intp_t)
+        return builder.zext(builder.bitcast(above, ir.IntType(WIDTH)), _INT64)
 
     return types.intp(left, right), build
 
@@ -160,13 +162,14 @@ def count_bits(_: Any, bits: Any) -> Any:
 
 def _store_by_halves(builder: Any, place: Any, values: Any, bits: Any) -> None:
     """AVX2 cannot compress, but it can permute four numbers, as pairs of floats, by a table."""
-    order, floats = ir.VectorType(cgutils.int32_t, 8), ir.VectorType(ir.FloatType(), 8)
+    order, floats = ir.VectorType(_INT32, 8), ir.VectorType(ir.FloatType(), 8)
     chosen = ([i for i in range(8) if mask >> i // 2 & 1] for mask in range(16))
     orders = ir.Constant.literal_array([order((row + [0] * 8)[:8]) for row in chosen])
-    table = cgutils.global_constant(builder, "fdes.orders", orders)
+    table = ir.GlobalVariable(builder.module, orders.type, builder.module.get_unique_name("orders"))
+    table.linkage, table.global_constant, table.initializer = "internal", True, orders
     for first in (0, 4):
         mask = builder.and_(builder.lshr(bits, bits.type(first)), bits.type(15))
-        lanes = ir.VectorType(cgutils.int32_t, 4)(list(range(first, first + 4)))
+        lanes = ir.VectorType(_INT32, 4)(list(range(first, first + 4)))
         half = builder.bitcast(builder.shuffle_vector(values, values, lanes), floats)
         moves = builder.load(builder.gep(table, [bits.type(0), mask]))
         packed = _call(builder, "llvm.x86.avx2.permps", floats, half, moves)
@@ -195,9 +198,9 @@ def store_chosen(_: Any, array: Any, start: Any, stop: Any, lanes: Any, bits: An
                 elif "+avx2" in features:
                     _store_by_halves(builder, place, values, arguments[4])
                 else:
-                    for lane in map(cgutils.int32_t, range(WIDTH)):
+                    for lane in map(_INT32, range(WIDTH)):
                         builder.store(builder.extract_element(values, lane), place)
-                        step = builder.zext(builder.extract_element(chosen, lane), cgutils.intp_t)
+                        step = builder.zext(builder.extract_element(chosen, lane), _INT64)
                         place = builder.gep(place, [step])
 
     signature = types.void(array, types.intp, types.intp, _LANES, types.intp)
@@ -247,7 +250,7 @@ def two_to_the(_: Any, lanes: Any) -> Any:
 @intrinsic
 def add_up(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        terms = [builder.extract_element(arguments[0], cgutils.int32_t(i)) for i in range(WIDTH)]
+        terms = [builder.extract_element(arguments[0], _INT32(i)) for i in range(WIDTH)]
         while half := len(terms) // 2:
             terms = [builder.fadd(terms[i], terms[i + half]) for i in range(half)]
         return terms[0]

@@ -12,7 +12,6 @@ from fdes._panel.per_series import fitted, queries_of
 from fdes._panel.running import store
 from fdes._panel.schema import LIMITS, standard
 from fdes._panel.series import Task
-from fdes._settings import parts
 from fdes._status import Failure, Status
 from fdes._types import Array
 
@@ -70,10 +69,10 @@ class Bootstrap:
     def reads(self, model: Method) -> tuple[str, ...]:
         """What `band_series` needs of the estimate.
 
-        Replicates cannot show the bias of shrunk coefficients. A model that has them says so in
-        `_is_shrunk`, and its band reaches at least as far as its limits, which allow for it.
+        Replicates cannot show the bias of shrunk coefficients. The band of a model that has them
+        reaches at least as far as its limits, which allow for it.
         """
-        shrunk = any(getattr(part, "_is_shrunk", False) for part in parts(model))
+        shrunk = (scale := model._tags.scale) and scale.is_shrunk
         return ("VaR", "ES", "tail_count", *(LIMITS if shrunk else ()))
 
     def band_series(self, arrays: Mapping[str, Array]) -> Estimates:

@@ -13,20 +13,21 @@ from fdes._errors import DataWarning, InputError, check_count, check_number, che
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.bootstrap import DRAWS, FEWEST_BLOCKS, Bootstrap
 from fdes._panel.inputs import COLUMN, Panel, bind
+from fdes._panel.layout import Layout
 from fdes._panel.limits import outputs
 from fdes._panel.method import Method
 from fdes._panel.per_series import PARAM, fit_series, grid_series, latest_series, predict_series
 from fdes._panel.pool import with_pool
 from fdes._panel.progress import Progress
-from fdes._panel.provenance import as_of, origin, with_date_apart
+from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
-from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out, with_history
+from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out
 from fdes._panel.schema import ERRORS, LIMITS, VARIABLES, Schema, standard, with_prefix
-from fdes._panel.series import Layout, Task
+from fdes._panel.series import CONFIDENCE, Task
 from fdes._panel.stress import stress
 from fdes._panel.summary import Summary, summarize
-from fdes._settings import Supplied, parts, rewrite
+from fdes._settings import Supplied, rewrite
 from fdes._status import is_failure
 
 _REPLICATES_PER_CHUNK, _MOST_CHUNKS = 25, 200
@@ -44,7 +45,10 @@ class Fit:
 
     def __init__(self, model: Method, panel: Panel, task: Task, params: xr.Dataset) -> None:
         self._model, self.params = model, params
-        self._panel, self._task = panel, replace(task, confidence=model._confidence())
+        self._panel, self._task = (
+            panel,
+            replace(task, confidence=model._tags.confidence or CONFIDENCE),
+        )
 
     @property
     def model(self) -> Method:
@@ -79,7 +83,7 @@ class Fit:
         params = compute(function, panel.arrays, schema, panel, task)
         params = params.assign_coords(as_of(panel.y, dim))
         params = describe(params, "parameters", model, task, **origin(panel.y))
-        if panel.y.name is not None and f"{model._core()[0]}coefficient" in params:
+        if panel.y.name is not None and model._tags.is_regression:
             params.attrs["response"] = str(panel.y.name)
         # The fit keeps the data, so later changes to the user's arrays must not reach it.
         own = {name: array.copy() for name, array in panel.arrays.items()}
@@ -94,7 +98,7 @@ class Fit:
 
     @property
     def _layout(self) -> Layout:
-        return with_history(self._task.layout, self._model._lags(self._task.layout))
+        return self._task.layout.with_history(self._model._lags(self._task.layout))
 
     @property
     def _inputs(self) -> dict[str, xr.DataArray]:
@@ -105,7 +109,7 @@ class Fit:
     @property
     def _core_params(self) -> xr.Dataset:
         """The parameters of the model behind any filters, under the names that it gave them."""
-        if not (prefix := self._model._core()[0]):
+        if not (prefix := self._model._tags.core_prefix):
             return self.params
         own = self.params[[name for name in map(str, self.params) if name.startswith(prefix)]]
         names = [name for name in map(str, own.variables) if name.startswith(prefix)]
@@ -124,9 +128,9 @@ class Fit:
         return describe(result, kind, self._model, self._task, **origin(self.params))
 
     def _scenarios(self, X: Any) -> Scenarios | None:
-        y = self._panel.y
+        y, scale = self._panel.y, self._model._tags.scale
         if y.chunks is None and not np.isnan(y.values[-1]).any():
-            if any(isinstance(getattr(p, "volatility", 0), Supplied) for p in parts(self._model)):
+            if scale and scale.is_supplied:
                 raise InputError(
                     "the volatility series has no row after the last observation, so the next "
                     "period's volatility is unknown; add that row, labelled with its time"
@@ -136,7 +140,7 @@ class Fit:
                     "X has no row after the last observation, so the next period's covariates are "
                     "unknown; pass them to predict(X), or use predict(fit.grid())"
                 )
-            if X is None and any(str(name).endswith("outside_map") for name in self.params):
+            if X is None and self._task.layout.width and scale and scale.reads_X:
                 warn(
                     "X has no row after the last observation, so its mean stands in; pass the "
                     "next period's covariates to predict(X)",
@@ -174,11 +178,8 @@ class Fit:
         return result
 
     def _label(self, matrix: xr.DataArray) -> xr.Dataset:
-        layout = self._layout
-        if self._model._lags(self._task.layout):
-            return label_queries(matrix, layout, self._panel.units)
-        # Units along "lag" would say that the curve is the series' own history.
-        return label_queries(matrix, layout, "" if layout.dim == "lag" else layout.units)
+        own = self._model._lags(self._task.layout)
+        return label_queries(matrix, self._layout, self._panel.units if own else "")
 
     def _latest(self) -> dict[str, xr.Variable]:
         """The curve and the scalars that the data end with, to compare a grid's with."""
@@ -219,7 +220,7 @@ class Fit:
         """
         result = self._with_confidence(confidence)._predict(self._scenarios(X))
         warn_of(result.status, "estimates")
-        return with_date_apart(result)
+        return result
 
     def stress(self, returns: Any, X: Any = None, *, confidence: float | None = None) -> xr.Dataset:
         """VaR and ES after `returns` follow the data, with the volatility responding.
@@ -243,7 +244,7 @@ class Fit:
         task = self._with_confidence(confidence)._task
         result = self._stress(returns, X, task)
         warn_of(result.status, "estimates")
-        return with_date_apart(result)
+        return result
 
     def _stress(self, returns: Any, X: Any, task: Task, moves: Any = None) -> xr.Dataset:
         result = stress(self._model, self._panel, task, self._inputs, returns, X, moves)
@@ -267,7 +268,7 @@ class Fit:
         result = self._answer(self._scenarios(X), schema, losses=xr.DataArray(points, dims="loss"))
         result = result.drop_dims("alpha").assign(status=self.params.status)
         result["loss"].attrs = VARIABLES["loss"].attrs(self._panel.units) | {"long_name": "loss"}
-        return with_date_apart(self._describe(result, "distribution"))
+        return self._describe(result, "distribution")
 
     def _choose_axes(self, directions: Any, surface: bool) -> list[int]:
         names = self._model._axis_names(self._task)
@@ -312,7 +313,7 @@ class Fit:
         check_count("points", points, 2)
         if span is not None and np.shape(span) != (2,):
             raise InputError(f"span={span!r} must be a pair of quantiles, such as (0.05, 0.95)")
-        low, high = self._model._span() if span is None else span
+        low, high = self._model._tags.grid_span if span is None else span
         check_number("span[0]", low, 0, 1, "[)")
         check_number("span[1]", high, low, 1, "(]")
         positions = np.linspace(low, high, points).round(12)
@@ -366,7 +367,7 @@ class Fit:
         plan = Bootstrap(replicates, confidence, method, block, seed)
         result = self._bootstrap(self._scenarios(X), plan, parallel=True)
         warn_of(result.status, "estimates")
-        return with_date_apart(result)
+        return result
 
     def _bootstrap(
         self, scenarios: Scenarios | None, plan: Bootstrap, parallel: bool

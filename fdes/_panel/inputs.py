@@ -9,14 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import DataWarning, InputError, check_choice, warn
-from fdes._intake.fdata import is_fdata
+from fdes._intake.fdata import is_fdata, named_curves
 from fdes._intake.grids import with_positions
 from fdes._intake.holes import warn_of_holes
 from fdes._intake.labels import as_labelled, as_series, check_finite, check_times
 from fdes._intake.look_ahead import warn_of_look_ahead
 from fdes._intake.response import review
 from fdes._labels import show_label
-from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Layout, Series, Task
+from fdes._panel.layout import Block, Layout
+from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Series, Task
+from fdes._panel.tags import Levels, Tags
 from fdes._settings import Supplied, rewrite
 from fdes._types import Array
 
@@ -172,47 +174,106 @@ def join_columns(parts: list[xr.DataArray], column: str = COLUMN) -> xr.DataArra
     return xr.concat(wide, column, coords="minimal", compat="override").transpose(..., column)
 
 
+def _read_block(
+    array: xr.DataArray, along: Hashable, name: str, curves: bool
+) -> tuple[xr.DataArray, Block]:
+    """The columns along a dimension that y lacks, in order; tenors become a curve's positions."""
+    if along in _IN_RESULTS:
+        raise InputError(f"{name} has the dimension {along!r}, which results need; rename it")
+    given, labelled = array[along].values, along in array.indexes
+    if labelled and not (index := array.indexes[along]).is_unique:
+        repeated = show_label(index[index.duplicated()][0])
+        raise InputError(f"{name} has the column {repeated!r} twice")
+    array = with_positions(array, along) if curves else array
+    labels, headings = array[along].values, []
+    if labels.dtype.kind in "iufmM":
+        order = np.argsort(labels, kind="stable")
+        headings = [str(label) for label in given[order]] if given.dtype.kind in "OU" else []
+        array = array if (np.diff(order) == 1).all() else array.isel({along: order})
+    if along == "_point":
+        array = array.rename(_point=(along := "covariate" if labels.dtype == object else "point"))
+    axis = array[along].attrs
+    block = Block(
+        str(along),
+        array[along].values,
+        labelled,
+        str(axis.get("units", "")),
+        str(array.attrs.get("units", "")),
+        "" if array.name is None else str(array.name),
+        headings,
+        str(axis.get("long_name", "")),
+    )
+    return array, block
+
+
+def _warn_of_shared_points(array: xr.DataArray, name: str, y: xr.DataArray, dim: str) -> None:
+    """A dimension of both y and X is one of series. Say so where it looks like a curve's."""
+    for along in set(array.dims) & set(y.dims) - {dim, "asset"}:
+        labels = with_positions(array, along)[along].values
+        if along in array.indexes and labels.dtype.kind in "iufm" and len(labels) > 2:
+            warn(
+                f"y and {name} share the dimension {along!r}, so the series of each {along} gets "
+                f"the value of {name} at that {along} alone, as one scalar. To give every series "
+                f"the whole curve, rename it in X: X.rename({along}='{along}_of_X').",
+                DataWarning,
+            )
+
+
+def _on_own_grids(parts: list[tuple[xr.DataArray, Block]]) -> tuple[Block, ...]:
+    """The blocks, with a dimension of its own for a curve whose grid differs from an earlier's."""
+    grids: dict[str, Array] = {}
+    blocks = []
+    for _, block in parts:
+        if not np.array_equal(grids.setdefault(block.dim, block.labels), block.labels):
+            block = replace(block, dim=f"{block.name}_{block.dim}", axis=block.axis or block.dim)
+        blocks.append(block)
+    return tuple(blocks)
+
+
 def _read_covariates(
     X: Any, y: xr.DataArray, dim: str, curves: bool
 ) -> tuple[xr.DataArray, Layout]:
-    given = X.data_vars.items() if isinstance(X, xr.Dataset) else [(None, X)]
-    block: list[xr.DataArray] = []
-    layout, scalars = Layout(), {}
-    for key, values in given:
+    X = named_curves(X)
+    parts: list[tuple[xr.DataArray, Block]] = []
+    scalars: list[tuple[str, xr.DataArray]] = []
+    for key, values in X.items() if isinstance(X, Mapping) else [(None, X)]:
         name = "X" if key is None else f"X[{key!r}]"
-        array = as_labelled(values, name, dim, "_point")
-        for along in set(array.dims) - set(y.dims) if curves else ():
-            array = with_positions(array, along)
-        if "_point" in array.dims:
-            named = "_point" in array.indexes and array["_point"].dtype == object
-            array = array.rename(_point="covariate" if named else "point")
-        array = on_calendar(array, name, y, dim)
-        own = [d for d in array.dims if d not in y.dims]
-        if len(own) + len(block) > 1 and own:
+        array = on_calendar(as_labelled(values, name, dim, "_point"), name, y, dim)
+        array = array if key is None else array.rename(str(key))
+        if len(own := [d for d in array.dims if d not in y.dims]) > 1:
             raise InputError(
-                f"{name} has the dimensions {own} that y lacks; X may have only one, for the "
-                "points of one curve or for the covariates. Select a series, or give y the others"
+                f"{name} has the dimensions {own} that y lacks; it may have only one, for the "
+                "points of a curve or for the covariates. Select a series, give y the others, or "
+                "pass several curves as a Dataset"
             )
-        if not own:
-            scalars[str(array.name if array.name is not None else "x")] = as_columns(array, None)
-            continue
-        if own[0] in _IN_RESULTS:
-            raise InputError(f"{name} has the dimension {own[0]!r}, which results need; rename it")
-        labelled = own[0] in array.indexes
-        if labelled and not array.indexes[own[0]].is_unique:
-            repeated = array.indexes[own[0]][array.indexes[own[0]].duplicated()][0]
-            raise InputError(f"{name} has the column {show_label(repeated)!r} twice")
-        if labelled and array[own[0]].dtype.kind in "iufmM":
-            array = array if array.indexes[own[0]].is_monotonic_increasing else array.sortby(own[0])
-        units = (str(one.attrs.get("units", "")) for one in (array[own[0]], array))
-        layout = Layout(str(own[0]), array[own[0]].values, labelled, (), *units)
-        if curves and not layout.all_named:
-            warn_of_holes(array, str(own[0]), y)
-        block.append(as_columns(array, own[0]))
-    layout = replace(layout, scalars=tuple(scalars))
+        if own:
+            parts.append(_read_block(array, own[0], name, curves))
+        else:
+            _warn_of_shared_points(array, name, y, dim)
+            scalars.append((str("x" if array.name is None else array.name), array))
+    if len(parts) > 1:  # Beside a curve, a table of named columns is so many scalars.
+        for array, block in (part for part in parts if not part[1].is_curve):
+            each = (array.isel({block.dim: i}, drop=True) for i in range(len(block)))
+            names = (
+                f"{block.name} {name}" if _repeats(name, parts) else name
+                for name in block.column_names
+            )
+            scalars += zip(names, each, strict=True)
+        parts = [part for part in parts if part[1].is_curve]
+    layout = Layout(_on_own_grids(parts), tuple(name for name, _ in scalars))
     if not layout.width:
         raise InputError("X has no columns; omit it")
-    return join_columns([*block, *scalars.values()]), layout
+    if len(set(layout.scalars)) < len(scalars):
+        raise InputError(f"X has a covariate twice among {list(layout.scalars)}")
+    for array, block in parts:
+        if curves and block.is_curve:
+            warn_of_holes(array, block.dim, y)
+    columns = [as_columns(array, block.dim) for array, block in parts]
+    return join_columns(columns + [as_columns(array, None) for _, array in scalars]), layout
+
+
+def _repeats(name: str, parts: list[tuple[xr.DataArray, Block]]) -> bool:
+    return sum(name in block.column_names for _, block in parts) > 1
 
 
 def _read_response(y: Any, X: Any, dim: str) -> xr.DataArray:
@@ -271,11 +332,11 @@ def bind(
         return Supplied(None, len(supplied) - 1)
 
     model = rewrite(model, detach)
+    tags = Tags() if model is None else model._tags
     if X is not None:
-        curves = checked and (model is None or model._reads_curves())
-        arrays["X"], layout = _read_covariates(X, y, dim, curves)
+        arrays["X"], layout = _read_covariates(X, y, dim, checked and tags.reads_curves)
     if checked:
-        strict = model is None or not model._takes_levels(layout)
+        strict = tags.levels < (Levels.GIVEN_X if layout.width else Levels.TAKEN)
         arrays["y"] = y = review(y, arrays.get("X"), tail, dim, strict=strict)
     if supplied:
         _warn_of_other_dates(supplied, y, dim)

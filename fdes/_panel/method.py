@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from fdes._panel.schema import Schema, standard
-from fdes._panel.series import CONFIDENCE, Axes, Layout, Queries, Series, Task
+from fdes._panel.series import Axes, Layout, Queries, Series, Task
+from fdes._panel.tags import Tags
 from fdes._settings import Settings
 from fdes._status import Status
 from fdes._types import Array
@@ -55,13 +56,14 @@ class Method(Settings, ABC):
         them the shared layer draws limits, for a model that gives none of its own."""
         return standard("VaR", "ES", "tail_count")
 
-    def _confidence(self) -> float:
-        """The coverage of the limits, unless `predict` is given another."""
-        return CONFIDENCE
+    @property
+    def _tags(self) -> Tags:
+        return Tags()
 
-    def _core(self) -> tuple[str, "Method"]:
-        """The model behind any filters, and the prefix of its parameters."""
-        return "", self
+    @property
+    def _core(self) -> "Method":
+        """The model behind any filters."""
+        return self._tags.core or self
 
     def _within(
         self,
@@ -83,14 +85,6 @@ class Method(Settings, ABC):
         """The length of the series' own history that the model reads, given the user's X."""
         return 0
 
-    def _reads_curves(self) -> bool:
-        """False if columns such as 2Y and 10Y are variables to it, and keep their names."""
-        return True
-
-    def _takes_levels(self, layout: Layout) -> bool:
-        """Whether a `y` that wanders may be meant, as in a regression, and is not to be refused."""
-        return False
-
     def _axis_names(self, task: Task) -> tuple[str, ...]:
         """The directions of `_axes`; none for a model that has no covariates."""
         return ()
@@ -98,21 +92,17 @@ class Method(Settings, ABC):
     def _axes(self, params: Params, series: Series, task: Task) -> Axes:
         raise NotImplementedError
 
-    def _span(self) -> tuple[float, float]:
-        """The quantiles of the data between which `Fit.grid` moves."""
-        return 0.05, 0.95
-
     def _summarize(self, params: xr.Dataset, task: Task) -> str:
         """Text that `Fit.summary` shows for one series, below the general facts."""
         return ""
 
 
-def spread(estimates: Estimates, usable: Array, status: Status, n_levels: int) -> Estimates:
+def padded(estimates: Estimates, usable: Array, status: Status, n_levels: int) -> Estimates:
     """Estimates for the `usable` queries, padded to all queries with NaN and a status."""
-    padded = {"status": np.full((len(usable), n_levels), status, np.int8)}
-    padded["status"][usable] = estimates.get("status", Status.OK)
+    whole = {"status": np.full((len(usable), n_levels), status, np.int8)}
+    whole["status"][usable] = estimates.get("status", Status.OK)
     for name, values in estimates.items():
         if name != "status":
-            padded[name] = np.full((len(usable), *values.shape[1:]), np.nan)
-            padded[name][usable] = values
-    return padded
+            whole[name] = np.full((len(usable), *values.shape[1:]), np.nan)
+            whole[name][usable] = values
+    return whole

@@ -5,6 +5,7 @@ from typing import Any
 from fdes._errors import InputError
 from fdes._panel.fit import Fit
 from fdes._panel.method import Method
+from fdes._settings import Custom
 
 
 class Model(Method):
@@ -41,11 +42,12 @@ class Model(Method):
         return self._fit_class()._estimate(self, y, X, alpha, tail, dim, horizon, pool)._review()
 
     def _fit_class(self) -> type[Fit]:
-        """Override to give the fit methods of its own."""
-        return Fit
+        return self._tags.fit_class or Fit
 
 
 def check_model(name: str, value: Any) -> None:
+    if isinstance(value, Custom):
+        raise value.refusal()
     if not isinstance(value, Model):
         got = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
         raise InputError(f"{name} must be a model, such as fdes.Historical(); got {got}")

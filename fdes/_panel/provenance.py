@@ -9,18 +9,13 @@ import xarray as xr
 from fdes._errors import DATA_WARNINGS
 from fdes._types import Array
 
-AS_OF = {"long_name": "time of the last observation"}
+AS_OF = {"long_name": "time of the last observation", "standard_name": "time"}
 
 
 def origin(y: xr.DataArray | xr.Dataset) -> dict[str, str]:
     """The input's name, its kind of return and how it was read, as far as the series knows."""
     names = ("input", "return_kind", "reading_rules", DATA_WARNINGS)
     return {name: str(y.attrs[name]) for name in names if name in y.attrs}
-
-
-def with_date_apart(result: xr.Dataset) -> xr.Dataset:
-    """`as_of` as a variable: as a coordinate it would keep two days' figures from merging."""
-    return result.reset_coords("as_of") if "as_of" in result.coords else result
 
 
 def _last_time(times: Array, values: Array) -> Array:
@@ -31,7 +26,7 @@ def _last_time(times: Array, values: Array) -> Array:
 
 
 def as_of(y: xr.DataArray, dim: str) -> dict[str, Any]:
-    """The variable `as_of`, if `y` is dated; lazy if `y` is."""
+    """The coordinate `as_of`, if `y` is dated; lazy if `y` is."""
     if dim not in y.indexes or y[dim].dtype.kind != "M":
         return {}
     times = y[dim].values

@@ -34,7 +34,7 @@ def learn(model: Method, series: Series, task: Task, previous: Params | None = N
         raise Failure(Status.NO_CONVERGENCE) from None
 
 
-def store(into: Estimates, estimates: Estimates, where: slice = slice(None)) -> None:
+def store(into: Estimates, estimates: Estimates, where: slice | Array = slice(None)) -> None:
     for name, values in estimates.items():
         if name in into:
             into[name][where] = values

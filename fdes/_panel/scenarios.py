@@ -1,6 +1,6 @@
 """Queries as users write them, to and from the matrix that a model sees."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,21 +10,16 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._intake import grids
-from fdes._intake.fdata import from_fdatagrid, grid_points, is_fdata
+from fdes._intake.fdata import from_fdatagrid, grid_points, is_fdata, named_curves
 from fdes._intake.labels import as_labelled, check_finite
-from fdes._intake.returns import lag_labels
 from fdes._labels import show_label
 from fdes._panel.inputs import COLUMN, Panel, as_columns, join_columns, match_batch
-from fdes._panel.series import Layout, Queries
+from fdes._panel.layout import Block, Layout
+from fdes._panel.series import Queries
 from fdes._types import Array
 
 QUERY = "_query"
 _QUERIES_PER_CHUNK = 2048
-
-
-def with_history(layout: Layout, lags: int) -> Layout:
-    """The columns of a query: the series' own history, if the model reads it, then X."""
-    return Layout("lag", lag_labels(lags), True, layout.names) if lags else layout
 
 
 def to_queries(matrix: Array | None, lags: int, row: int) -> Queries:
@@ -68,67 +63,94 @@ def _in_order(array: xr.DataArray, dim: Hashable, wanted: Array, labelled: bool)
     )
 
 
-def _from_dataset(X: xr.Dataset, layout: Layout) -> xr.DataArray:
-    parts = []
-    if layout.n_points:
-        curves = [v for v in X.data_vars.values() if layout.dim in v.dims]
-        if not curves and layout.all_named:
-            return _from_dataset(X, Layout(scalars=layout.names))
-        if len(curves) != 1:
-            raise InputError(f"X must have one variable along {layout.dim!r}; it has {len(curves)}")
-        parts.append(_in_order(curves[0], layout.dim, layout.labels, layout.labelled))
+def curve_name(layout: Layout, block: Block) -> str:
+    """The variable that holds a curve in a result."""
+    return "curve" if len(layout.blocks) == 1 else f"curve_{block.name}"
+
+
+def _curve_in(X: Mapping[Hashable, Any], layout: Layout, block: Block) -> xr.DataArray:
+    for name in (block.name, curve_name(layout, block)):
+        if name in X and (len(layout.blocks) > 1 or block.dim in getattr(X[name], "dims", ())):
+            return _from_array(X[name], Layout((block,)))
+    if len(layout.blocks) > 1:
+        raise InputError(f"X lacks the curve {block.name!r}; it has {list(X)}")
+    curves = [v for v in X.values() if block.dim in getattr(v, "dims", ())]
+    if len(curves) != 1:
+        raise InputError(f"X must have one variable along {block.dim!r}; it has {len(curves)}")
+    return _in_order(curves[0], block.dim, block.labels, block.labelled)
+
+
+def _from_dataset(X: Mapping[Hashable, Any], layout: Layout) -> xr.DataArray:
+    if layout.blocks and layout.all_named and layout.blocks[0].dim not in getattr(X, "dims", ()):
+        layout = Layout(scalars=layout.names)
+    parts = [_curve_in(X, layout, block) for block in layout.blocks]
+    tables = [v for v in X.values() if "covariate" in getattr(v, "indexes", ())]
     for name in layout.scalars:
-        if name in X.data_vars:
-            parts.append(as_columns(X[name], None))
-        elif "covariates" in X and name in X["covariate"].values:
-            parts.append(as_columns(X["covariates"].sel(covariate=name, drop=True), None))
+        if name in X:
+            parts.append(_from_array(X[name], Layout(scalars=(name,))))
+        elif holding := [table for table in tables if name in table.indexes["covariate"]]:
+            parts.append(as_columns(holding[0].sel(covariate=name, drop=True), None))
         else:
-            raise InputError(f"X lacks the covariate {name!r}; it has {list(X.data_vars)}")
+            raise InputError(f"X lacks the covariate {name!r}; it has {list(X)}")
     return as_labelled(join_columns(parts), "X", "query", COLUMN)
 
 
 def _from_array(X: Any, layout: Layout) -> xr.DataArray:
+    block = layout.blocks[0] if layout.blocks else Block("point", np.arange(0), labelled=False)
     if isinstance(X, int | float | np.number):
         X = [X]
     if isinstance(X, pd.Series) and layout.width > 1:
         X = X.to_frame().T.reset_index(drop=True)
-    if is_fdata(X) and layout.labelled and not layout.all_named:
-        X = from_fdatagrid(X, dim="query", grid=layout.grid)
-        X = X.rename({X.dims[1]: layout.dim})
+    if is_fdata(X) and block.labelled and block.is_curve:
+        X = from_fdatagrid(X, dim="query", grid=block.grid)
+        X = X.rename({X.dims[1]: block.dim})
     dated = isinstance(getattr(X, "index", None), pd.DatetimeIndex | pd.PeriodIndex)
     array = as_labelled(X, "X", "time" if dated else "query", "_point")
     named = isinstance(X, xr.DataArray)
-    dim = next((d for d in (layout.dim, "covariate", "_point") if d in array.dims), None)
+    dim = next((d for d in (block.dim, "covariate", "_point") if d in array.dims), None)
     if dim is None and layout.width > 1:
         if array.ndim == 1 and not named:
             array, dim = array.rename(query="_point").expand_dims("query"), "_point"
-        elif array.ndim and (not named or not layout.labelled):
+        elif array.ndim and (not named or not block.labelled):
             dim = str(array.dims[-1])
         else:
-            raise InputError(f"X has no dimension {layout.dim!r}, along which the model was fitted")
+            raise InputError(f"X has no dimension {block.dim!r}, along which the model was fitted")
     if dim is None:
         return as_columns(array, None)
-    if not layout.scalars:
-        return _in_order(array, dim, layout.labels, layout.labelled)
+    if len(block) == layout.width:
+        return _in_order(array, dim, block.labels, block.labelled)
     if layout.n_points and array.sizes[dim] != layout.width:
-        raise InputError(
-            f"the model was fitted on a curve and the scalars {list(layout.scalars)}; "
-            "pass a Dataset with all of them"
-        )
+        curves = [one.name for one in layout.blocks]
+        what = f"the curves {curves}" if len(curves) > 1 else "a curve"
+        what += f" and the scalars {list(layout.scalars)}" if layout.scalars else ""
+        raise InputError(f"the model was fitted on {what}; pass a Dataset with all of them")
     return _in_order(array, dim, np.array(layout.names, object), True)
 
 
-def label_queries(matrix: xr.DataArray, layout: Layout, units: str) -> xr.Dataset:
-    """A query matrix as a "curve" and named "covariates", whichever it has."""
+def _labelled_curve(values: xr.DataArray, block: Block, units: str) -> xr.DataArray:
+    attrs = {"long_name": block.name or "covariate curve", "units": units}
+    curve = values.rename({COLUMN: block.dim}).drop_attrs(deep=False)
+    if block.labelled:
+        axis = {"long_name": block.axis, "units": block.label_units}
+        curve.coords[block.dim] = block.dim, block.labels, {k: v for k, v in axis.items() if v}
+    return curve.assign_attrs({name: value for name, value in attrs.items() if value})
+
+
+def label_queries(matrix: xr.DataArray, layout: Layout, history_units: str = "") -> xr.Dataset:
+    """A query matrix as curves and named "covariates", whichever it has.
+
+    Along "lag", units say that the curve is the series' own history.
+    """
     points = 0 if layout.all_named else layout.n_points
-    parts = {}
-    if points:
-        curve = matrix.isel({COLUMN: slice(points)}).rename({COLUMN: layout.dim})
-        attrs = {"long_name": "covariate curve", **({"units": units} if units else {})}
-        parts["curve"] = curve.drop_attrs(deep=False).assign_attrs(attrs)
-        if layout.labelled:
-            attrs = {"units": layout.label_units} if layout.label_units else {}
-            parts["curve"].coords[layout.dim] = layout.dim, layout.labels, attrs
+    parts = {
+        curve_name(layout, block): _labelled_curve(
+            matrix.isel({COLUMN: columns}),
+            block,
+            history_units if layout.is_history else block.units,
+        )
+        for columns, block in layout.placed()
+        if block.is_curve
+    }
     if points < layout.width:
         scalars = matrix.isel({COLUMN: slice(points, None)}).rename({COLUMN: "covariate"})
         scalars = scalars.assign_coords(covariate=np.array(layout.names[points:], object))
@@ -148,7 +170,8 @@ class Scenarios:
     def read(cls, X: Any, layout: Layout, panel: Panel) -> "Scenarios":
         if not layout.width:
             raise InputError("the model was fitted with no covariates; call predict() without X")
-        matrix = _from_dataset(X, layout) if isinstance(X, xr.Dataset) else _from_array(X, layout)
+        X = named_curves(X)
+        matrix = _from_dataset(X, layout) if isinstance(X, Mapping) else _from_array(X, layout)
         matrix = match_batch(matrix, "X", panel.y, panel.dim).transpose(..., COLUMN)
         check_finite(matrix, "X")
         if not matrix.size:

@@ -11,6 +11,7 @@ from fdes._status import status_attrs
 from fdes._types import Array
 
 SAME_AS_Y = "units of y"
+_BLANKS: dict[type, Any] = {np.float64: np.nan, object: ""}
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,14 @@ class Variable:
     units: str | None = "1"  # SAME_AS_Y, or None where the units are mixed.
     dtype: type = np.float64
     is_location: bool = False  # Moves with a shift of the losses, as VaR does and its error not.
+    choices: tuple[str, ...] = ()  # What the values 1, 2, ... stand for.
 
     def attrs(self, y_units: str) -> dict[str, Any]:
         if self.dtype is np.int8:
             return status_attrs()
         units = y_units if self.units == SAME_AS_Y else self.units
-        return {"long_name": self.long_name, **({} if units is None else {"units": units})}
+        attrs = {"long_name": self.long_name, "units": units, "choices": "\n".join(self.choices)}
+        return {name: value for name, value in attrs.items() if value}
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Schema:
         return {
             name: np.full(
                 (*leading, *(sizes[dim] for dim in v.dims)),
-                np.nan if v.dtype is np.float64 else 0,
+                _BLANKS.get(v.dtype, 0),
                 v.dtype,
             )
             for name, v in self.variables.items()
@@ -93,6 +96,10 @@ VARIABLES = {
 @cache
 def standard(*names: str) -> Schema:
     return Schema({name: VARIABLES[name] for name in names})
+
+
+def choices_of(attrs: Mapping[Any, Any]) -> list[str]:
+    return str(attrs.get("choices", "")).splitlines()
 
 
 def with_prefix(params: Mapping[str, Any], prefix: str) -> dict[str, Any]:

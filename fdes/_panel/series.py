@@ -8,58 +8,16 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fdes._intake.fdata import grid_points
 from fdes._numerics.linear import project
+from fdes._panel.layout import Layout
 from fdes._types import Array
 
 CONFIDENCE = 0.9
 _UNFAMILIAR = 1.5
 # The inputs that pooling adds to a panel.
-POOL_MOVES, POOL_COEFFICIENTS = "pool_moves", "pool_coefficients"
+POOL_MOVES, POOL_COEFFICIENTS, POOL_TRAITS = "pool_moves", "pool_coefficients", "pool_traits"
 
 Built = TypeVar("Built")
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """The columns of a covariate matrix: a block along `dim` (often a curve), then scalars."""
-
-    dim: str = "point"
-    labels: Array = field(default_factory=lambda: np.arange(0))
-    labelled: bool = False
-    scalars: tuple[str, ...] = ()
-    label_units: str = ""
-    units: str = ""  # Of the block's values.
-
-    @cached_property
-    def n_points(self) -> int:
-        return len(self.labels)
-
-    @cached_property
-    def width(self) -> int:
-        return self.n_points + len(self.scalars)
-
-    @cached_property
-    def grid(self) -> Array:
-        return grid_points(self.labels)
-
-    @cached_property
-    def all_named(self) -> bool:
-        """Whether every column has a name, rather than a place on a curve."""
-        return self.n_points == 0 or self.labels.dtype.kind in "OUS"
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        """A name for each column."""
-        if self.all_named:
-            block = [str(label) for label in self.labels]
-        elif self.dim == "lag":
-            block = [f"lag{abs(point):g}" for point in self.grid]
-        elif self.labelled:
-            block = [f"{self.dim}={point:g}" for point in self.grid]
-        else:
-            block = [f"x{i + 1}" for i in range(self.n_points)]
-        return (*block, *self.scalars)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +81,22 @@ class Series:
         complete = np.flatnonzero(~np.isnan(self.X).any(axis=1))
         return self.X[complete[-1] if len(complete) else -1]
 
+    @property
+    def pool_dates(self) -> int:
+        """How many of the pooled panel's dates had passed when training ended."""
+        return 0 if self.moves is None else int(self.moves[self.n_train - 1, 0])
+
+    @property
+    def counts(self) -> Array:
+        """How often each training observation counts in a likelihood.
+
+        A bootstrap reweights the terms and keeps a recursion in time order, as Gonçalves and White
+        (2004) do: short blocks laid end to end would destroy the persistence being estimated.
+        """
+        if self.resample is None:
+            return np.ones(self.n_train)
+        return np.bincount(self.resample, minlength=self.n_train).astype(float)
+
     def training_rows(self) -> Array:
         """The rows to learn from. Models take their (covariate, target) pairs from these alone."""
         return np.arange(self.n_complete) if self.resample is None else self.resample
@@ -168,6 +142,9 @@ class Queries:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def covariates(self, series: Series) -> Array:
+        return series.X[self.rows] if self.X is None else self.X
 
     def take(self, keep: Array) -> "Queries":
         parts = {name: None if v is None else v[keep] for name, v in vars(self).items()}

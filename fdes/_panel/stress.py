@@ -22,7 +22,6 @@ from fdes._panel.running import flag, store
 from fdes._panel.scenarios import QUERY, Scenarios
 from fdes._panel.schema import SAME_AS_Y, Schema, Variable, standard
 from fdes._panel.series import POOL_MOVES, Queries, Series, Task
-from fdes._settings import Supplied, parts
 from fdes._status import Failure, Status, is_failure
 from fdes._types import Array
 
@@ -202,13 +201,13 @@ def stress(
         names = xr.DataArray(np.array([*map(str, returns)], object), dims=STRESS, name=STRESS)
         joined = xr.concat(each, names.assign_attrs(long_name="stress path"), data_vars="all")
         return joined.transpose(*panel.batch, STRESS, ...)
-    if any(isinstance(getattr(part, "volatility", 0), Supplied) for part in parts(model)):
+    if (scale := model._tags.scale) and scale.is_supplied:
         raise InputError(
             "a volatility that you supply cannot respond to a path; fit with a filter, such as "
             "fdes.PathVolatility(), which can take your series as realized="
         )
     path, days = _one_path(returns, panel)
-    if not (model._lags(task.layout) or any(name.endswith("volatility") for name in inputs)):
+    if not (model._lags(task.layout) or scale):
         warn(
             f"{type(model).__name__} does not read the latest returns, so no stress moves its "
             "risk. Put it behind a filter: Filtered(model, 'path'), or --volatility path.",

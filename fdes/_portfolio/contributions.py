@@ -12,7 +12,7 @@ import numpy as np
 from fdes._models.combination import Combination
 from fdes._models.historical import Historical
 from fdes._models.kernel.weighted import KernelModel
-from fdes._models.scale import volatility
+from fdes._models.scale import recursion
 from fdes._models.scale.filtered import Filtered
 from fdes._models.scale.garch import Garch
 from fdes._models.scale.standardized import Standardized
@@ -90,7 +90,7 @@ def _(model: KernelModel, params: Params, series: Series, task: Task) -> TailDay
 
 @tail_days.register
 def _(model: Filtered, params: Params, series: Series, task: Task) -> TailDays:
-    standard = model._standardize(params, series)
+    standard = model._standardize(params, series, model._scales(params, series, task)[1])
     inner = tail_days(model.model, model._inner(params), standard.series, model._inner_task(task))
     return _scaled_back(inner, standard, model.mean)
 
@@ -99,7 +99,7 @@ def _(model: Filtered, params: Params, series: Series, task: Task) -> TailDays:
 def _(model: Garch, params: Params, series: Series, task: Task) -> TailDays:
     if model.residuals != "empirical":
         raise CannotSplit(f"Garch with {model.residuals} residuals")
-    scales = volatility.FILTERS["gjr"].scales(params, series)
+    scales = recursion.GJR._scales(params, series, task)
     standard = Standardized.of(series, float(params["mean_loss"]), scales, context=False)
     return _scaled_back(tail_days(Historical(), {}, standard.series, task), standard, model.mean)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from fdes._models.scale.path import PathVolatility
+from fdes._models.scale.path.volatility import PathVolatility
 from fdes._panel.model import Model
 from fdes._settings import Supplied, rewrite_parts
 

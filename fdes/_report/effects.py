@@ -7,10 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from fdes._errors import InputError
 from fdes._evaluation.curve_test import FEWEST, LEVEL, adjusted
+from fdes._panel.schema import choices_of
+from fdes._panel.tags import Tags
 from fdes._reading.request import listing
 from fdes._report.numbers import p_words
-from fdes._settings import decode, parts
+from fdes._settings import decode, show
 from fdes._status import EXPLANATIONS, Status
 from fdes._types import Array
 
@@ -54,6 +57,14 @@ def verdict(names: Sequence[str], p_values: Array, statuses: Array, tested: str)
     return f"There is no evidence that {claim}, so a slope in a risk curve may be chance.{rest}"
 
 
+def tags_of(result: xr.Dataset) -> Tags:
+    """Those of the model that made a result; plain ones if it is unknown, or a user's own."""
+    try:
+        return getattr(decode(json.loads(result.attrs.get("settings", "null"))), "_tags", Tags())
+    except InputError:
+        return Tags()
+
+
 def is_history(result: xr.Dataset) -> bool:
     """Whether the result's curves are the series' own past."""
     return "curve" in result and "lag" in result["curve"].dims and "units" in result["curve"].attrs
@@ -61,11 +72,11 @@ def is_history(result: xr.Dataset) -> bool:
 
 def held_fixed(result: xr.Dataset) -> str:
     """What a grid's scenarios leave as it is."""
-    model, others = result.attrs.get("model", ""), "the other directions stay at their means"
-    if "Filtered(" not in model:
+    scale, others = tags_of(result).scale, "the other directions stay at their means"
+    if scale is None:
         return f"Held fixed: {others}. Volatility is not, so a slope may only reflect it."
     outside = "covariates" in result or not is_history(result)
-    if outside and "PathVolatility(" in model and "covariates=False" not in model:
+    if outside and scale.reads_X:
         return (
             f"Held fixed: the volatility from the series' own past stays at today's, and {others}."
         )
@@ -76,11 +87,10 @@ def held_fixed(result: xr.Dataset) -> str:
 
 def semimetric_names(result: xr.Dataset) -> list[str]:
     """The candidates that the variable `semimetric` counts, if there was a choice."""
-    if "semimetric" not in result or "settings" not in result.attrs:
+    if "semimetric" not in result:
         return []
-    model = decode(json.loads(result.attrs["settings"]))
-    lists = (getattr(part, "semimetric", None) for part in parts(model))
-    return [str(one) for one in next((x for x in lists if isinstance(x, tuple)), ())]
+    listed = tags_of(result).semimetric  # Before format 3, only the settings named them.
+    return choices_of(result["semimetric"].attrs) or [show(one) for one in listed or ()]
 
 
 def winner(candidates: Sequence[str], chosen: Array) -> str:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from fdes._report import style
 from fdes._report.book import book_overview
-from fdes._report.effects import held_fixed, is_history
+from fdes._report.effects import held_fixed, is_history, tags_of
 from fdes._report.history import forecasts
 from fdes._report.numbers import p_words
 from fdes._report.risk import curve_shapes, risk_curve, surface
@@ -43,7 +43,7 @@ def _directions(data: xr.Dataset) -> list[str]:
     """Those to draw. A kernel hardly sees a history's later components, so their curves are flat
     whatever the data hold, and would only mislead."""
     names = list(np.atleast_1d(data["direction"].values))
-    kernel = "FunctionalKernel(" in data.attrs.get("model", "")
+    kernel = tags_of(data).weighs_by_spread
     if len(names) > 1 and kernel and is_history(data) and "score" in data.coords:
         score = data["score"].transpose("direction", "position", ...).values
         spread = np.nan_to_num(score[:, -1] - score[:, 0]).reshape(len(names), -1).sum(axis=1)
@@ -57,7 +57,7 @@ def _draw_one_shape(block: Any, one: xr.Dataset, name: str) -> None:
     """In a row: the shapes, the risk that follows them, and how the past sets the volatility."""
     weighted = "lag_weight" in one
     axes = block.subplots(1, 2 + weighted)
-    fixed = is_history(one) and "Filtered(" in one.attrs.get("model", "")
+    fixed = is_history(one) and tags_of(one).scale
     risk = "Risk at today's volatility" if fixed else "Risk that follows them"
     titles = [f"Shapes along {name}", risk, "What sets the volatility"]
     curve_shapes(one, ax=axes[0], direction=name)

@@ -103,5 +103,5 @@ def _outline(node: ast.expr) -> str:
     if not isinstance(node, ast.Call):
         return ""
     inner = [_outline(item.value) for item in node.keywords if item.arg in ("model", "models")]
-    joint = " " if ast.unparse(node.func) == "Filtered" else " of "
+    joint = " of " if any(item.arg == "models" for item in node.keywords) else " "
     return joint.join([ast.unparse(node.func), *inner])

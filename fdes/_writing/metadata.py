@@ -7,7 +7,7 @@ import xarray as xr
 
 from fdes._version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 TITLES = {
     "estimate": "Conditional Value-at-Risk and Expected Shortfall",

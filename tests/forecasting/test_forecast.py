@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fdes
-from tests.samples import KERNEL, MODELS, never_compute, panel, returns
+from tests.samples import KERNEL, MODELS, never_compute, panel, returns, undated
 
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 PLAN = {"alpha": 0.05, "min_train": 500, "refit": 90}
@@ -21,7 +21,9 @@ def test_the_future_changes_no_past_forecast(model, horizon):
     y, changed = returns(), returns()
     changed[590:] = 7 * returns(seed=1)[590:] - 1
     changed[650:] = np.nan
-    before, after = (fdes.forecast(v, model, horizon=horizon, **PLAN)[RISK] for v in (y, changed))
+    before, after = (
+        undated(fdes.forecast(v, model, horizon=horizon, **PLAN)[RISK]) for v in (y, changed)
+    )
     assert before.ES.notnull().all()
     xr.testing.assert_identical(before.isel(time=slice(91)), after.isel(time=slice(91)))
 
@@ -33,7 +35,7 @@ def test_cutting_the_data_changes_no_forecast_and_an_update_restores_the_rest(
 ):
     y, plan = panel(), {"min_train": 500, "refit": refit + 30, "window": window, "horizon": horizon}
     whole, part = fdes.forecast(y, **plan), fdes.forecast(y[:cut], **plan)
-    xr.testing.assert_equal(part[RISK], whole[RISK].isel(time=slice(cut - 500)))
+    xr.testing.assert_equal(undated(part[RISK]), undated(whole[RISK]).isel(time=slice(cut - 500)))
     assert_array_equal(part.ES_next[0], whole.ES[cut - 500, 0])
     xr.testing.assert_identical(fdes.update(part, y), whole)
 

@@ -12,10 +12,14 @@ from hypothesis import strategies as st
 import fdes
 from fdes._forecasting.rounding import tick
 from tests.cli.test_batch import run
-from tests.samples import panel, returns
+from tests.samples import panel, returns, undated
 
 MODEL, PLAN = fdes.Historical(), {"min_train": 300, "refit": 200}
 WITH_X = fdes.InterquantileRegression()
+
+
+def assert_same_figures(new, old):
+    xr.testing.assert_equal(undated(new), undated(old))
 
 
 def prices(level=50.0, seed=0):
@@ -44,12 +48,14 @@ def day(y, row):
 def test_a_rescaled_and_rounded_history_keeps_the_old_forecasts(
     level, factor, before, after, traded, plan, seed
 ):
+    # A price of eight ticks that gains digits is refused: the new data hide the old tick.
+    assume(level > 0.1 or after <= before or before > 2)
     p, plan = prices(level, seed), PLAN | plan
     p = p.round(2) if traded else p
     old, y = fdes.forecast(download(p[:690], 1, before), MODEL, **plan), download(p, factor, after)
     new, n = fdes.update(old, y), old.sizes["time"] - plan.get("horizon", 1) + 1
     names = ["VaR", "ES", "loss", "pit", "status"]
-    xr.testing.assert_equal(new[names].isel(time=slice(n)), old[names].isel(time=slice(n)))
+    assert_same_figures(new[names].isel(time=slice(n)), old[names].isel(time=slice(n)))
     rerun = fdes.forecast(y, MODEL, **plan)
     xr.testing.assert_identical(new.isel(time=slice(n, None)), rerun.isel(time=slice(n, None)))
 
@@ -85,7 +91,7 @@ def test_one_revised_price_is_named_and_recomputed_from(level, decimals, change,
     new, rerun = fdes.update(old, y, recompute=True), fdes.forecast(y, MODEL, **plan)
     later, earlier = {"time": slice(day(p, row), None)}, {"time": slice(day(p, row - horizon))}
     xr.testing.assert_identical(new.sel(later), rerun.sel(later))
-    xr.testing.assert_equal(new.ES.sel(earlier), old.ES.sel(earlier))
+    assert_same_figures(new.ES.sel(earlier), old.ES.sel(earlier))
 
 
 def test_a_revision_in_a_long_training_period_is_placed_between_two_dates():
@@ -147,7 +153,7 @@ def test_covariates_may_be_rescaled_and_rounded(level, decimals, factor):
     X = covariates(p, 1, decimals).isel(time=slice(690))
     old = fdes.forecast(download(p[:690], 1, decimals), WITH_X, X, **PLAN)
     new = fdes.update(old, download(p, factor, decimals), covariates(p, factor, decimals))
-    xr.testing.assert_equal(new.ES.sel(time=old.time), old.ES)
+    assert_same_figures(new.ES.sel(time=old.time), old.ES)
 
 
 def test_bars_may_go_flat_by_rounding_but_not_be_revised():
@@ -160,7 +166,7 @@ def test_bars_may_go_flat_by_rounding_but_not_be_revised():
     p = prices(8)
     old = fdes.forecast(download(p[:690], 1, 2), model(1), min_train=500, refit=200)
     new = fdes.update(old, y := download(p, 0.97, 2), model=model(0.97))
-    xr.testing.assert_equal(new.ES.sel(time=old.time), old.ES)
+    assert_same_figures(new.ES.sel(time=old.time), old.ES)
     row = 510 + int(p[510:680].argmax("time"))
     with pytest.raises(fdes.InputError, match=f"a covariate of {day(p, row)} differs"):
         fdes.update(old, y, model=model(0.97, xr.where(p.time == p.time[row], 1.2, 1)))
@@ -188,7 +194,7 @@ def test_a_file_of_format_1_is_checked_as_far_as_its_losses_go(caplog):
     p = fdes.datasets.load("indices")[:701].copy()
     with caplog.at_level(logging.INFO, "fdes"):
         new = fdes.update(old, download(p, 0.98, 2))
-    xr.testing.assert_equal(new.ES.sel(time=old.time), old.ES)
+    assert_same_figures(new.ES.sel(time=old.time), old.ES)
     assert ("not checked" in caplog.text, "training_digest" in new) == (True, True)
     early, last = p.copy(), old.time[-3]
     early[50] *= 1.01
@@ -224,7 +230,7 @@ def test_the_nightly_command(tmp_path, monkeypatch):
 
     code, text = update()
     assert (code, "2 series differ only by rounding" in text) == (0, True), text
-    xr.testing.assert_equal(fdes.load("daily.nc").ES.sel(time=old.time), old.ES)
+    assert_same_figures(fdes.load("daily.nc").ES.sel(time=old.time), old.ES)
     before = Path("daily.nc").read_bytes()
     p[450, 0] *= 1.02
     code, text = update()
@@ -234,7 +240,7 @@ def test_the_nightly_command(tmp_path, monkeypatch):
     new, rerun = fdes.load("daily.nc"), fdes.forecast(download(p, 0.98), MODEL, **PLAN)
     later = {"time": slice(day(p, 450), None), "asset": [10001, 10002]}
     xr.testing.assert_allclose(new.ES.sel(later), rerun.ES.sel(later), rtol=1e-12)
-    xr.testing.assert_equal(new.ES.sel(time=old.time, asset=10003), old.ES.sel(asset=10003))
+    assert_same_figures(new.ES.sel(time=old.time, asset=10003), old.ES.sel(asset=10003))
     assert sorted(path.name for path in tmp_path.iterdir()) == ["daily.nc", "prices.csv"]
     p = p[:, :2]
     assert (update()[0], "the data lack '10003'" in update("-o less.nc")[1]) == (2, True)

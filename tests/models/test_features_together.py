@@ -37,7 +37,9 @@ def test_limits_allow_for_the_error_of_a_mean_that_follows_x(monkeypatch):
     fit = fdes.Filtered(fdes.Historical(), "path", mean=True).fit(x + noise(400), x)
     scenarios = x.mean() + np.array([0.0, 3.0])
     wide = fit.predict(scenarios)
-    monkeypatch.setattr("fdes._models.scale.path_outside.shift_error", lambda *_: None)
+    monkeypatch.setattr(
+        "fdes._models.scale.path.components.Components.errors", lambda *_: (0, None)
+    )
     narrow = fit.predict(scenarios)
     added = np.sqrt(wide.ES_se**2 - narrow.ES_se**2).values.ravel()
     # That of a least-squares line, where x and the noise have unit variance.

@@ -170,9 +170,7 @@ def test_lag_weights_are_the_scale_s_response_to_one_day():
     def log_scale(lag, change):
         loss = calm.copy()
         loss[-lag] = change
-        nothing = np.empty((3001, 0))
-        series = fdes._panel.series.Series.of(loss, nothing, nothing)
-        return np.log(scale._scales(params, series).period[-1])
+        return np.log(scale.scale(params, loss)[-1])
 
     for lag in (1, 5, 20):
         size = sum(log_scale(lag, s * 1.2) - log_scale(lag, s * 0.8) for s in (1, -1)) / 0.8

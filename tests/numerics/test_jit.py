@@ -49,3 +49,32 @@ def test_a_full_disk_stops_nothing_and_leaves_no_index_without_code(
     monkeypatch.setattr(IndexDataCacheFile, "_save_data", full)
     assert compiles()
     assert not list(tmp_path.rglob("*.nb?"))
+
+
+def test_a_change_to_any_compiled_file_compiles_its_callers_again(compiles, tmp_path, monkeypatch):
+    sources = tmp_path / "sources"
+    sources.mkdir()
+    monkeypatch.setattr(jit, "__file__", str(sources / "jit.py"))
+    monkeypatch.setattr(jit, "_sources_stamp", jit._sources_stamp.__wrapped__)
+    (sources / "lanes.py").write_text("WIDTH = 8")
+    assert (compiles(), compiles()) == (True, False)
+    (sources / "lanes.py").write_text("WIDTH = 4")
+    assert (compiles(), compiles()) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "numba.core.caching.FunctionCache",
+        "numba.core.runtime.rtsys",
+        "numba.core.caching.Cache._load_overload",
+    ],
+)
+def test_a_numba_without_a_private_name_only_compiles_more(name, compiles, monkeypatch):
+    monkeypatch.setattr(jit, "_cache_class", jit._cache_class.__wrapped__)
+    with monkeypatch.context() as changed:
+        changed.delattr(name)
+        loop = jit.compiled(double)
+        if name.endswith("overload"):
+            assert loop(2) == 4
+    assert loop(3) == 6

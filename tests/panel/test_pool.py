@@ -11,10 +11,10 @@ from click.testing import CliRunner
 
 import fdes
 from fdes._cli.main import main
-from fdes._models.scale import path_pool
-from fdes._models.scale.path_features import Design
+from fdes._models.scale.path import pool as path_pool
+from fdes._models.scale.path.design import Design
 from fdes._numerics.path_scale import gamma_regression
-from tests.samples import never_compute
+from tests.samples import never_compute, undated
 
 PLAN = {"min_train": 400, "refit": 150, "pool": True}
 
@@ -76,7 +76,7 @@ def test_shared_coefficients_are_those_of_one_regression_on_all_earlier_days():
     )
     response = np.exp(truth @ features) * random.exponential(size=(8, n))
     designs = [
-        (Design(None, f, u, np.ones(n), None, None, None), np.arange(1, n + 1))
+        (Design(None, f, None, u, np.ones(n), None, None, None), np.arange(1, n + 1))
         for f, u in zip(features, response, strict=True)
     ]
     ridge, prior = np.ones(3), np.zeros(3)
@@ -96,7 +96,7 @@ def test_no_series_future_reaches_a_pooled_forecast(row, horizon):
     changed["close"][row + 1 :, 4] = np.nan
     before, after = (forecast(bars, horizon=horizon)[["VaR", "ES"]] for bars in (BARS, changed))
     known = {"time": slice(None, BARS.time[row].values)}
-    assert before.sel(known).equals(after.sel(known))
+    assert undated(before.sel(known)).equals(undated(after.sel(known)))
     assert (before.ES != after.ES).sel(time=BARS.time[row + 2]).all()
 
 

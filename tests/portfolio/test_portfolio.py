@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 import fdes
-from fdes._models.scale import path_features
+from fdes._models.scale.path import features as path_features
 from fdes._panel.per_series import fitted
 from fdes._portfolio.contributions import day_weights
 from fdes._portfolio.stress import worst_window
@@ -146,12 +146,12 @@ def test_holdings_reveal_a_volatility_that_the_book_shows_only_noisily():
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_silent_holdings_leave_the_default_model_as_it_is(prices, horizon, monkeypatch):
     """The holdings' rows must not displace the other features' priors and places."""
-    relative = path_features._relative
+    relative = path_features._log_ratios
 
     def silenced(means, base, features):
         return relative(means, base, features) * (features[0].curve != "holdings")
 
-    monkeypatch.setattr(path_features, "_relative", silenced)
+    monkeypatch.setattr(path_features, "_log_ratios", silenced)
     book = fdes.portfolio(prices, BOOK, horizon=horizon)
     profit = pd.Series(RETURNS @ VALUES, prices.index[1:])
     np.testing.assert_allclose(book.record_ES, fdes.forecast(profit, horizon=horizon).ES, rtol=1e-8)

@@ -49,7 +49,9 @@ def test_estimate():
 
 def test_estimates_of_two_days_combine():
     days = {name: output(f"estimate {name}.csv {HISTORICAL}") for name in ("earlier", "prices")}
-    both = xr.Dataset({name: risk.ES_next for name, risk in days.items()})
+    assert (days["prices"].ES_next - days["earlier"].ES_next).notnull().all()
+    # The one step that docs/upgrading.md asks for: a merge refuses two different `as_of`.
+    both = xr.Dataset({name: risk.ES_next.reset_coords(drop=True) for name, risk in days.items()})
     assert list(both.to_dataframe()) == ["earlier", "prices"]
 
 

@@ -164,9 +164,12 @@ def test_estimates_of_different_days_and_inputs_combine():
     model = fdes.ProductKernel()
     before, after = model.fit(R[:-1]), model.fit(R)
     for ask in (lambda fit: fit.predict().ES, lambda fit: fit.bootstrap(replicates=2).ES_se):
-        both = xr.Dataset({"before": ask(before), "after": ask(after)})
+        assert (ask(after) - ask(before)).notnull().all()
+        # The one step that docs/upgrading.md asks for: a merge refuses two different `as_of`.
+        days = {"before": ask(before), "after": ask(after)}
+        both = xr.Dataset({name: risk.reset_coords(drop=True) for name, risk in days.items()})
         assert list(both.to_dataframe()) == ["before", "after"]
-    assert model.fit(R.values).predict().ES.equals(after.predict().ES)
+    assert model.fit(R.values).predict().ES.equals(after.predict().ES.reset_coords(drop=True))
 
 
 def test_backtests_and_comparisons(runs):

@@ -29,7 +29,7 @@ def test_forecasts_of_format_1_can_be_judged_and_updated():
     old, y = fdes.load(FORMAT_1 / "forecasts.nc"), fdes.returns(fdes.datasets.load("indices"))
     assert fdes.backtest(old).p_value.sel(test="kupiec").notnull().all()
     new = fdes.update(old, y[:700])
-    xr.testing.assert_equal(new.ES.sel(time=old.time), old.ES)
+    xr.testing.assert_equal(new.ES.sel(time=old.time).variable, old.ES.variable)
     assert_allclose(new.ES[old.sizes["time"]], old.ES_next)
 
 
@@ -37,7 +37,7 @@ def test_pooled_forecasts_of_format_2_update_with_the_model_that_made_them():
     old = fdes.load(FORMATS / "2" / "forecasts.nc")
     bars = fdes.read_bars(fdes.datasets.path("bars")).isel(time=slice(340))
     new = fdes.update(old, fdes.returns(bars["close"]), bars=bars)
-    xr.testing.assert_equal(new.ES.sel(time=old.time), old.ES)
+    xr.testing.assert_equal(new.ES.sel(time=old.time).variable, old.ES.variable)
     assert_allclose(new.ES[old.sizes["time"]], old.ES_next, rtol=1e-7)
 
 

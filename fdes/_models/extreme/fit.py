@@ -18,7 +18,7 @@ from fdes._panel.fit import Fit
 from fdes._panel.inputs import unpack
 from fdes._panel.method import Estimates, Method, Params
 from fdes._panel.per_series import PARAM, queries_of
-from fdes._panel.provenance import origin, with_date_apart
+from fdes._panel.provenance import origin
 from fdes._panel.results import compute
 from fdes._panel.running import MIN_OBSERVATIONS, store
 from fdes._panel.scenarios import QUERY
@@ -106,7 +106,7 @@ def _path_series(
 
 
 def _extrapolating(model: Method) -> Extrapolating:
-    return cast(Extrapolating, model._core()[1])
+    return cast(Extrapolating, model._core)
 
 
 def _blank(schema: Schema, status: Any, task: Task, queries: Queries) -> Estimates:
@@ -201,5 +201,5 @@ class ExtremeFit(Fit):
             path["status" + BY_LEVEL] = own.copy(data=either.data)
         path.variables["k"].attrs = {"long_name": "number of largest losses used", "units": "1"}
         made = {name: self.params.attrs[name] for name in ("model", "settings", "tail")}
-        path = with_date_apart(path)
+        path = path.set_coords(path.variables.keys() & {"as_of"})
         return stamp(path, "extremes", confidence=model.confidence, **made, **origin(self.params))

@@ -15,11 +15,13 @@ from fdes._models.extreme.tail_statistics import check_tail_sizes
 from fdes._models.kernel.weighted import KernelModel
 from fdes._numerics.expectiles import ExpectileCurve
 from fdes._numerics.extrapolation import INTERVALS, METHODS, distribution, extrapolate, limits
+from fdes._panel.layout import Layout
 from fdes._panel.limits import run_length
 from fdes._panel.method import Estimates, Params
 from fdes._panel.model import Model
 from fdes._panel.schema import LEVELS, VARIABLES, Schema, Variable, standard
-from fdes._panel.series import Axes, Layout, Queries, Series, Task
+from fdes._panel.series import Axes, Queries, Series, Task
+from fdes._panel.tags import Tags
 from fdes._status import FEW_TAIL_OBSERVATIONS, Failure, Status, is_failure
 from fdes._types import Array
 
@@ -90,14 +92,10 @@ class Extreme(Extrapolating, Model):
             return str(replace(self, k=1)).replace("k=1", f"k=range({k[0]}, {k[-1] + 1})", 1)
         return super().__str__()
 
-    def _span(self) -> tuple[float, float]:
-        return self.kernel._span() if self.kernel else super()._span()
-
-    def _fit_class(self) -> type[ExtremeFit]:
-        return ExtremeFit
-
-    def _confidence(self) -> float:
-        return self.confidence
+    @property
+    def _tags(self) -> Tags:
+        inner = self.kernel._tags if self.kernel else Tags()
+        return replace(inner, confidence=self.confidence, fit_class=ExtremeFit)
 
     def _lags(self, layout: Layout) -> int:
         return self.kernel._lags(layout) if self.kernel else 0
@@ -131,7 +129,12 @@ class Extreme(Extrapolating, Model):
     def _outputs(self, task: Task) -> Schema:
         if not task.inference:
             return standard("VaR", "ES", "tail_count")
-        return Schema({**MEASURES, "tail_index": TAIL["tail_index"]}) | standard("tail_count")
+        index = TAIL["tail_index"]
+        if len(task.alpha) > 1 and not (
+            self.shared_k or (np.size(self.k) == 1 and self.k != "auto")
+        ):
+            index = replace(index, dims=LEVELS)  # Each level has its own k.
+        return Schema({**MEASURES, "tail_index": index}) | standard("tail_count")
 
     def _method_for(self, series: Series) -> str:
         if self.method != "auto":
@@ -235,13 +238,14 @@ class Extreme(Extrapolating, Model):
             k = sizes * (sample.effective_size / params["n_effective"])
             found = self._measure(sample, k, method, task)
             for name in names:
-                values = found[name]
-                estimates[name][rows] = values[levels + 1, levels] if values.ndim > 1 else values[0]
+                values, by_level = found[name], estimates[name].ndim > 1
+                own_k = values[levels + 1, levels] if values.ndim > 1 else values[1:]
+                estimates[name][rows] = own_k if by_level else values[0]
             if queries.losses is not None and not is_failure(found["status"][0]).any():
                 for name, values in distribution(sample, k[:1], queries.losses[rows]).items():
                     estimates[name][rows] = values
         if (lacking := np.isnan(own)).any():
-            for name in estimates.keys() & {*MEASURES, "tail_count"}:
+            for name in (name for name in names if name != "status" and estimates[name].ndim > 1):
                 estimates[name][:, lacking] = np.nan
             estimates["status"][:, lacking] = params["status" + BY_LEVEL][lacking]
         return estimates

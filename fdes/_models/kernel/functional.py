@@ -16,6 +16,7 @@ from fdes._models.covariates import (
     projection_schema,
     projection_size,
 )
+from fdes._models.kernel.distances import DistanceCloud
 from fdes._models.kernel.weighted import (
     Cloud,
     KernelModel,
@@ -31,6 +32,8 @@ from fdes._numerics.shortlists import shortlists
 from fdes._panel.method import Estimates, Params
 from fdes._panel.schema import SAME_AS_Y, Schema, Variable
 from fdes._panel.series import Series, Task
+from fdes._panel.tags import Levels, Tags
+from fdes._settings import show
 from fdes._status import Failure, Status
 from fdes._types import Array
 
@@ -75,6 +78,7 @@ class FunctionalKernel(KernelModel):
     ----------
     semimetric : the distance d, from `fdes.semimetrics`, or a list of them; PCA(3) by default.
         "auto" takes ``Path(2, 0.9)`` for the series' own history, and PCA(3) for other curves.
+        Any function of two sets of curves will do too, such as scikit-fda's ``l1_distance``.
     kernel : K, one of "quadratic", "beta" and "uniform".
     neighbors : the radius a reaches this many curves: a count, a share of the sample below 1, a
         list of candidates, or "auto".
@@ -116,7 +120,7 @@ class FunctionalKernel(KernelModel):
                 raise InputError(f"{name} is an empty list; give at least one candidate")
         if self.semimetric not in (None, "auto"):
             for semimetric in _listed(self.semimetric):
-                semimetrics._check(semimetric)
+                semimetrics._check(semimetric, distances=True)
         if self.bandwidth is not None:
             if self.neighbors not in ("auto", None):
                 raise InputError("give neighbors or bandwidth, not both: each sets the radius")
@@ -148,14 +152,17 @@ class FunctionalKernel(KernelModel):
         listed = any(isinstance(choice, tuple) for choice in (self.semimetric, *choices))
         return listed or "auto" in choices
 
-    def _reads_curves(self) -> bool:
-        return True
+    @property
+    def _tags(self) -> Tags:
+        chosen = None if self.semimetric == "auto" else self.semimetric
+        return Tags(levels=Levels.GIVEN_X, semimetric=chosen, weighs_by_spread=True)
 
     def _semimetrics(self, task: Task) -> tuple[Any, ...]:
         if self.semimetric not in (None, "auto"):
             return _listed(self.semimetric)
         columns = self._columns(task)
-        return _usual(self.semimetric == "auto" and columns.dim == "lag", columns.n_points)
+        shortest = min(map(len, columns.blocks), default=0)
+        return _usual(self.semimetric == "auto" and columns.is_history, shortest)
 
     def _curve_size(self, task: Task) -> int:
         return max(projection_size(s, self._columns(task)) for s in self._semimetrics(task))
@@ -190,11 +197,15 @@ class FunctionalKernel(KernelModel):
         }
         if isinstance(self.semimetric, tuple):
             counts = {"semimetric_candidate": len(self.semimetric), **counts}
-            variables["semimetric"] = Variable((), "chosen semimetric, counted from 1")
+            variables["semimetric"] = Variable(
+                (), "chosen semimetric, counted from 1", choices=tuple(map(show, self.semimetric))
+            )
         variables["cv_score"] = Variable(
             tuple(counts), f"cross-validated {self.selector} score", None
         )
         coords: dict[str, Any] = {dim: np.arange(1, n + 1) for dim, n in counts.items()}
+        if any(map(semimetrics._is_distance, self._semimetrics(task))):
+            variables["by_distance"] = Variable((), "1 if a function measures the distances")
         if columns.scalars:
             variables["scalar_weight"] = Variable(("scalar",), "factor on a scalar covariate", None)
             coords["scalar"] = np.array(columns.scalars, object)
@@ -227,29 +238,36 @@ class FunctionalKernel(KernelModel):
             missing = self._curve_size(task) - projection.shape[1]
             projection = np.pad(projection, ((0, 0), (0, missing)))
         weight = np.full(len(columns.scalars), np.nan)
-        cloud = Cloud.of(sample, _in_use(projection), weight)
-        return {"projection": projection, "scalar_weight": weight, "cloud": cloud}
+        cloud: Cloud
+        if by_distance := semimetrics._is_distance(semimetric):
+            cloud = DistanceCloud.measured(semimetric, sample, columns)
+            weight = cloud.weight[len(columns.blocks) :]
+        else:
+            cloud = Cloud.of(sample, _in_use(projection), weight)
+        found = {"projection": projection, "scalar_weight": weight, "cloud": cloud}
+        return found | {"by_distance": by_distance}
 
     def _scores(self, cloud: Cloud, sizes: Array, widths: Array, gap: int, task: Task) -> Array:
-        scored = cloud.evenly_in_time(self.cv_points)
         order = np.argsort(-sizes)
         reach = (
             len(cloud.loss) if self._by_radius else int(max(sizes.max(), LOCAL_ES_NEIGHBORS[-1]))
         )
-        sums = score_sums(
-            cloud.coordinates,
-            cloud.loss,
-            cloud.times,
-            scored,
-            shortlists(cloud.coordinates, cloud.coordinates.T[scored], reach + 2 * gap + 1),
-            gap,
-            sizes[order],
-            self._by_radius,
-            KERNELS.index(self.kernel),
-            widths,
-            np.array([0.5]) if self.selector == "median" else task.alpha,
-            SELECTORS.index(self.selector),
-        )[np.argsort(order)]
+        sums: Any = 0.0
+        for coordinates, scored in cloud.around_own(cloud.evenly_in_time(self.cv_points)):
+            sums += score_sums(
+                coordinates,
+                cloud.loss,
+                cloud.times,
+                scored,
+                shortlists(coordinates, coordinates.T[scored], reach + 2 * gap + 1),
+                gap,
+                sizes[order],
+                self._by_radius,
+                KERNELS.index(self.kernel),
+                widths,
+                np.array([0.5]) if self.selector == "median" else task.alpha,
+                SELECTORS.index(self.selector),
+            )[np.argsort(order)]
         means = np.fmin.reduce(sums[..., 0] / np.where(sums[..., 1], sums[..., 1], np.nan), axis=-1)
         return np.where(np.isfinite(means), means, np.nan)
 
@@ -294,46 +312,44 @@ class FunctionalKernel(KernelModel):
         least = np.nanmin(scores)
         return np.unravel_index(np.argmax(scores <= least + 1e-12 * abs(least)), scores.shape)
 
+    def _chosen(self, params: Params, task: Task) -> Any:
+        return self._semimetrics(task)[int(params.get("semimetric", 1)) - 1]
+
     def _relearn(self, series: Series, task: Task, params: Params) -> Params:
-        semimetric = self._semimetrics(task)[int(params.get("semimetric", 1)) - 1]
         sample = self._sample(series, task)
         if not self._by_radius and params["neighbors"] >= len(sample.loss):
             params = params | {"neighbors": len(sample.loss) - 1}
-        return params | self._geometry(semimetric, sample, task)
+        return params | self._geometry(self._chosen(params, task), sample, task)
 
     def _cloud(self, params: Params, series: Series, task: Task) -> Cloud:
         if "cloud" in params:
             return params["cloud"]
+        sample = self._sample(series, task)
+        if params.get("by_distance"):
+            return DistanceCloud.measured(self._chosen(params, task), sample, self._columns(task))
         weight = np.array(params.get("scalar_weight", ()), float)
-        return Cloud.of(self._sample(series, task), _in_use(params["projection"]), weight)
+        return Cloud.of(sample, _in_use(params["projection"]), weight)
 
     def _weighted_samples(
         self, params: Params, series: Series, task: Task, x: Array
     ) -> Iterator[tuple[Array, Array]]:
         cloud = self._cloud(params, series, task)
         settings = float(params[self._size_name]), self._by_radius, KERNELS.index(self.kernel)
-        for query in _coordinates(params, x):
-            yield neighborhood(cloud.coordinates, cloud.loss, query, *settings)
+        for coordinates, queries in cloud.around(_coordinates(params, x)):
+            yield from (neighborhood(coordinates, cloud.loss, one, *settings) for one in queries)
 
     def _estimate(
         self, params: Params, series: Series, task: Task, x: Array, losses: Array | None
     ) -> Estimates:
-        cloud, queries = self._cloud(params, series, task), _coordinates(params, x)
+        cloud, points = self._cloud(params, series, task), points_of(losses, len(x))
         size, b = float(params[self._size_name]), float(params["response_bandwidth"])
-        risk, distribution = kernel_risk(
-            cloud.coordinates,
-            cloud.loss,
-            queries,
-            shortlists(
-                cloud.coordinates, queries, len(cloud.loss) if self._by_radius else int(size)
-            ),
-            size,
-            self._by_radius,
-            KERNELS.index(self.kernel),
-            LOCAL if math.isnan(b) else b,
-            task.alpha,
-            points_of(losses, len(x)),
-        )
+        reach, parts, done = len(cloud.loss) if self._by_radius else int(size), [], 0
+        for coordinates, queries in cloud.around(_coordinates(params, x)):
+            sample = coordinates, cloud.loss, queries, shortlists(coordinates, queries, reach)
+            weights = size, self._by_radius, KERNELS.index(self.kernel)
+            asked = task.alpha, points[done : (done := done + len(queries))]
+            parts.append(kernel_risk(*sample, *weights, LOCAL if math.isnan(b) else b, *asked))
+        risk, distribution = map(np.concatenate, zip(*parts, strict=True))
         if losses is not None and task.inference and b == 0:
             for i, (loss, weight) in enumerate(self._weighted_samples(params, series, task, x)):
                 if len(loss):
@@ -354,6 +370,8 @@ def _in_use(projection: Array) -> Array:
 
 
 def _coordinates(params: Params, x: Array) -> Array:
+    if params.get("by_distance"):
+        return x
     projection = _in_use(params["projection"])
     points, size = projection.shape
     coordinates = np.empty((len(x), size + x.shape[1] - points))

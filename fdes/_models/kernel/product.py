@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fdes._numerics.gaussian_kernel import gaussian_risk, gaussian_scores, gauss
 from fdes._panel.method import Estimates, Params
 from fdes._panel.schema import SAME_AS_Y, Schema, Variable
 from fdes._panel.series import Series, Task
+from fdes._panel.tags import Tags
 from fdes._status import Failure, Status
 from fdes._types import Array
 
@@ -48,8 +49,9 @@ class ProductKernel(KernelModel):
     tail_mean: str = "smoothed"
     lags: int | None = None
 
-    def _span(self) -> tuple[float, float]:
-        return 0.25, 0.75
+    @property
+    def _tags(self) -> Tags:
+        return replace(super()._tags, grid_span=(0.25, 0.75))
 
     def _validate(self) -> None:
         super()._validate()

@@ -35,6 +35,14 @@ class Cloud:
         )
         return cls(coordinates, loss, sample.rows[order])
 
+    def around(self, queries: Array) -> Iterator[tuple[Array, Array]]:
+        """The points' coordinates with those of some queries, until all queries have been given."""
+        yield self.coordinates, queries
+
+    def around_own(self, scored: Array) -> Iterator[tuple[Array, Array]]:
+        """The same where the queries are among the points, and are given by their positions."""
+        yield self.coordinates, scored
+
     def evenly_in_time(self, count: int | None) -> Array:
         """The positions of at most `count` points to score."""
         in_time = np.argsort(self.times, kind="stable")

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,12 @@ from fdes._models.covariates import (
 from fdes._models.linear.distribution import cdf
 from fdes._numerics.design import Design
 from fdes._numerics.linear import evaluate
+from fdes._panel.layout import Layout
 from fdes._panel.limits import overlap, run_length, with_limits
 from fdes._panel.method import Estimates, Params
 from fdes._panel.schema import Schema, Variable, standard
-from fdes._panel.series import Layout, Series, Task
+from fdes._panel.series import Series, Task
+from fdes._panel.tags import Levels, Tags
 from fdes._status import is_thin
 from fdes._types import Array
 
@@ -132,8 +135,9 @@ class LinearModel(CovariateModel):
         if self.semimetric is not None:
             semimetrics._check(self.semimetric)
 
-    def _takes_levels(self, layout: Layout) -> bool:
-        return True
+    @property
+    def _tags(self) -> Tags:
+        return replace(super()._tags, levels=Levels.TAKEN, is_regression=True)
 
     def _lags(self, layout: Layout) -> int:
         if self.lags == 0:

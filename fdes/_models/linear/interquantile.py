@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -19,7 +19,6 @@ from fdes._models.linear.base import (
     tail_count,
 )
 from fdes._models.linear.wald import WALD, restrictions, wald_series
-from fdes._models.scale.path import PathVolatility
 from fdes._numerics.design import Design
 from fdes._numerics.interquantile import (
     Interval,
@@ -33,7 +32,7 @@ from fdes._panel.method import Params
 from fdes._panel.running import warn_of
 from fdes._panel.schema import Schema, Variable
 from fdes._panel.series import Task
-from fdes._settings import parts
+from fdes._panel.tags import Tags
 from fdes._status import Status, is_thin
 from fdes._types import Array
 
@@ -97,8 +96,7 @@ class InterquantileFit(Fit):
         >>> bool(model.fit(data.y, data.X).wald("equal").p_value < 0.01)
         True
         """
-        scales = [part for part in parts(self._model) if isinstance(part, PathVolatility)]
-        if self._task.layout.width and any(scale.covariates for scale in scales):
+        if self._task.layout.width and (scale := self._model._tags.scale) and scale.reads_X:
             raise InputError(
                 "PathVolatility takes the effect of X into the scale, and leaves little to test; "
                 'filter with PathVolatility(covariates=False) or "gjr"'
@@ -187,8 +185,9 @@ class InterquantileRegression(LinearModel):
         if len(set(map(interval_label, pairs))) < len(pairs):
             raise InputError(f"intervals={pairs!r} holds the same pair twice")
 
-    def _fit_class(self) -> type[Fit]:
-        return InterquantileFit
+    @property
+    def _tags(self) -> Tags:
+        return replace(super()._tags, fit_class=InterquantileFit)
 
     def _intervals(self, task: Task) -> Sequence[Interval]:
         tails = [(0.0, a) if task.tail == "lower" else (1 - a, 1.0) for a in task.alpha.tolist()]

@@ -1,6 +1,7 @@
 """The side of IntegratedQuantile that takes its quantiles from a kernel model's weights."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import xarray as xr
 from fdes._models.linear.base import LinearModel, root
 from fdes._models.linear.quantile_weights import FittedTail
 from fdes._numerics.optimal_weights import Rule, quantile_covariance
+from fdes._panel.layout import Layout
 from fdes._panel.method import Estimates, Params
 from fdes._panel.schema import Schema, standard
-from fdes._panel.series import Axes, Layout, Queries, Series, Task
+from fdes._panel.series import Axes, Queries, Series, Task
+from fdes._panel.tags import Levels, Tags
 from fdes._status import Status
 from fdes._types import Array
 
@@ -47,8 +50,11 @@ class LinearOrKernel(LinearModel):
     def _lags(self, layout: Layout) -> int:
         return super()._lags(layout) if self.quantiles is None else self.quantiles._lags(layout)
 
-    def _reads_curves(self) -> bool:
-        return self._learner("_reads_curves")()
+    @property
+    def _tags(self) -> Tags:
+        if self.quantiles is None:
+            return super()._tags
+        return replace(self.quantiles._tags, levels=Levels.TAKEN)
 
     def _prepare(self, task: Task, n_rows: int) -> None:
         self._learner("_prepare")(task, n_rows)

@@ -1,7 +1,7 @@
 """Wald tests of linear restrictions on (interval, term) coefficients."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -96,12 +96,13 @@ def is_clustered(x: Array, loss: Array) -> bool:
 def wald_series(
     model: Method, task: Task, matrix: Array, target: Array, arrays: Mapping[str, Array]
 ) -> dict[str, Any]:
-    params = without_prefix(arrays, PARAM + model._core()[0])
+    params = without_prefix(arrays, PARAM + model._tags.core_prefix)
     result = _test(params, matrix, target) | {"clustered": False}
-    if isinstance(model, LinearModel) and params["status"] == Status.OK:
-        sample = model._sample(unpack(arrays, task)[0], task)
+    if model._core is model and params["status"] == Status.OK:
+        regression = cast(LinearModel, model)
+        sample = regression._sample(unpack(arrays, task)[0], task)
         apart = slice(None, None, task.horizon)  # Outcomes that overlap cluster by construction.
-        x = model._coordinates(params, sample.x)
+        x = regression._coordinates(params, sample.x)
         result["clustered"] = is_clustered(x[apart], sample.loss[apart])
     return result
 

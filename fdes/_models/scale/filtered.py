@@ -8,20 +8,21 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import InputError, check_choice, check_number
-from fdes._models.scale import path_outside, volatility
-from fdes._models.scale.path import PathVolatility
-from fdes._models.scale.standardized import Scales, Standardized
-from fdes._models.scale.uncertainty import recursion_error
-from fdes._panel.fit import Fit
+from fdes._models.scale.effect import CovariateEffect, Scales
+from fdes._models.scale.named import VOLATILITIES, volatility_named
+from fdes._models.scale.standardized import Standardized
+from fdes._models.scale.supplied import SuppliedVolatility
+from fdes._models.scale.volatility import LATEST, MEAN, Volatility
+from fdes._panel.layout import Layout
 from fdes._panel.limits import estimate, outputs, with_scale_error
-from fdes._panel.method import Estimates, Method, Params, Work, spread
+from fdes._panel.method import Estimates, Params, Work, padded
 from fdes._panel.model import Model, check_model
 from fdes._panel.running import learn
 from fdes._panel.schema import LIMITS, SAME_AS_Y, Schema, with_prefix, without_prefix
-from fdes._panel.series import Axes, Layout, Queries, Series, Task
-from fdes._settings import Supplied
+from fdes._panel.series import Axes, Queries, Series, Task
+from fdes._panel.tags import Levels, Tags
+from fdes._settings import Custom, Supplied
 from fdes._status import Failure, Status
-from fdes._types import Array
 
 
 @lru_cache(maxsize=16)
@@ -29,8 +30,28 @@ def _with_log_volatility(task: Task) -> Task:
     return replace(task, context=(*task.context, "log_volatility" + "'" * len(task.context)))
 
 
+def _as_setting(volatility: Any) -> Any:
+    """What the field holds: a name, a `Volatility`, or a series that the shared layer aligns."""
+    if isinstance(volatility, Custom):
+        raise volatility.refusal()
+    if isinstance(volatility, Volatility | Supplied):
+        return volatility
+    if np.ndim(volatility):
+        return Supplied(volatility)
+    if not isinstance(volatility, str):
+        got = f"the class {volatility.__name__}" if isinstance(volatility, type) else volatility
+        raise InputError(
+            f"volatility must be one of {', '.join(map(repr, VOLATILITIES))}, an instance of "
+            f"fdes.extend.Volatility, or a series; got {got}"
+        )
+    check_choice("volatility", volatility, VOLATILITIES)
+    # One that can take bars stands there itself, where `update` and pooling find it.
+    named = volatility_named(volatility, 0.5)
+    return named if named._tags.takes_measures else volatility
+
+
 @dataclass(frozen=True)
-class Filtered(volatility.HasVolatility):
+class Filtered(Model):
     """`model` applied to losses divided by their volatility, and scaled back by the latest one.
 
     Own histories are standardised too. Scenarios are written in the units of y and are judged at
@@ -42,9 +63,10 @@ class Filtered(volatility.HasVolatility):
     Parameters
     ----------
     volatility : "ewma" or "ewma-absolute", exponential averages of squared or absolute losses;
-        "gjr" or "gjr-absolute", the fitted asymmetric recursions on the same; a `PathVolatility`;
-        or a series whose row t is a volatility (not a variance) known before ``y[t]``.
-    mean : remove the mean loss first. If X moves a `PathVolatility`, it may move the mean too.
+        "gjr" or "gjr-absolute", the fitted asymmetric recursions on the same; a `PathVolatility`
+        or another `fdes.extend.Volatility`; or a series whose row t is a volatility (not a
+        variance) known before ``y[t]``.
+    mean : remove the mean loss first. If X moves the volatility, it may move the mean too.
     decay : the weight of the past in the exponential averages.
     volatility_covariate : give the inner model the log volatility as a further scalar.
 
@@ -61,12 +83,7 @@ class Filtered(volatility.HasVolatility):
     volatility_covariate: bool = False
 
     def __post_init__(self) -> None:
-        if isinstance(self.volatility, str) and self.volatility == "path":
-            object.__setattr__(self, "volatility", PathVolatility())
-        if not isinstance(self.volatility, str | Supplied | PathVolatility):
-            if not np.ndim(self.volatility):
-                check_choice("volatility", self.volatility, volatility.FILTERS)
-            object.__setattr__(self, "volatility", Supplied(self.volatility))
+        object.__setattr__(self, "volatility", _as_setting(self.volatility))
         super().__post_init__()
 
     def _validate(self) -> None:
@@ -74,29 +91,39 @@ class Filtered(volatility.HasVolatility):
         check_number("decay", self.decay, 0, 1)
         check_choice("mean", self.mean, (False, True))
         check_choice("volatility_covariate", self.volatility_covariate, (False, True))
+
+    @cached_property
+    def _volatility(self) -> Volatility:
         if isinstance(self.volatility, str):
-            check_choice("volatility", self.volatility, volatility.FILTERS)
-
-    def _span(self) -> tuple[float, float]:
-        return self.model._span()
-
-    def _confidence(self) -> float:
-        return self.model._confidence()
-
-    def _fit_class(self) -> type[Fit]:
-        return self.model._fit_class()
-
-    def _core(self) -> tuple[str, Method]:
-        prefix, core = self.model._core()
-        return self._prefix + prefix, core
-
-    def _inner_task(self, task: Task) -> Task:
-        return _with_log_volatility(task) if self.volatility_covariate else task
+            return volatility_named(self.volatility, self.decay)
+        if isinstance(self.volatility, Supplied):
+            return SuppliedVolatility(self.volatility.column)
+        return self.volatility
 
     @cached_property
     def _prefix(self) -> str:
         """The inner model's parameters keep their names, unless it has a volatility of its own."""
-        return "inner_" if isinstance(self.model, volatility.HasVolatility) else ""
+        return "inner_" if self.model._tags.owns_volatility else ""
+
+    @cached_property
+    def _tags(self) -> Tags:
+        inner, scale = self.model._tags, self._volatility._tags
+        return replace(
+            inner,
+            reads_curves=inner.reads_curves or scale.reads_X,
+            # No covariate explains why the volatility of a price should be that of its level.
+            levels=Levels.REFUSED if inner.levels is Levels.GIVEN_X else inner.levels,
+            scale=scale | inner.scale,
+            owns_volatility=True,
+            core=self.model._core,
+            core_prefix=self._prefix + inner.core_prefix,
+        )
+
+    def _inner_task(self, task: Task) -> Task:
+        return _with_log_volatility(task) if self.volatility_covariate else task
+
+    def _effect(self, task: Task) -> CovariateEffect | None:
+        return self._volatility._effect(task, self.mean)
 
     def _schema(self, task: Task) -> Schema:
         inner = self.model._schema(self._inner_task(task))
@@ -104,21 +131,19 @@ class Filtered(volatility.HasVolatility):
             name: replace(v, units="1") if v.units == SAME_AS_Y else v
             for name, v in inner.variables.items()
         }
-        own = volatility.SCHEMA
-        if isinstance(self.volatility, PathVolatility):
-            common = {name: own.variables[name] for name in ("mean_loss", "volatility")}
-            own = Schema(common) | self.volatility._schema(task)
-        if self.mean and "outside_map" in own.variables:
-            own |= path_outside.SHIFT
-        return Schema(variables, inner.coords).prefixed(self._prefix) | own
+        inner = Schema(variables, inner.coords).prefixed(self._prefix)
+        own = self._volatility._schema(task) | LATEST
+        own = MEAN | own | (effect.schema() if (effect := self._effect(task)) else Schema())
+        if shared := inner.variables.keys() & own.variables.keys():
+            raise InputError(f"{self.model} and its volatility both learn {shared.pop()!r}")
+        return inner | own
 
     def _outputs(self, task: Task) -> Schema:
         return outputs(self.model, self._inner_task(task))
 
     def _prepare(self, task: Task, n_rows: int) -> None:
         self.model._prepare(self._inner_task(task), n_rows)
-        if isinstance(self.volatility, PathVolatility):
-            self.volatility._schema(task)  # Checks its semimetric against X.
+        self._schema(task)  # Checks the volatility's settings against X.
 
     def _lags(self, layout: Layout) -> int:
         return self.model._lags(layout)
@@ -126,50 +151,33 @@ class Filtered(volatility.HasVolatility):
     def _axis_names(self, task: Task) -> tuple[str, ...]:
         return self.model._axis_names(self._inner_task(task))
 
-    def _scales(self, params: Params, series: Series) -> Scales:
-        if isinstance(self.volatility, str):
-            return Scales(*volatility.FILTERS[self.volatility].scales(params, series))
-        if isinstance(self.volatility, PathVolatility):
-            return self.volatility._scales(params, series)
-        given = series.supplied[:, self.volatility.column]
-        if (given < 0).any():
-            raise InputError(f"volatility holds the negative value {np.nanmin(given):g}")
-        scale = np.where(given > 0, given, np.nan)
-        return Scales(scale, scale * series.horizon**0.5)
+    def _mean(self, series: Series) -> float:
+        if not self.mean:
+            return 0.0
+        loss = self._volatility._sound_losses(series)
+        if series.resample is None:
+            return loss.sum() / len(loss)
+        return np.average(loss, weights=series.counts)
 
-    def _standardize(
-        self, params: Params, series: Series, scales: Scales | None = None
-    ) -> Standardized:
-        scales = scales or self._scales(params, series)
+    def _scales(self, params: Params, series: Series, task: Task) -> tuple[Scales, Scales]:
+        """Those of the volatility alone, and those that X has moved."""
+        own, effect = self._volatility._scales(params, series, task), self._effect(task)
+        return own, own if effect is None else effect.apply(params, series, own)
+
+    def _standardize(self, params: Params, series: Series, scales: Scales) -> Standardized:
         mean = float(params["mean_loss"])
-        standard = Standardized.of(series, mean, scales, self.volatility_covariate)
-        return path_outside.less_shift(params, standard) if "outside_shift" in params else standard
+        return Standardized.of(series, mean, scales, self.volatility_covariate)
 
     def _learn_filter(self, series: Series, task: Task) -> tuple[Params, Standardized]:
-        mean, loss = 0.0, series.loss
-        if self.mean and isinstance(self.volatility, PathVolatility):
-            loss = self.volatility._tamed(series)
-        if self.mean and series.resample is None:
-            mean = loss.sum() / len(loss)
-        elif self.mean:
-            mean = np.average(loss, weights=volatility.bootstrap_counts(series))
-        params: Params = {"mean_loss": mean}
-        if isinstance(self.volatility, str):
-            params |= volatility.FILTERS[self.volatility].learn(series, mean, self.decay)
-        elif isinstance(self.volatility, PathVolatility):
-            params |= self.volatility._learn(series, task)
-        standard = self._standardize(params, series, scales := self._scales(params, series))
-        if not len(standard.series.loss):
+        mean = self._mean(series)
+        params = {"mean_loss": mean} | self._volatility._learn(series, task, mean)
+        scales = self._volatility._scales(params, series, task)
+        if np.isnan(scales.period[:-1]).all():
             raise Failure(Status.NO_VOLATILITY)
-        if self.mean and "outside_map" in params:
-            params["outside_shift"] = path_outside.learn_shift(params, standard.series)
-            if params["outside_shift"].any():
-                params |= path_outside.rescale(params, standard.series)
-                scales = self._scales(params, series)
-                standard = Standardized.of(series, mean, scales, self.volatility_covariate)
-                params["outside_shift"] = path_outside.learn_shift(params, standard.series)
-            standard = path_outside.less_shift(params, standard)
-        return params | {"volatility": scales.period[-1]}, standard
+        if effect := self._effect(task):
+            params |= effect.learn(params, series, scales)
+            scales = effect.apply(params, series, scales)
+        return params | {"volatility": scales.period[-1]}, self._standardize(params, series, scales)
 
     def _inner(self, params: Params) -> Params:
         return without_prefix(params, self._prefix)
@@ -184,15 +192,6 @@ class Filtered(volatility.HasVolatility):
         own, standard = self._learn_filter(series, task)
         inner = self.model._relearn(standard.series, self._inner_task(task), self._inner(params))
         return with_prefix(inner, self._prefix) | own
-
-    def _scale_error(self, params: Params, series: Series, task: Task, queries: Queries) -> Array:
-        """The standard error of each query's log volatility, from its fitted coefficients."""
-        if isinstance(self.volatility, PathVolatility):
-            return self.volatility._error(params, series, task, queries)
-        if isinstance(self.volatility, str):
-            recursion = volatility.FILTERS[self.volatility]
-            return recursion_error(recursion, params, series, queries.rows)
-        return np.zeros(len(queries))
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
         work = partial(estimate, self.model)
@@ -220,33 +219,28 @@ class Filtered(volatility.HasVolatility):
         queries: Queries,
     ) -> Estimates:
         """Do the inner model's work in standard units, and bring its results back."""
-        scales = self._scales(params, series)
+        own, scales = self._scales(params, series, task)
         standard = self._standardize(params, series, scales)
         usable = ~np.isnan(standard.scale[queries.rows])
         if not usable.any():
             raise Failure(Status.NO_VOLATILITY)
         asked = queries if usable.all() else queries.take(usable)
-        total = None
-        if scales.given is not None and asked.X is not None:
-            total = scales.given(asked.rows, asked.X)
-        shift = shift_error = None
-        if "outside_shift" in params:
-            X = series.X[asked.rows] if asked.X is None else asked.X
-            shift = path_outside.shift(params, X)
-            if task.inference:
-                shift_error = path_outside.shift_error(params, standard.series, X)
+        total, shift = scales.at(asked)
         inner_queries = standard.queries(asked, task, total, shift)
         inner = work(self._inner(params), standard.series, self._inner_task(task), inner_queries)
         if task.inference and LIMITS[0] in inner:
-            error = self._scale_error(params, series, task, asked)
+            error, shift_error = self._volatility._error(params, series, task, asked), None
+            if effect := self._effect(task):
+                further, shift_error = effect.errors(params, series, own, asked)
+                error = np.hypot(error, further)
             inner = with_scale_error(inner, error, task.confidence, shift_error)
-        estimates = standard.restore(inner, schema, asked.rows, total, shift)
+        estimates = standard.restore(inner, schema, total, shift)
         if asked is queries:
             return estimates
-        return spread(estimates, usable, Status.NO_VOLATILITY, len(task.alpha))
+        return padded(estimates, usable, Status.NO_VOLATILITY, len(task.alpha))
 
     def _axes(self, params: Params, series: Series, task: Task) -> Axes:
-        standard = self._standardize(params, series)
+        standard = self._standardize(params, series, self._scales(params, series, task)[1])
         axes = self.model._axes(self._inner(params), standard.series, self._inner_task(task))
         history = np.arange(len(axes.center)) < self._lags(task.layout)
         scale = np.where(history, standard.scale[-1], 1.0)

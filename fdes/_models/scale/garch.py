@@ -7,14 +7,16 @@ import numpy as np
 
 from fdes._errors import check_choice
 from fdes._models.historical import Historical
-from fdes._models.scale import volatility
+from fdes._models.scale import recursion
 from fdes._models.scale.garch_likelihood import Likelihood, law_errors, law_risk
 from fdes._models.scale.standardized import Standardized
-from fdes._models.scale.uncertainty import recursion_error
+from fdes._models.scale.volatility import LATEST, MEAN
 from fdes._panel.limits import estimate, outputs, with_limits, with_scale_error
 from fdes._panel.method import Estimates, Params
+from fdes._panel.model import Model
 from fdes._panel.schema import ERRORS, Schema, Variable, standard
 from fdes._panel.series import Queries, Series, Task
+from fdes._panel.tags import ScaleTags, Tags
 from fdes._status import Failure, Status
 from fdes._types import Array
 
@@ -29,7 +31,7 @@ def _law(residuals: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Garch(volatility.HasVolatility):
+class Garch(Model):
     """GARCH(1, 1) or GJR-GARCH(1, 1) volatility, times the tail of the residuals' law.
 
     Covariates are ignored. Over a horizon the variances expected for its periods are added up;
@@ -56,16 +58,22 @@ class Garch(volatility.HasVolatility):
         check_choice("residuals", self.residuals, _SHAPES)
         check_choice("mean", self.mean, (False, True))
 
+    @property
+    def _tags(self) -> Tags:
+        return Tags(scale=ScaleTags(), owns_volatility=True)
+
     def _schema(self, task: Task) -> Schema:
         meanings = {"nu": "degrees of freedom", "skewness": "Hansen's skewness of the negated loss"}
         shapes = {name: Variable((), meanings[name]) for name in _SHAPES[self.residuals]}
-        return volatility.SCHEMA | Schema(shapes)
+        return MEAN | recursion.SCHEMA | LATEST | Schema(shapes)
 
     def _outputs(self, task: Task) -> Schema:
         counted = ["tail_count"] if self.residuals == "empirical" else []
         return standard("VaR", "ES", *ERRORS, *counted)
 
-    def _params(self, series: Series, unit: float, values: Array, start: float) -> Params:
+    def _params(
+        self, series: Series, task: Task, unit: float, values: Array, start: float
+    ) -> Params:
         """From (mean gain, omega, gain, loss, beta, shapes...) fitted to gains over `unit`."""
         params = {
             "mean_loss": -values[0] * unit,
@@ -74,14 +82,14 @@ class Garch(volatility.HasVolatility):
             "volatility_floor": 1e-6 * unit,
             **dict(zip(_SHAPES[self.residuals], values[5:], strict=True)),
         }
-        return params | {"volatility": volatility.FILTERS["gjr"].scales(params, series)[0][-1]}
+        return params | {"volatility": recursion.GJR._scales(params, series, task).period[-1]}
 
     def _likelihood(self, series: Series) -> tuple[Likelihood, float]:
         """That of the gains over their standard deviation, and that unit."""
         unit = series.loss.std()
         # The optimiser magnifies rounding, so cut it off: any units then give it the same data.
         gains = (-series.loss / unit).astype(np.float32).astype(float)
-        count, law = volatility.bootstrap_counts(series), _law(self.residuals)
+        count, law = series.counts, _law(self.residuals)
         return Likelihood(gains, count, law, self.kind == "garch", self.mean), unit
 
     def _shape(self, params: Params) -> Array:
@@ -91,16 +99,16 @@ class Garch(volatility.HasVolatility):
         if series.n_complete < _LEAST_OBSERVATIONS:
             raise Failure(Status.TOO_SHORT)
         likelihood, unit = self._likelihood(series)
-        return self._params(series, unit, *likelihood.maximum())
+        return self._params(series, task, unit, *likelihood.maximum())
 
     def _relearn(self, series: Series, task: Task, params: Params) -> Params:
         """Maximise the likelihood with the bootstrap's counts as weights, which arch cannot."""
         likelihood, unit = self._likelihood(series)
-        recursion = params["recursion"] / [unit * unit, 1, 1, 1]
-        values = np.r_[-params["mean_loss"] / unit, recursion, self._shape(params)]
+        terms = params["recursion"] / [unit * unit, 1, 1, 1]
+        values = np.r_[-params["mean_loss"] / unit, terms, self._shape(params)]
         if (top := likelihood.climb(values)) is None:
             raise Failure(Status.NO_CONVERGENCE)
-        return self._params(series, unit, top, likelihood.start(top))
+        return self._params(series, task, unit, top, likelihood.start(top))
 
     def _parametric(
         self, params: Params, standard: Series, task: Task, queries: Queries
@@ -127,18 +135,18 @@ class Garch(volatility.HasVolatility):
         return estimates, noise
 
     def _predict(self, params: Params, series: Series, task: Task, queries: Queries) -> Estimates:
-        recursion, rows = volatility.FILTERS["gjr"], queries.rows
-        found = recursion.scales(params, series)
+        found, rows = recursion.GJR._scales(params, series, task), queries.rows
         standard = Standardized.of(series, float(params["mean_loss"]), found, context=False)
         if self.residuals != "empirical":  # The law is that of a sum of losses, not of the target.
             unit = series.sum_per_target
-            standard = replace(standard, mean=standard.mean / unit, target_scale=found[1] / unit)
-        asked = standard.queries(Queries(rows, losses=queries.losses), task)
+            standard = replace(standard, mean=standard.mean / unit, target_scale=found.total / unit)
+        total = standard.target_scale[rows]
+        asked = standard.queries(Queries(rows, losses=queries.losses), task, total, None)
         if self.residuals == "empirical":
             estimates, noise = estimate(Historical(), {}, standard.series, task, asked), None
         else:
             estimates, noise = self._parametric(params, standard.series, task, asked)
         if task.inference:
-            error = recursion_error(recursion, params, series, rows, noise, self.kind == "garch")
+            error = recursion.GJR._error(params, series, task, queries, noise, self.kind == "garch")
             estimates = with_scale_error(estimates, error, task.confidence)
-        return standard.restore(estimates, outputs(self, task), rows)
+        return standard.restore(estimates, outputs(self, task), total, None)

@@ -1,12 +1,12 @@
 """A series in units of its volatility, and the way back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from fdes._models.scale.effect import Scales
 from fdes._numerics.volatility import standardize
 from fdes._panel.method import Estimates
 from fdes._panel.schema import SAME_AS_Y, Schema
@@ -14,15 +14,6 @@ from fdes._panel.series import Queries, Series, Task
 from fdes._types import Array
 
 _UNSCALED = ("status", "cdf")
-
-
-class Scales(NamedTuple):
-    """A volatility for each of a series' T + 1 rows."""
-
-    period: Array
-    total: Array  # Of the horizon's sum.
-    own: Array | None = None  # Of one period with X at its mean, where X moves the scale.
-    given: Callable[[Array, Array], Array] | None = None  # The total at rows, given another X.
 
 
 @lru_cache(maxsize=8)  # The windows of a forecast ask for the same, at growing lengths.
@@ -39,13 +30,12 @@ class Standardized:
     rows: Array | None  # Where each original row went, if any was dropped.
 
     @classmethod
-    def of(
-        cls, series: Series, mean: float, scales: Scales | tuple[Array, Array], context: bool
-    ) -> "Standardized":
-        scale, target_scale, own, _ = Scales(*scales)
+    def of(cls, series: Series, mean: float, scales: Scales, context: bool) -> "Standardized":
+        scale, target_scale, own, shift, _ = scales
         loss, target, missing, last = standardize(
             series.loss, series.target, mean, scale, target_scale, series.horizon
         )
+        target = target if shift is None else target - shift[:-1]
         scale, extra = scale if own is None else own, series.context
         if context:
             log = np.log(scale)[:, None]
@@ -76,29 +66,20 @@ class Standardized:
         )
         return cls(inner, mean, scale, target_scale, rows)
 
-    def queries(
-        self, queries: Queries, task: Task, total: Array | None = None, shift: Array | None = None
-    ) -> Queries:
-        """The queries in standard units. `total` is each one's scale, if not that of its row, and
-        `shift` its mean in those units."""
+    def queries(self, queries: Queries, task: Task, total: Array, shift: Array | None) -> Queries:
+        """The queries in standard units, given each one's scale and its mean in those units."""
         rows, history, losses = queries.rows, queries.history, queries.losses
         if history is not None:
             history = (history - task.sign * self.mean) / self.scale[rows, None]
         if losses is not None:
-            total = self.target_scale[rows] if total is None else total
             losses = (losses - task.horizon * self.mean) / total[:, None]
             losses = losses if shift is None else losses - shift[:, None]
         return Queries(rows if self.rows is None else self.rows[rows], history, queries.X, losses)
 
     def restore(
-        self,
-        estimates: Estimates,
-        outputs: Schema,
-        rows: Array,
-        total: Array | None = None,
-        shift: Array | None = None,
+        self, estimates: Estimates, outputs: Schema, total: Array, shift: Array | None
     ) -> Estimates:
-        scale = (self.target_scale[rows] if total is None else total)[:, None]
+        scale = total[:, None]
         restored = {name: estimates[name] for name in _UNSCALED if name in estimates}
         for name, variable in outputs.variables.items():
             if (values := estimates.get(name)) is None:

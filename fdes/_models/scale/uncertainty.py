@@ -7,13 +7,9 @@ That is uncorrelated with the error of the standardised tail (Francq and Zakoïa
 
 import numpy as np
 
-from fdes._models.scale.volatility import Filter
 from fdes._numerics.linear import project
-from fdes._panel.method import Params
-from fdes._panel.series import Series
 from fdes._types import Array
 
-_STEP = 1e-6
 _UNIDENTIFIED = 1e-10  # Of the largest eigenvalue; such directions move no scale.
 
 
@@ -36,32 +32,3 @@ def relative_error(training: Array, asked: Array, noise: float) -> Array:
         return np.zeros(len(asked))
     whitened = project(asked / norm, axes[:, kept] / np.sqrt(spreads[kept]))
     return np.sqrt(noise * (whitened * whitened).sum(axis=1))
-
-
-def recursion_error(
-    recursion: Filter,
-    params: Params,
-    series: Series,
-    rows: Array,
-    noise: float | None = None,
-    symmetric: bool = False,
-) -> Array:
-    """The standard error of the horizon's log scale at `rows`.
-
-    `noise` is for a likelihood other than the filter's own, as in `power_noise`. A `symmetric`
-    recursion has one coefficient for gains and losses.
-    """
-    if not recursion.fitted:
-        return np.zeros(len(rows))
-    trained, theta = slice(series.n_train), np.array(params["recursion"])
-    scale, total = recursion.scales(params, series)
-    steps = _STEP * np.diag([np.median(scale[trained]) ** recursion.power, 1, 1, -1])
-    if symmetric:
-        steps = np.array([steps[0], steps[1] + steps[2], steps[3]])
-    moved = np.array([recursion.scales(params | {"recursion": theta + s}, series) for s in steps])
-    slopes, total_slopes = np.log(moved[:, 0] / scale).T, np.log(moved[:, 1] / total).T
-    if noise is None:
-        standard = (series.loss[trained] - params["mean_loss"]) / scale[trained]
-        noise = power_noise(standard, recursion.power)
-    asked = total_slopes[rows] - total_slopes[trained].mean(axis=0)
-    return relative_error(slopes[trained], asked, noise)

@@ -45,6 +45,8 @@ def _spelled_out(value: Any) -> str:
         return f"[{', '.join(map(_spelled_out, value))}]"
     if not isinstance(value, dict):
         return repr(value)
+    if value.get("type") == "Custom":
+        value = {**value.get("fields", {}), "type": value["name"]}
     fields = (f"{name}={_spelled_out(item)}" for name, item in value.items() if name != "type")
     return f"{value.get('type', 'dict')}({', '.join(fields)})"
 

@@ -175,7 +175,7 @@ def _tell_scenarios(page: Page, roster: Roster) -> None:
     order = rank_risk(page, section, roster, "", when)
     if "path_total" in result:
         section.say(_RESPONDS)
-    elif given and "Filtered(" in result.attrs.get("model", ""):
+    elif given and effects.tags_of(result).scale:
         section.say("The volatility from the series' own past stays at today's.")
     tell_trouble(page, roster, advice=_UNPROVEN)
     caption = "VaR, and ES with its band where there is one."

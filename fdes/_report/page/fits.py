@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fdes._panel.schema import choices_of
 from fdes._report.effects import semimetric_names, winner
 from fdes._report.fitted import (
     cross_validation,
@@ -56,6 +57,8 @@ def _parameter_rows(roster: Roster, numbers: Array) -> Iterator[list[Any]]:
         values = np.array([one[name].values for one in series], float).reshape(len(series), -1)
         for label, row in zip(labels, values.T, strict=True):
             cells = [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in row]
+            if choices := choices_of(array.attrs):
+                cells = [choices[cell - 1] if isinstance(cell, int) else cell for cell in cells]
             yield [f"{name}{label}", *cells, array.attrs.get("long_name", "")]
 
 

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from fdes._errors import EstimationWarning, InputError
 from fdes._models.linear.base import INTERCEPT, tail_count
+from fdes._report.effects import tags_of
 from fdes._report.fitted import Z_95, coefficients, interval_ends, members
 from fdes._report.numbers import figures, p_words
 from fdes._report.page.layout import Cell, Page, Section, p_value, panels
@@ -185,7 +186,7 @@ def tell_regressions(page: Page, roster: Roster, fitted: Array) -> None:
     )
     page.title = f"Regression of {f'{len(roster):,} series' if len(roster) > 1 else response}"
     section, slopes = page.section("Coefficients", folded=False), []
-    filtered = "Filtered(" in result.attrs.get("model", "")
+    filtered = tags_of(result).scale is not None
     section.say(
         "Coefficients describe the response itself, not its loss."
         + " Behind a volatility filter, it is in units of its volatility." * filtered

@@ -1,7 +1,7 @@
-"""The path scale: past curves set the volatility, through a functional linear model."""
+"""`PathVolatility`: its settings, its regression, and the scale that results."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,25 +9,14 @@ import numpy as np
 from fdes import semimetrics
 from fdes._errors import InputError, check_choice
 from fdes._intake.measures import bar_measures, realized_measure
-from fdes._models.scale import clustering, path_pool
-from fdes._models.scale import path_outside as outside
-from fdes._models.scale.path_features import (
-    POWER,
-    WEEKS,
-    Curves,
-    Design,
-    Feature,
-    anchored,
-    anniversary_weights,
-    damped,
-    design,
-    features_of,
-    lag_weights,
-    priors_of,
-)
-from fdes._models.scale.standardized import Scales
+from fdes._models.scale.path import clustering, components, pool
+from fdes._models.scale.path.anniversaries import WEEKS, anniversary_weights
+from fdes._models.scale.path.design import Design, Terms, terms_of
+from fdes._models.scale.path.features import Inputs
+from fdes._models.scale.path.history import History
+from fdes._models.scale.sizes import POWER
 from fdes._models.scale.uncertainty import relative_error
-from fdes._models.scale.volatility import bootstrap_counts
+from fdes._models.scale.volatility import LATEST, Observed, Volatility
 from fdes._numerics.linear import Spans
 from fdes._numerics.path_scale import gamma_regression, gamma_regressions, scales
 from fdes._panel.inputs import unpack
@@ -35,14 +24,15 @@ from fdes._panel.method import Params
 from fdes._panel.pool import Pooler
 from fdes._panel.schema import SAME_AS_Y, Schema, Variable
 from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Queries, Series, Task
-from fdes._settings import Supplied, parts, rewrite_parts
+from fdes._panel.tags import ScaleTags
+from fdes._settings import Supplied
 from fdes._status import Failure, Status
 from fdes._types import Array
 
 _TO_STANDARD_DEVIATION = 1.1057  # For a normal law, 1 / E(|z| ** POWER) ** (1 / POWER).
 _LAGS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 40, 60, 90, 125, 180, 250])
 _COEFFICIENTS = {"scale_coefficient", "horizon_coefficient"}
-_FURTHEST = 4.0  # No features move the log scale further than this from the base.
+_LARGEST_EXPONENT = 4.0  # No features move the log scale further than this from the base.
 _FORM_ERROR = 0.03  # No coefficients make the features a GJR volatility; this much is left.
 _POOL_RIDGE = 2000.0  # It takes thousands of days for a series to leave the shared coefficients.
 
@@ -55,11 +45,11 @@ def _ridge(n: float) -> float:
 def _is_lagged(series: Series) -> bool:
     """Whether the series gets the panel's moves a period late, as of its last observation."""
     assert series.moves is not None
-    return bool(path_pool.as_known(series.loss, series.moves)[1][-1:].any())
+    return bool(pool.as_known(series.loss, series.moves)[1][-1:].any())
 
 
 @dataclass(frozen=True)
-class PathVolatility(Pooler):
+class PathVolatility(Volatility, Pooler):
     """A volatility for `Filtered`, learned from the curves that came before each period.
 
     The scale is ``base * exp(w'f)``. The base is an average of past absolute returns, and each
@@ -74,7 +64,8 @@ class PathVolatility(Pooler):
     bars : a Dataset from `read_bars`, for each day's range, opening gap and volume.
     realized : a realised volatility (not a variance), in any unit.
         Both are dated like y, by the day that they describe, and are used from the next day on.
-    covariates : whether X moves the scale. Turn it off to leave X's effect to the inner model.
+    covariates : whether the coordinates of X join f, linearly and all of them. Turn it off to
+        leave X's effect to the inner model.
     semimetric : the coordinates of a curve in X; ``PCA(3)`` by default.
 
     >>> bars = fdes.read_bars(fdes.datasets.path("bars"))
@@ -88,8 +79,6 @@ class PathVolatility(Pooler):
     realized: Any = None
     covariates: bool = True
     semimetric: Any = None
-
-    _is_shrunk = True
 
     def __post_init__(self) -> None:
         held = isinstance(self.bars, tuple) and all(isinstance(m, Supplied) for m in self.bars)
@@ -107,26 +96,53 @@ class PathVolatility(Pooler):
     def __str__(self) -> str:
         return super().__str__().replace("[<series>, <series>, <series>]", "<bars>")
 
+    def learn(self, loss: Array, **known: Any) -> Params:
+        """The coefficients, from the losses and whatever else is `known`."""
+        observed = Observed.of(loss, known)
+        series, task = observed.series, observed.task
+        params, extra = {}, None
+        if effect := self._effect(task, centred=False):
+            params = effect.learn_map(series, self._design(series, 1).response)
+            extra = components.coordinates(params, series.X)
+        params["scale_coefficient"] = self._regress(series, extra, 1)
+        if task.horizon > 1:
+            params["horizon_coefficient"] = self._regress(series, extra, task.horizon)
+        return self._from_coefficients(params, series, task)
+
+    def scale(self, params: Mapping[str, Any], loss: Array, **known: Any) -> Array:
+        """The volatility before each loss and after the last, apart from the effect of X."""
+        series = Observed.of(loss, known).series
+        return self._scale_each(
+            [params], np.array([len(loss) + 1]), series, known.get("horizon", 1)
+        )
+
+    @property
+    def _tags(self) -> ScaleTags:
+        measures = tuple(name for name in ("bars", "realized") if getattr(self, name) is not None)
+        own = ScaleTags(False, self.covariates, True, takes_measures=True, measures=measures)
+        return own | super()._tags
+
     @property
     def _gross(self) -> Supplied | None:
         """The gross moves of a book's holdings, which only the scale of a book has."""
         return None
 
-    def _given(self, pooled: bool) -> tuple[bool, ...]:
-        return self.bars is not None, self.realized is not None, pooled, self._gross is not None
+    def _terms(self, pooled: bool) -> Terms:
+        given = self.bars is not None, self.realized is not None, pooled, self._gross is not None
+        return terms_of(Inputs(*given))
 
-    def _features(self, pooled: bool) -> tuple[Feature, ...]:
-        return features_of(*self._given(pooled))
+    def _terms_for(self, series: Series) -> Terms:
+        return self._terms(series.moves is not None)
 
-    def _outside(self, task: Task) -> outside.Outside | None:
-        reads = self.covariates and task.layout.width
-        return outside.Outside(task.layout, self.semimetric) if reads else None
+    def _effect(self, task: Task, centred: bool) -> components.Components | None:
+        if not (self.covariates and task.layout.width):
+            return None
+        return components.Components(task.layout, self.semimetric, centred)
 
-    def _schema(self, task: Task) -> Schema:
-        features, terms = self._features(task.pooled), ("scale_term",)
-        curves = lag_weights(features, np.zeros(len(features)), _LAGS)
+    def _declared(self, task: Task) -> Schema:
+        terms, along = self._terms(task.pooled), ("scale_term",)
         variables = {
-            "scale_coefficient": Variable(terms, "effect on the log volatility"),
+            "scale_coefficient": Variable(along, "effect on the log volatility"),
             "clustering": Variable((), "weight of the recent past, against a constant scale"),
             "constant_scale": Variable((), "the constant scale that fits best", SAME_AS_Y),
             "lag_weight": Variable(
@@ -137,139 +153,123 @@ class PathVolatility(Pooler):
             ),
         }
         if task.horizon > 1:
-            variables["horizon_coefficient"] = Variable(terms, "the same for the horizon's sum")
+            variables["horizon_coefficient"] = Variable(along, "the same for the horizon's sum")
         if task.pooled:
             variables["panel_lag"] = Variable((), "1 if the panel's moves are used a period late")
-        extra = self._outside(task)
-        names = [
-            "constant",
-            *(feature.name for feature in features),
-            *(extra.names if extra else ()),
-        ]
+        effect = self._effect(task, centred=False)
         coords = {
-            "scale_term": np.array(names, object),
-            "weight_curve": np.array(list(curves), object),
+            "scale_term": np.array([*terms.names, *(effect.names if effect else ())], object),
+            "weight_curve": np.array(list(terms.lag_weights(terms.priors, _LAGS)), object),
             "weight_lag": _LAGS,
             "weeks_back": np.array(WEEKS),
         }
-        return Schema(variables, coords) | (extra.schema() if extra else Schema())
+        return LATEST | Schema(variables, coords) | (effect.schema() if effect else Schema())
 
     def _design(self, series: Series, horizon: int) -> Design:
         """The design of at least this series' rows; in a forecast, windows share one."""
 
         def build(whole: Series) -> Design:
             def measure(supplied: Supplied) -> Array:
+                if supplied.column >= whole.supplied.shape[1]:
+                    raise InputError("PathVolatility needs its bars; pass **known on to super()")
                 return whole.supplied[:-1, supplied.column]
 
-            curves = Curves(
+            history = History(
                 whole.loss,
+                horizon,
                 whole.days,
                 self.bars and np.array([measure(one) for one in self.bars]),
                 self.realized and measure(self.realized),
-                None if whole.moves is None else path_pool.as_known(whole.loss, whole.moves)[0],
+                None if whole.moves is None else pool.as_known(whole.loss, whole.moves)[0],
                 None if self._gross is None else measure(self._gross),
             )
-            return design(curves, horizon)
+            return self._terms_for(whole).design(history)
 
         return series.from_the_past((self.bars, self.realized, self._gross, horizon), build)
 
-    def _prior(self, pooled: bool) -> Array:
-        return POWER * priors_of(*self._given(pooled))
+    def _sound_losses(self, series: Series) -> Array:
+        """One corrupt value in the mean would turn the risk negative."""
+        corrupt = self._design(series, 1).corrupt
+        return series.loss if corrupt is None else series.loss - corrupt[: len(series.loss)]
 
-    def _tamed(self, series: Series) -> Array:
-        """The losses to take a mean of. One corrupt value in it would turn the risk negative."""
-        wild = self._design(series, 1).wild
-        return series.loss if wild is None else series.loss - wild[: len(series.loss)]
+    def _sizes(self, series: Series, mean: float) -> Array:
+        return self._design(series, 1).size[: len(series.loss)]
 
-    def _shrinkage(
-        self, series: Series, task: Task, horizon: int, n: float, terms: int
-    ) -> tuple[Array, Array]:
-        """Where the coefficients are pulled, and how hard; those of X come last."""
-        prior = self._prior(task.pooled)
-        ridge, outer = np.full(len(prior), _ridge(n)), terms - len(prior)
-        dates = 0 if series.moves is None else int(series.moves[series.n_train - 1, 0])
-        if series.shared is not None and (epoch := dates // path_pool.EPOCH):
+    def _shrinkage(self, series: Series, horizon: int, n: float, count: int) -> tuple[Array, Array]:
+        """Where `count` coefficients are pulled, and how hard; those of X come last."""
+        prior = POWER * self._terms_for(series).priors
+        ridge, of_X = np.full(len(prior), _ridge(n)), count - len(prior)
+        if series.shared is not None and (epoch := series.pool_dates // pool.EPOCH):
             prior, ridge[:] = series.shared[epoch, int(horizon > 1)], _POOL_RIDGE
         ridge[0] = 1.0
-        if not outer:
+        if not of_X:
             return prior, ridge
-        return np.append(prior, np.zeros(outer)), np.append(ridge, np.full(outer, _ridge(n) / 4))
+        return np.append(prior, np.zeros(of_X)), np.append(ridge, np.full(of_X, _ridge(n) / 4))
 
-    def _regress(self, series: Series, task: Task, extra: Array | None, horizon: int) -> Array:
+    def _regress(self, series: Series, extra: Array | None, horizon: int) -> Array:
         found, complete = self._design(series, horizon), max(series.n_train - horizon + 1, 0)
         count = found.usable[:complete]
         if series.resample is not None:
-            count = count * bootstrap_counts(series)[:complete]
+            count = count * series.counts[:complete]
         if not (n := count.sum()):
             raise Failure(Status.NO_VOLATILITY)
         features = found.features
         if extra is not None:
             features = np.vstack([features[:, :complete], extra[:, :complete]])
-        prior, ridge = self._shrinkage(series, task, horizon, n, len(features))
+        prior, ridge = self._shrinkage(series, horizon, n, len(features))
         return gamma_regression(features, found.response, count, ridge, prior)
 
     def _learn_each(self, windows: Sequence[Series], task: Task) -> list[Params]:
-        """`_learn` for expanding windows without X or a horizon, in one compiled call."""
+        """`learn` for expanding windows without X or a horizon, in one compiled call."""
         found = self._design(windows[-1], 1)
         ends, terms = np.array([window.n_train for window in windows]), len(found.features)
         sized = zip(windows, np.cumsum(found.usable)[ends - 1], strict=True)
-        pulls = [self._shrinkage(window, task, 1, n, terms) for window, n in sized]
+        pulls = [self._shrinkage(window, 1, n, terms) for window, n in sized]
         priors, ridges = (np.array(part) for part in zip(*pulls, strict=True))
         fitted = gamma_regressions(
             found.features, found.response, found.usable, ends, ridges, priors
         )
         return [
-            self._settled({"scale_coefficient": v}, window, task)
+            self._from_coefficients({"scale_coefficient": v}, window, task)
             for v, window in zip(fitted, windows, strict=True)
         ]
 
-    def _learn(self, series: Series, task: Task) -> Params:
-        params, extra = {}, None
-        if reader := self._outside(task):
-            params = reader.learn(series, self._design(series, 1).response)
-            extra = outside.coordinates(params, series.X)
-        params["scale_coefficient"] = self._regress(series, task, extra, 1)
-        if task.horizon > 1:
-            params["horizon_coefficient"] = self._regress(series, task, extra, task.horizon)
-        return self._settled(params, series, task)
-
-    def _settled(self, params: Params, series: Series, task: Task) -> Params:
+    def _from_coefficients(self, params: Params, series: Series, task: Task) -> Params:
         """All parameters, from the regressions' coefficients as they were fitted."""
-        found = self._design(series, 1)
-        params["clustering"] = share = found.clustering[series.n_train]
-        params["constant_scale"] = _TO_STANDARD_DEVIATION * found.level[series.n_train]
-        closes_alone = self.bars is None and self.realized is None and not task.pooled
+        found, terms = self._design(series, 1), self._terms_for(series)
+        share = found.clustering[series.n_train]
+        params["constant_scale"] = _TO_STANDARD_DEVIATION * found.constant_scale[series.n_train]
+        closes_alone = self.bars is None and self.realized is None and series.moves is None
         for name in params.keys() & _COEFFICIENTS:
             w = params[name] / POWER
-            w = anchored(w, self._gross is not None) if closes_alone else w
-            params[name] = damped(self._features(task.pooled), w, share)
-        if not found.certain[series.n_train]:
-            params |= self._checked_in_the_tail(params, series)
-        return params | (self._weights(params, series, task) if task.inference else {})
+            params[name] = terms.damped(terms.blended_with_gjr(w) if closes_alone else w, share)
+        params["clustering"] = share
+        if not found.clusters_surely[series.n_train]:
+            params |= self._damped_by_the_tail(params, series)
+        return params | (self._weights(params, series) if task.inference else {})
 
-    def _checked_in_the_tail(self, params: Params, series: Series) -> Params:
-        scale = self._scale(params, series, 1)
-        share = clustering.of_tail(series.loss[: series.n_train], scale[: series.n_train])
-        own = np.arange(len(params["scale_coefficient"])) < len(self._design(series, 1).features)
+    def _damped_by_the_tail(self, params: Params, series: Series) -> Params:
+        scale = self._scale_each([params], np.array([series.n_train]), series, 1)
+        share = clustering.of_tail(series.loss[: series.n_train], scale)
+        own = np.arange(len(params["scale_coefficient"])) < len(self._terms_for(series))
         names = params.keys() & _COEFFICIENTS
-        checked = {name: np.where(own, share, 1) * params[name] for name in names}
-        return checked | {"clustering": share * params["clustering"]}
+        damped = {name: np.where(own, share, 1) * params[name] for name in names}
+        return damped | {"clustering": share * params["clustering"]}
 
-    def _weights(self, params: Params, series: Series, task: Task) -> Params:
-        features, w = self._features(task.pooled), params["scale_coefficient"]
-        own = w[1 : 1 + len(features)]
+    def _weights(self, params: Params, series: Series) -> Params:
+        terms, w = self._terms_for(series), params["scale_coefficient"]
         weights: Params = {
-            "lag_weight": [*lag_weights(features, own, _LAGS, params["clustering"]).values()],
-            "anniversary_weight": anniversary_weights(features, own),
+            "lag_weight": [*terms.lag_weights(w, _LAGS, params["clustering"]).values()],
+            "anniversary_weight": anniversary_weights(terms.by_form(w)),
         }
         if series.moves is not None:
             weights["panel_lag"] = _is_lagged(series)
-        if self._outside(task):
-            weights["point_weight"] = params["outside_map"] @ w[1 + len(features) :]
+        if len(w) > len(terms):
+            weights["point_weight"] = params["outside_map"] @ w[len(terms) :]
         return weights
 
     def _scale_each(
-        self, learned: Sequence[Params], lengths: Array, series: Series, horizon: int
+        self, learned: Sequence[Mapping[str, Any]], lengths: Array, series: Series, horizon: int
     ) -> Array:
         """By each of `learned`, the scales of so many first rows, with X at its mean."""
         found = self._design(series, horizon)
@@ -283,68 +283,43 @@ class PathVolatility(Pooler):
                 factors[i] = float(params["constant_scale"]) ** (1 - share)
                 starts[i], end = end, end + n
         own = np.array([params[name][: len(found.features)] for params in learned])
-        spans = Spans.of(starts, lengths)
-        return scales(
-            found.features, own, _FURTHEST, np.concatenate(bases), spans, horizon**0.5 * factors
-        )
-
-    def _scale(self, params: Params, series: Series, horizon: int) -> Array:
-        """The scale of each of the T + 1 rows."""
-        return self._scale_each([params], np.array([len(series.loss) + 1]), series, horizon)
-
-    def _scales(self, params: Params, series: Series) -> Scales:
-        whole = one = self._scale(params, series, 1)
-        if series.horizon > 1:
-            whole = self._scale(params, series, series.horizon)
-        if "outside_map" not in params:
-            return Scales(one, whole)
-        w = params["scale_coefficient"]
-        total = params["horizon_coefficient"] if series.horizon > 1 else w
-        return Scales(
-            one * outside.factor(params, w, series.X),
-            whole * outside.factor(params, total, series.X),
-            own=one,
-            given=lambda rows, X: whole[rows] * outside.factor(params, total, X),
-        )
+        spans, factors = Spans.of(starts, lengths), horizon**0.5 * factors
+        return scales(found.features, own, _LARGEST_EXPONENT, np.concatenate(bases), spans, factors)
 
     def _error(self, params: Params, series: Series, task: Task, queries: Queries) -> Array:
-        """The standard error of each query's log scale, relative to the training days'.
-
-        Shrinkage trades noise for bias, so the ridge counts as so many observations and no more.
-        """
+        """Shrinkage trades noise for bias, so the ridge counts as so many observations."""
         found = self._design(series, series.horizon)
         rows = np.flatnonzero(found.usable[: series.n_complete])
         training, asked = found.features[:, rows], found.features[:, queries.rows]
-        if "outside_map" in params:
-            X = series.X[queries.rows] if queries.X is None else queries.X
-            training = np.vstack([training, outside.coordinates(params, series.X[rows])])
-            asked = np.vstack([asked, outside.coordinates(params, X)])
+        if self._effect(task, centred=False):
+            training = np.vstack([training, components.coordinates(params, series.X[rows])])
+            asked = np.vstack([asked, components.coordinates(params, queries.covariates(series))])
         w = params["horizon_coefficient" if series.horizon > 1 else "scale_coefficient"]
         ratio = found.response[rows] * np.exp(-POWER * (w @ training))
         noise = series.horizon * ratio.var() / (POWER * ratio.mean()) ** 2
-        ridge = self._shrinkage(series, task, series.horizon, len(rows), len(w))[1]
+        ridge = self._shrinkage(series, series.horizon, len(rows), len(w))[1]
         share = float(params["clustering"])
-        kept = damped(self._features(task.pooled), np.ones(len(w)), share)
+        kept = self._terms_for(series).damped(np.ones(len(w)), share)
         slopes = kept * (asked.T - training.mean(axis=1))
         error = relative_error(np.vstack([training.T, np.diag(np.sqrt(ridge))]), slopes, noise)
         return np.hypot(error, share * _FORM_ERROR)
 
     def _pool_sizes(self, task: Task, rows: int) -> dict[str, int]:
         return {
-            "tally": path_pool.TALLIES,
-            "pool_move": len(path_pool.MOVES),
-            "pool_epoch": rows // path_pool.EPOCH + 1,
+            "tally": pool.TALLIES,
+            "pool_move": len(pool.MOVES),
+            "pool_epoch": rows // pool.EPOCH + 1,
             "pool_horizon": 1 + (task.horizon > 1),
-            "pool_term": 1 + len(self._features(True)),
+            "pool_term": len(self._terms(True)),
         }
 
     def _tally(self, series: Series) -> Array:
-        return path_pool.tally(series.loss)
+        return pool.tally(series.loss)
 
     def _share(
         self, task: Task, total: Array, sample: Sequence[Mapping[str, Array]]
     ) -> dict[str, Any]:
-        moves, prior = path_pool.common_moves(total), self._prior(True)
+        moves, prior = pool.common_moves(total), POWER * self._terms(True).priors
         epochs = self._pool_sizes(task, len(total))["pool_epoch"]
 
         def shared(horizon: int) -> Array:
@@ -353,31 +328,9 @@ class PathVolatility(Pooler):
                     series, positions = unpack({**arrays, POOL_MOVES: moves}, task)
                     yield self._design(series, horizon), moves[positions[horizon - 1 :], 0]
 
-            return path_pool.share(designs, epochs, np.full(len(prior), _ridge(1000)), prior)
+            return pool.share(designs, epochs, np.full(len(prior), _ridge(1000)), prior)
 
         coefficients = np.stack([shared(horizon) for horizon in sorted({1, task.horizon})], axis=1)
         own = (unpack({**arrays, POOL_MOVES: moves}, task)[0] for arrays in sample)
         late = [_is_lagged(series) for series in own]
         return {POOL_MOVES: moves, POOL_COEFFICIENTS: coefficients, "lagged": late}
-
-
-def has_path_scale(model: Any) -> bool:
-    return any(isinstance(part, PathVolatility) for part in parts(model))
-
-
-def measures_of(model: Any) -> tuple[str, ...]:
-    """Which of "bars" and "realized" a model reads."""
-    scales = [part for part in parts(model) if isinstance(part, PathVolatility)]
-    return tuple(name for name in ("bars", "realized") if any(getattr(s, name) for s in scales))
-
-
-def with_measures(model: Any, **measures: Any) -> Any:
-    """The model with these `bars` and `realized` in each of its path scales."""
-    given = {name: value for name, value in measures.items() if value is not None}
-    if not given:
-        return model
-    if not has_path_scale(model):
-        raise InputError(f"{next(iter(given))} needs a model with a PathVolatility, not {model}")
-    return rewrite_parts(
-        model, lambda part: replace(part, **given) if isinstance(part, PathVolatility) else part
-    )

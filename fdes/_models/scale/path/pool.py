@@ -4,14 +4,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from fdes._models.scale.path_features import (
-    PANEL_COLUMNS,
-    PANEL_FEATURES,
-    Design,
-    base_of,
-    centred,
-    panel_features,
-)
+from fdes._models.scale.path.design import Design
+from fdes._models.scale.path.features import PANEL_FEATURES, panel_features
+from fdes._models.scale.path.history import PANEL_COLUMNS, base_of, centred
 from fdes._numerics.path_scale import averages, combine, gram
 from fdes._types import Array
 
