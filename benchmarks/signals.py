@@ -20,7 +20,7 @@ import fdes
 from benchmarks.common import print_table
 
 RENAMING_SECONDS = 0.05  # A signal this close to the rename comes too late, and is not lost.
-FATES = ("stopped", "too late", "lost", "traceback", "crashed")
+FATES = ("stopped", "too late", "lost", "crashed")
 
 
 def attempt(command, cold, number=None, delay=0.0):
@@ -45,9 +45,10 @@ def attempt(command, cold, number=None, delay=0.0):
                 "lost" if output.stat().st_ctime > sent + RENAMING_SECONDS else "too late",
                 seconds,
             )
-        if b"Traceback" in errors:
-            return "traceback", seconds
-        return "stopped" if run.returncode in (130, -number) else "crashed", seconds
+        if b"Traceback" not in errors and run.returncode in (130, -number):
+            return "stopped", seconds
+        print(f"Exit code {run.returncode} after {delay:.2f} s: {errors.decode()}", file=sys.stderr)
+        return "crashed", seconds
 
 
 def study(command, cold, tries):

@@ -33,6 +33,9 @@ def run() -> None:
     try:
         main(prog_name="fdes")
     finally:
+        # An interrupt inside `exec`, as in making a dataclass, counts as unhandled until the next
+        # `exec`, and Python would end by SIGINT in place of our exit code.
+        exec("")
         gc.freeze()  # Python would search everything once more on its way out.
 
 

@@ -74,14 +74,14 @@ def _resample(values: Array, words: Array, done: int, sums: Array, squares: Arra
     uneven = (1 << 32) % n
     while used < len(words) and done < n * len(sums):
         sample = done // n
-        total, square, full = sums[sample], squares[sample], (sample + 1) * n
-        while used < len(words) and done < full:
-            product = np.int64(words[np.uintp(used)]) * n
-            used += 1
+        stop = used + (sample + 1) * n - done
+        total, square = sums[sample], squares[sample]
+        for word in words[used:stop]:
+            product = np.int64(word) * n
             if product & 0xFFFFFFFF >= uneven:
                 value = values[np.uintp(product >> 32)]
                 total, square, done = total + value, square + value * value, done + 1
-        sums[sample], squares[sample] = total, square
+        sums[sample], squares[sample], used = total, square, stop
     return done
 
 

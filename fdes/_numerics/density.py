@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from fdes._numerics.columns import combine, cross
 from fdes._numerics.design import Design
@@ -12,11 +12,19 @@ from fdes._numerics.lines import LineDesign
 from fdes._types import Array
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
-_ROOT_HALF = math.sqrt(0.5)
 _REACH = 7.0  # Bandwidths, beyond which a Gaussian kernel adds nothing.
 _BINS = 512
 _MOMENT_GRID = 32
 LEAST_SCALE = 0.25
+_PER_UNIT = 256
+_KNOTS = np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 1) / _PER_UNIT
+_NORMAL = np.column_stack([ndtr(_KNOTS), np.exp(-(_KNOTS**2) / 2) / _ROOT_TWO_PI])
+
+
+def sum_of_logs(values: Array) -> float:
+    """Of values between 1e-30 and 1e30. Multiplying eight at a time spares most of the logs."""
+    whole = len(values) // 8 * 8
+    return np.log(values[:whole].reshape(8, -1).prod(axis=0)).sum() + np.log(values[whole:]).sum()
 
 
 def level_bandwidth(n: float, level: float) -> float:
@@ -70,18 +78,33 @@ def quantile_scores(residual: Array, levels: Array) -> Array:
     return levels[:, None] - below - share[:, None] * on
 
 
+@compiled
+def _likelihood_sums(x: Array, z: Array, scale: Array, gradient: Array, newton: Array) -> None:
+    """Fill in the gradient and the Hessian, in the coefficients of the mean and the deviation."""
+    k = len(x)
+    for a in range(k):
+        for b in range(a + 1):
+            of_mean, mixed, of_scale, first, second = 0.0, 0.0, 0.0, 0.0, 0.0
+            for i in range(len(z)):
+                inverse = 1 / scale[i]
+                own = x[a, i] * inverse
+                both, square = own * x[b, i] * inverse, z[i] * z[i]
+                first, second = first + own * z[i], second + own * (square - 1)
+                of_mean, mixed = of_mean + both, mixed + 2 * both * z[i]
+                of_scale += both * (3 * square - 1)
+            gradient[a], gradient[k + a] = first, second
+            newton[a, b] = newton[b, a] = of_mean
+            newton[a, k + b] = newton[b, k + a] = newton[k + a, b] = newton[k + b, a] = mixed
+            newton[k + a, k + b] = newton[k + b, k + a] = of_scale
+
+
 def _likelihood_step(x: Array, z: Array, scale: Array) -> Array:
     """Newton's step in each row's (mean, deviation); Fisher's where the cost is not convex."""
-    k, scaled = len(x), x / scale
-    hessian = np.zeros((2 * k, 2 * k))
-    hessian[:k, :k] = cross(scaled, scaled)
-    hessian[k:, k:] = 2 * hessian[:k, :k]
-    newton = hessian.copy()
-    newton[:k, k:] = newton[k:, :k] = cross(scaled * (2 * z), scaled)
-    newton[k:, k:] = cross(scaled * (3 * z * z - 1), scaled)
-    if np.linalg.eigvalsh(newton)[0] > 0:
-        hessian = newton
-    gradient = cross(np.array([z, z * z - 1]), scaled).ravel()
+    k = len(x)
+    hessian: Array = np.empty((2 * k, 2 * k))
+    _likelihood_sums(x, z, scale, gradient := np.empty(2 * k), hessian)
+    if not np.linalg.eigvalsh(hessian)[0] > 0:
+        hessian = np.kron(np.diag([1.0, 2.0]), hessian[:k, :k])
     return combine(x, np.linalg.solve(hessian, gradient).reshape(2, k))
 
 
@@ -91,7 +114,7 @@ def location_scale(design: Design, y: Array) -> tuple[Array, Array]:
     The likelihood is unbounded where a deviation reaches zero; a search that heads there gives
     way to least squares with one deviation for all.
     """
-    x = design.orthonormal
+    x = np.ascontiguousarray(design.orthonormal)
     fitted = combine(x, cross(x, y) / design.n)
     spread = (y - fitted).std()
     error, start = (y - fitted) / spread, np.array([np.zeros(design.n), np.ones(design.n)])
@@ -99,7 +122,8 @@ def location_scale(design: Design, y: Array) -> tuple[Array, Array]:
     def cost(mean: Array, scale: Array) -> float:
         if not scale.min() > 0:
             return np.inf
-        return np.mean(np.log(scale) + 0.5 * ((error - mean) / scale) ** 2)
+        z = (error - mean) / scale
+        return (sum_of_logs(scale) + 0.5 * np.einsum("i,i", z, z)) / design.n
 
     lines, current = start, 0.5
     # Starting from a line through the errors' sizes saves half the steps.
@@ -158,15 +182,22 @@ def sheather_jones(z: Array) -> float:
 
 
 @compiled
-def _variances_below(z: Array, width: float, limits: Array, out: Array) -> None:
+def _variances_below(z: Array, width: float, limits: Array, normal: Array, out: Array) -> None:
+    """`normal` has the normal law and its density at `_KNOTS`; Taylor's series fill in between."""
     for j in range(len(limits)):
         total, first, second = 0.0, 0.0, 0.0
         for i in range(len(z)):
-            u, mass, height = (limits[j] - z[i]) / width, 1.0, 0.0
+            u, mass, height = (limits[j] - z[i]) * (1 / width), 1.0, 0.0
             if u <= -_REACH:
                 break
             if u < _REACH:
-                mass, height = math.erfc(-u * _ROOT_HALF) / 2, math.exp(-u * u / 2) / _ROOT_TWO_PI
+                knot = int((u + _REACH) * _PER_UNIT + 0.5)
+                at = knot / _PER_UNIT - _REACH
+                d, peak = u - at, normal[knot, 1]
+                linear, square = -at * d, (at * at - 1) * d * d / 2
+                cube = at * (3 - at * at) * d * d * d * (1 / 6)
+                mass = normal[knot, 0] + peak * d * (1 + linear / 2 + square * (1 / 3))
+                height = peak * (1 + linear + square + cube)
             depth = u * mass + height
             total, first, second = total + mass, first + depth, second + u * depth + mass
         out[j] = width * width * (second / total - (first / total) * (first / total))
@@ -175,5 +206,5 @@ def _variances_below(z: Array, width: float, limits: Array, out: Array) -> None:
 def truncated_variance(z: Array, width: float, limits: Array) -> Array:
     """The variance below each limit of a Gaussian kernel estimate of the law of ascending `z`."""
     grid = np.linspace(max(limits.min(), z[0]), max(limits.max(), z[0]), _MOMENT_GRID)
-    _variances_below(z, width, grid, variances := np.empty(_MOMENT_GRID))
+    _variances_below(z, width, grid, _NORMAL, variances := np.empty(_MOMENT_GRID))
     return np.interp(limits, grid, variances)

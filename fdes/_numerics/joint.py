@@ -15,6 +15,7 @@ from fdes._numerics.density import (
     local_density,
     location_scale,
     sheather_jones,
+    sum_of_logs,
     truncated_variance,
 )
 from fdes._numerics.design import Design
@@ -37,7 +38,7 @@ def specification(g2: int, e: Array) -> tuple[Array, Array, Array, Array]:
         return (np.exp(e),) * 4
     r = -1 / e
     if g2 == 1:
-        return np.log(r), r, (square := r * r), 2 * square * r
+        return np.log(r), r, r * r, 2 * r * r * r
     if g2 == 2:
         root = np.sqrt(r)
         return -1 / root, root / 2, root * r / 4, 3 / 8 * root * r * r
@@ -84,6 +85,10 @@ def _tail_cost(g2: int, e: Array, z: Array) -> tuple[float, Array, Array]:
     """The part of the loss that depends on e, with G2' and G2''."""
     if g2 in _NEGATIVE_ONLY and e.max() >= 0:
         return np.inf, e, e
+    if g2 == 1:  # The usual case, in which the cost is known up to a constant without H.
+        r = -1 / e
+        slope = r * r
+        return np.einsum("i,i", r, e - z) + sum_of_logs(e * (1 / z.mean())), slope, 2 * r * slope
     H, G2, slope, curvature = specification(g2, e)
     return (G2 * (e - z) - H).sum(), slope, curvature
 

@@ -80,6 +80,16 @@ def test_a_signal_that_is_dropped_comes_again(lose, number, monkeypatch, request
     assert (run(ALL), finished) == ((130, "Interrupted.\n"), [])
 
 
+def test_a_signal_inside_exec_ends_the_process_with_the_exit_code():
+    Path("program.py").write_text(
+        "import signal, fdes.__main__, fdes._cli.report as report\n"
+        "report.command.callback = lambda **_: exec('signal.raise_signal(signal.SIGTERM)')\n"
+        "fdes.__main__.run()"
+    )
+    done = subprocess.run([sys.executable, "-m", "program", "report", "x.nc"], capture_output=True)
+    assert (done.returncode, done.stderr.strip()) == (130, b"Interrupted.")
+
+
 def test_a_signal_dropped_at_the_last_moment_still_saves_the_outputs(monkeypatch):
     monkeypatch.setattr("fdes._writing.interrupts._REPEAT_SECONDS", 60)
     monkeypatch.setattr("fdes._report.digest.Digest.failures", lambda _: swallow(signal.SIGTERM))
