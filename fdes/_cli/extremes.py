@@ -86,7 +86,7 @@ def _draw(path: xr.Dataset, target: Path) -> None:
 
 @click.command("extremes", cls=Command)
 @click.argument("file", type=FILE)
-@output_option("Write every estimate against k (.nc or .csv).")
+@output_option("Write every estimate against k (.nc, .zarr, .csv or .parquet).")
 @table_option
 @plot_option
 @alpha_option(None)
@@ -129,6 +129,7 @@ def command(
     """
     import fdes
     from fdes._intake.tail_samples import load_tail_sample
+    from fdes._writing.atomic import is_table
 
     check_outputs(output, table, plot, file)
     y, tail = load_tail_sample(file, weekly, reading)
@@ -141,7 +142,7 @@ def command(
     rows = fdes.table(path, table)
     _show(rows, confidence, path["ES"].attrs["units"])
     if output:
-        fdes.save(path.drop_dims("rank") if output.suffix.lower() == ".csv" else path, output)
+        fdes.save(path.drop_dims("rank") if is_table(output) else path, output)
     if written := [str(name) for name in (output, table) if name]:
         say(f"\nWrote {' and '.join(written)}")
     if plot:

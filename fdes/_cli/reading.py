@@ -31,7 +31,10 @@ reading_options = under(
     click.option("--value-column", metavar="NAME", help="Column of values, such as Close."),
     click.option("--asset-column", metavar="NAME", help="Column of series names, or none."),
     click.option("--time-column", metavar="NAME", help="Column of dates, or none."),
-    click.option("--date-format", help="Such as %d/%m/%Y; or excel; or s, ms, us, ns since 1970."),
+    click.option(
+        "--date-format",
+        help="Such as %d/%m/%Y; excel, stata or sas; or days, s, ms, us, ns since 1970.",
+    ),
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2021."),
     click.option("--decimal", type=_choice(".", ","), help="Decimal mark."),
     click.option("--missing", multiple=True, help="Marks a missing value; repeat for several."),
@@ -66,6 +69,7 @@ covariate_options = under(
         "--covariates", type=FILE, help="Covariates or curves, dated when they became known."
     ),
     _names("--covariate-columns", "Columns of the covariate file to use."),
+    click.option("--covariate-sheet", metavar="NAME", help="Sheet of the covariate file."),
     _names("--covariate-rows", "Labels of the rows to use, in a long covariate file."),
     click.option(
         "--covariate-dates",

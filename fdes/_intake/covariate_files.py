@@ -10,6 +10,7 @@ import xarray as xr
 from fdes._errors import InputError, note
 from fdes._intake.calendars import has_bare_dates
 from fdes._intake.covariates import Covariates, as_columns, from_long
+from fdes._intake.grids import positions
 from fdes._intake.intraday_files import holds_days, to_days
 from fdes._intake.kinds import guess_holds, read_kinds
 from fdes._intake.quality import is_intraday
@@ -20,20 +21,33 @@ from fdes._reading.panel import Panel, places_of
 from fdes._reading.request import Request, listing
 
 _SPELLING = ("date_format", "day_first", "decimal", "missing", "encoding", "duplicates")
+_FLAGS = {
+    **{name: f"--{name.replace('_', '-')}" for name in _SPELLING},
+    **dict.fromkeys(("columns", "value_column"), "--covariate-columns"),
+    "sheet": "--covariate-sheet",
+}
 _OPTIONS = (
     "covariate_columns",
     "covariate_rows",
+    "covariate_sheet",
     "covariate_dates",
     "covariates_as",
     "interpolate",
 )
 
 
-def _long(path: Path, assets: list[str], reading: dict[str, Any]) -> xr.DataArray:
+def _long(path: Path, assets: list[str], reading: dict[str, Any]) -> xr.DataArray | None:
     """A table with several columns of numbers, and labels that tell a date's rows apart."""
     rows, columns = (split_names(reading.get(f"covariate_{part}")) for part in ("rows", "columns"))
-    table = read_table(path)
+    try:
+        table = read_table(path, sheet=reading.get("covariate_sheet"), flags=_FLAGS)
+    except InputError:
+        if rows:
+            raise
+        return None
     notes, texts = table.attrs["reading"], list(table.select_dtypes(exclude="number"))
+    if not rows and (not texts or table.index.is_unique):
+        return None
     if columns:
         table = table[[*texts, *table.columns[places_of(columns, list(table.columns))]]]
     array = from_long(table, assets, rows or ())
@@ -42,25 +56,25 @@ def _long(path: Path, assets: list[str], reading: dict[str, Any]) -> xr.DataArra
     return array
 
 
-def _is_long(path: Path) -> bool:
-    try:
-        table = read_table(path)
-    except InputError:
-        return False
-    return not (table.select_dtypes(exclude="number").empty or table.index.is_unique)
-
-
 def _wide(path: Path, reading: dict[str, Any]) -> tuple[Panel, Request]:
     columns = split_names(reading.get("covariate_columns"))
     spelling = {name: value for name, value in overrides(reading).items() if name in _SPELLING}
     first = bool(reading.get("first_rules"))
     asked: dict[str, Any] = {"columns": columns, "keep_counts": not first, "to_utc": first}
-    try:
-        return load_panel([path], request := Request(**asked)), request
-    except InputError:
-        # The options describe the main file; they apply here only where a guess fails.
-        request = Request(**asked, **spelling)
-        return load_panel([path], request), request
+    asked |= {"sheet": reading.get("covariate_sheet"), "flags": _FLAGS}
+    # The options describe the main file; they apply here only where a guess fails.
+    tries = [asked, asked | spelling]
+    if columns and len(columns) == 1:  # It may be the values of a long table of curves.
+        tries.append(asked | spelling | {"columns": None, "value_column": columns[0]})
+    errors = []
+    for request in (Request(**options) for options in tries):
+        try:
+            panel = load_panel([path], request)
+            if request.value_column is None or positions(panel.labels) is not None:
+                return panel, request
+        except InputError as error:
+            errors.append(InputError(request.reworded(str(error))))
+    raise errors[1]
 
 
 def _are_intraday_prices(panel: Panel) -> bool:
@@ -90,15 +104,13 @@ def _read(
     """Scalars or curves by time, and whether they were made from intraday prices."""
     kind, interpolate = reading.get("covariates_as"), bool(reading.get("interpolate"))
     try:
-        wide = None if reading.get("covariate_rows") else _wide(path, reading)
+        if reading.get("covariate_rows"):
+            raise InputError("rows are chosen from a long table")
+        panel, request = _wide(path, reading)
     except InputError:
-        if not _is_long(path):
+        if (long := _long(path, assets, reading)) is None:
             raise
-        wide = None
-    if wide is None:
-        array = _long(path, assets, reading)
-        return as_columns(array, array.dims[-1], kind, interpolate), False
-    panel, request = wide
+        return as_columns(long, long.dims[-1], kind, interpolate), False
     notes = "; ".join(request.notes)
     announce([path], f"covariates {listing(panel.labels, 5)}", panel.times, notes)
     array = labelled(panel, request)

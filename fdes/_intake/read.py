@@ -35,8 +35,10 @@ def read(
 ) -> xr.DataArray:
     """Read one file or several as a ``(time, asset)`` array.
 
-    CSV and TSV (also packed), xlsx, Parquet and netCDF are read as wide, long or
-    open-high-low-close tables. Whatever is not given is worked out from the file and reported in
+    CSV and TSV (also packed), workbooks, Parquet (also a folder), Feather, Stata, SAS, netCDF and
+    Zarr are read as wide, long or open-high-low-close tables.
+
+    Whatever is not given is worked out from the file and reported in
     ``attrs["reading"]``; a file that can be read in two ways is refused. Prices that jump
     like an unadjusted split, or stand still for long, raise a `DataWarning`.
 
@@ -53,8 +55,8 @@ def read(
     time_column
         The column (or netCDF dimension) of dates, or ``"none"`` to number the rows.
     date_format
-        A ``strptime`` pattern, ``"excel"`` for serial numbers, or the unit of an epoch:
-        ``"s"``, ``"ms"``, ``"us"`` or ``"ns"``.
+        A ``strptime`` pattern, ``"excel"``, ``"stata"`` or ``"sas"`` for their counts of days, or
+        a unit since 1970: ``"days"``, ``"s"``, ``"ms"``, ``"us"`` or ``"ns"``.
     day_first
         Whether 01/02/2021 is the first of February.
     decimal
@@ -70,7 +72,7 @@ def read(
     duplicates
         Which of two different values for one time to keep, ``"first"`` or ``"last"``.
     chunks
-        Series per dask chunk. A netCDF file is then not loaded, and keeps its empty rows.
+        Series per dask chunk. netCDF or Zarr is then not loaded, and keeps its empty rows.
 
     Returns
     -------

@@ -18,7 +18,7 @@ from fdes._intake.labels import over_series
 from fdes._intake.quality import SAMPLED_SERIES, Findings, is_intraday, warn_of_holidays
 from fdes._intake.returns import check_positive, to_changes, without_splits
 from fdes._intake.tables import announce, origin, overrides, span
-from fdes._reading.files import stem
+from fdes._reading.files import is_workbook, stem
 from fdes._reading.load import about, labelled, labelled_bars, load_panel, open_stored_panel
 from fdes._reading.panel import Panel
 from fdes._reading.request import Request, listing
@@ -201,4 +201,6 @@ def load_source(files: Sequence[Path], reading: dict[str, Any]) -> Source:
             bars=None,
             realized=realized,
         )
+    if request.sheet and reading.get("covariates") and not any(map(is_workbook, paths)):
+        reading = {**reading, "covariate_sheet": reading.get("covariate_sheet") or request.sheet}
     return replace(source, covariates=load_covariates(reading, source.assets, times, closes_early))

@@ -90,11 +90,8 @@ def _split(text: str, separator: str) -> Rows:
 
 def _readings(data: bytes, request: Request) -> Iterator[tuple[str, Rows]]:
     """Each way to see the file as cells, with its separator."""
-    if data.startswith(b"PAR1"):
-        table = binary.read_parquet(data)
-        yield "", {0: table.names} | _rows_of(table)
-    elif files.is_workbook(data):
-        rows = _rows_of(binary.read_workbook(data, request))
+    if (table := binary.read(data, request)) is not None:
+        rows = ({0: table.names} if table.names else {}) | _rows_of(table)
         yield "", rows
         if all(len(row) == 1 for row in rows.values()):  # A CSV file that was never split.
             yield from _readings("\n".join(row[0] for row in rows.values()).encode(), request)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdes._reading.lexicon import CURRENCIES, MONTHS
+from fdes._reading.lexicon import CURRENCIES, USUAL_MONTHS
 from fdes._reading.request import quoted
 from fdes._types import Array
 
@@ -32,7 +32,9 @@ NUMBER = (
 CLOCK = r"^\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)? ?(?:[AaPp]\.?[Mm]\.?)?(?: ?[-+A-Z][-+:\w]*)?$"
 
 _MONTH = (
-    "(?:" + "|".join(sorted({name[:3] for name in MONTHS} | {"mär", "fév", "aoû", "déc"})) + ")"
+    "(?:"
+    + "|".join(sorted({name[:3] for name in USUAL_MONTHS} | {"mär", "fév", "aoû", "déc"}))
+    + ")"
 )
 _WORD = r"[^\s\d,;|]"
 DATE = (

@@ -9,13 +9,15 @@ from dataclasses import replace
 from itertools import pairwise, permutations
 
 import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
 
 from fdes._errors import InputError
 from fdes._reading import cells
 from fdes._reading.cells import Table
 from fdes._reading.header_rows import find_column, match_name
-from fdes._reading.headings import Heading, heading, headings
-from fdes._reading.lexicon import VOLUMES, Field, plain
+from fdes._reading.headings import Heading, heading, headings, says
+from fdes._reading.lexicon import FACTORS, SETTLEMENTS, VOLUMES, Field, plain
 from fdes._reading.panel import Panel
 from fdes._reading.probe import (
     Probe,
@@ -27,6 +29,7 @@ from fdes._reading.probe import (
     step,
 )
 from fdes._reading.request import Request, listing, option, quoted
+from fdes._types import Array
 
 _PROBED = 20
 _SPLIT = 0.2  # In logarithms; a smaller adjustment could be a dividend.
@@ -58,7 +61,8 @@ def value_of_long(
     series = _by_field(table, numeric, probe, request)
     said = {name: heading(name) for name in series}
     values = [name for name, its in said.items() if not its.asset and its.field <= Field.VALUE]
-    series = {name: series[name] for name in values} or series
+    varied = [name for name, i in series.items() if len(pc.unique(table.columns[i][:10_000])) > 1]
+    series = {name: series[name] for name in values or varied} or series
     if len(series) > 1:
         raise InputError(
             f"{quoted(table.names[key])} names the series, but any of {listing(list(series))} "
@@ -80,7 +84,7 @@ def _by_field(table: Table, numeric: list[int], probe: Probe, request: Request) 
     unknown = [i for i in numeric if said[i].field == Field.UNKNOWN]
     series = {i: names[i] for i in numeric}
     for asset, group in groups.items():
-        best = _best(table, group)
+        best = _or_settlement(_best(table, group), group, probe)
         if len(group) < 2 or group[best].field > Field.VALUE:
             continue
         others = [] if asset else unknown[:_PROBED]
@@ -108,6 +112,55 @@ def _best(table: Table, group: Group) -> int:
     filled = (i for i in ranked if not np.isnan(cells.share(table.columns[i], "")))
     best = next(filled, ranked[0]) if len(ranked) > 1 else ranked[0]
     return best if group[best].field <= Field.LAST else ranked[0]
+
+
+def _phrase(said: Heading) -> str:
+    return plain(said.text.replace(said.asset, "", 1))
+
+
+def _or_settlement(best: int, group: Group, probe: Probe) -> int:
+    """A contract settles on every day, also on those without a trade to open or close at."""
+    for i in (i for i in group if _phrase(group[i]) in SETTLEMENTS and i != best):
+        trades = [best, *(j for j in group if group[j].field == Field.OPEN)]
+        settled, *traded = (probe.numbers.read_loosely(j) > 0 for j in (i, *trades))
+        if group[best].field == Field.CLOSE and settled.sum() > np.all(traded, axis=0).sum():
+            return i if settled.sum() >= traded[0].sum() else best
+    return best
+
+
+def split_factors(
+    table: Table, used: list[int], probe: Probe, request: Request
+) -> dict[int, Array]:
+    """What adjusts each series that has a column of cumulative factors, by its place in `used`."""
+    found = {}
+    said = (
+        headings(table.names) if any(says("|".join(FACTORS), x) for x in table.names[:200]) else []
+    )
+    columns = {its.asset: i for i, its in enumerate(said) if _phrase(its) in FACTORS}
+    for place, i in enumerate(used if columns and not request.value_column else []):
+        if said[i].field not in (Field.CLOSE, Field.LAST) or said[i].asset not in columns:
+            continue
+        column = columns[said[i].asset]
+        price, factor = (np.abs(probe.numbers.read_loosely(j)) for j in (i, column))
+        own = pd.Series(np.where(factor > 0, factor, np.nan)[probe.order])
+        own = (
+            own.groupby(series := np.r_[0, np.cumsum(~probe.follows)])
+            .ffill()
+            .groupby(series)
+            .bfill()
+        )
+        with np.errstate(all="ignore"):
+            moves, jumps = (np.diff(np.log(x))[probe.follows] for x in (price[probe.order], own))
+        # At a split, the right power leaves the smallest move. Prices may be adjusted already.
+        split, usual = np.abs(jumps) > _SPLIT, FACTORS[_phrase(said[column])]
+        power = min((usual, -usual, 0), key=lambda p: np.nansum(np.abs(moves + p * jumps)[split]))
+        if power and (np.abs(jumps) > 0).any():
+            # A factor that multiplies grows from the first day; keep the last price as quoted.
+            own = own / own.groupby(series).transform("last") if power > 0 else 1 / own
+            found[place] = np.empty(len(own))
+            found[place][probe.order] = own.fillna(1)
+            request.note(f"{'times' if power > 0 else 'divided by'} {quoted(table.names[column])}")
+    return found
 
 
 def _rivals(group: Group, bare: Group) -> bool:

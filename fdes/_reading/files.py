@@ -2,13 +2,16 @@
 
 import bz2
 import gzip
+import importlib
 import io
 import lzma
+import re
 import stat
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
+from types import ModuleType
 from typing import Any
 
 from fdes._errors import InputError
@@ -29,14 +32,35 @@ _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_SAVE, _UNPACK = "which fdes does not read; save the table as CSV or Parquet", "unpack it first"
+# Formats that are known by their first bytes, and not read.
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as xlsx or CSV",
-    b"%PDF": "a PDF document, not a table",
-    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
-    b"Rar!": "a RAR archive; unpack it first",
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
+    rb"%PDF": "a PDF document, not a table",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture, not a table",
+    rb"7z\xbc\xaf": f"a 7-Zip archive; {_UNPACK}",
+    rb"Rar!": f"a RAR archive; {_UNPACK}",
+    rb"\x28\xb5\x2f\xfd": f"a Zstandard archive; {_UNPACK}",
+    rb"\x04\x22\x4d\x18": f"an LZ4 archive; {_UNPACK}",
+    rb".{257}ustar[\x00 ]": f"a tar archive; {_UNPACK}",
+    rb"CDF[\x01\x02\x05]|\x89HDF": f"a packed netCDF file; {_UNPACK}",
+    rb"\$FL[23]@": f"an SPSS file, {_SAVE}",
+    rb"RD[XAB][23]\n|[XB]\n\x00\x00\x00[\x02\x03]": f"an R data file (RData or rds), {_SAVE}",
+    rb"MATLAB \d": f"a MATLAB file, {_SAVE}",
+    rb"New MicroTSP|EViews File": f"an EViews workfile, {_SAVE}",
+    rb"\x93NUMPY": f"a NumPy array, {_SAVE}",
+    rb"\x80[\x02-\x05]": "a Python pickle, which is not safe to open; save it as Parquet",
+    rb"SQLite format": f"an SQLite database, {_SAVE}",
+    rb".{8}DUCK[^ -~]": f"a DuckDB database, {_SAVE}",
+    rb"\x00\x01\x00\x00Standard (Jet|ACE)": f"an Access database, {_SAVE}",
+    rb"Obj\x01": f"an Avro file, {_SAVE}",
+    rb"ORC[\x00-\x08\n\x0e-\x1f].{0,200}\x00": f"an ORC file, {_SAVE}",
 }
-_TABLE_SUFFIXES = ((".csv", ".tsv", ".xlsx", ".parquet"), (".txt", ".dat", ".prn", ""))
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_TABLE_SUFFIXES = (
+    (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".feather", ".dta", ".sas7bdat", ".xpt"),
+    (".txt", ".dat", ".prn", ""),
+)
+_ZARR_PARTS = ("zarr.json", ".zgroup", ".zmetadata", ".zarray")
 
 
 @contextmanager
@@ -87,8 +111,39 @@ def is_netcdf(path: Path) -> bool:
     return _first_bytes(path, 8).startswith(_NETCDF)
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(_ZIP)
+def is_workbook(path: Path) -> bool:
+    return path.is_file() and _first_bytes(path, 4).startswith((*_ZIP, b"\xd0\xcf\x11\xe0"))
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / part).is_file() for part in _ZARR_PARTS)
+
+
+def is_array_file(path: Path) -> bool:
+    """Whether a path is netCDF or Zarr, which are read a part at a time."""
+    return is_zarr(path) if path.is_dir() else is_netcdf(path)
+
+
+def needing(extra: str, module: str, what: str) -> ModuleType:
+    """A library that only some users need."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"{what} needs an extra: pip install 'fdes[{extra}]'") from None
+
+
+def parquet_files(folder: Path) -> list[Path]:
+    """Those in a folder and below it, without the notes that Spark and the like leave there."""
+    found = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+        and path.is_file()
+        and (path.suffix.lower() == ".parquet" or _first_bytes(path, 4) == b"PAR1")
+    ]
+    if not found:
+        raise InputError("it is a folder without Parquet files or a Zarr store; name its files")
+    return found
 
 
 def stem(name: str) -> str:
@@ -139,10 +194,10 @@ def _members(name: str, data: bytes, size: int, nested: bool = False) -> list[tu
         names = archive.namelist()
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise InputError("the archive is protected by a password; unpack it first")
-        if "xl/workbook.xml" in names:
+        if _WORKBOOK_PARTS.intersection(names):
             return [(name, data)]
         if nested or {"mimetype", "[Content_Types].xml"} & set(names):
-            raise InputError("it is neither an xlsx workbook nor an archive of tables; save as CSV")
+            raise InputError("it is neither a workbook nor an archive of tables; save as CSV")
         tables = []
         for member in _table_names(names):
             with archive.open(member) as file:
@@ -168,8 +223,6 @@ def _table_names(names: list[str]) -> list[str]:
 def _refuse_foreign(data: bytes) -> None:
     if not data:
         raise InputError("it is empty")
-    if data.startswith(_NETCDF):
-        raise InputError("it is a packed netCDF file; unpack it first")
     for magic, what in _FOREIGN.items():
-        if data.startswith(magic):
+        if re.match(magic, data, re.DOTALL):
             raise InputError(f"it is {what}")

@@ -17,6 +17,7 @@ from fdes._reading.fields import (
     choose,
     name_bars,
     price_among_fields,
+    split_factors,
     value_of_long,
     without_counts,
 )
@@ -91,6 +92,7 @@ def to_panel(table: Table, request: Request) -> Panel:
     used = list(series.values())
     check_ragged(table, [*used, key or 0, *(times.columns if times else [])], numbers)
     fields = companions(table.names, used) if request.bars else []
+    factors = split_factors(table, used, probe, request)
     if not request.columns:
         taken = {*used, *(i for own in fields for i in own.values())}
         _note_unused(table, sorted(set(columns) - taken), texts, request)
@@ -99,6 +101,9 @@ def to_panel(table: Table, request: Request) -> Panel:
     percent = numbers.percent.issuperset(names) or "in percent" in table.titles.lower()
     rows = Panel(np.arange(len(values)), values, list(series), percent, fields=names)
     rows.bars = _bars(fields, values, numbers)
+    for place, factor in factors.items():
+        for prices in (values, *(own for name, own in rows.bars.items() if name != "volume")):
+            prices[:, place] *= factor
     if times is not None:
         _check_dated(table, times, ~np.isnan(values).all(axis=1))
         rows.times, rows.local = times.values, times.local
@@ -110,9 +115,24 @@ def to_panel(table: Table, request: Request) -> Panel:
             if times is None:
                 rows.times = pd.Series(values[:, 0]).groupby(labels.to_pandas()).cumcount().values
             panel = price_among_fields(from_long(rows, labels, table.lines, request), request)
+            if not (
+                request.columns
+                or request.asset_column
+                or plain(table.names[key]) in lexicon.IDENTIFIERS
+            ):
+                panel = _in_numerical_order(panel)
     except Conflict as conflict:
         raise InputError(f"{conflict}{_what_differs(table, texts, conflict.lines)}") from None
     return replace(panel, values=without_flags(panel.values, panel.fields, request))
+
+
+def _in_numerical_order(panel: Panel) -> Panel:
+    points = pd.to_numeric([label.replace(",", ".") for label in panel.labels], errors="coerce")
+    return (
+        panel
+        if np.isnan(points).any()
+        else panel.select([panel.labels[i] for i in np.argsort(points)])
+    )
 
 
 def _what_differs(table: Table, texts: list[int], lines: list[int]) -> str:
@@ -231,6 +251,8 @@ def _asset_column(
     if times is not None and (texts or named):
         others = [i for i in texts if plain(table.names[i]) not in lexicon.TRADE_DETAILS]
         key = _tells_rows_apart(table, times.values, [*tickers, *named, *others])
+    if key is None and times is not None and request.duplicates is None:
+        key = _points_of_curves(table, times.values, [i for i in columns if i not in texts])
     if key is None:
         key = next((i for i in tickers if i in texts), None)
         numeric = [table.names[i] for i in columns if i not in texts]
@@ -252,6 +274,16 @@ def _tells_rows_apart(table: Table, times: Array, candidates: list[int]) -> int 
         if few and len(times) - len(pd.unique(pairs)) < 0.2 * repeats:
             return i
     return None
+
+
+def _points_of_curves(table: Table, times: Array, numeric: list[int]) -> int | None:
+    """A column of numbers, such as a maturity or a delta, whose few values come on every date."""
+    if len(numeric) < 2 or (times[1:] > times[:-1]).all() or (times[1:] < times[:-1]).all():
+        return None
+    dates = len(pd.unique(times))
+    unnamed = [i for i in numeric if heading(table.names[i]).field == Field.UNKNOWN]
+    grids = [i for i in unnamed if dates * len(pc.unique(table.columns[i])) <= 2 * len(times)]
+    return _tells_rows_apart(table, times, grids if dates > 1 else [])
 
 
 def _labels(table: Table, key: int, observed: Array) -> pa.Array:

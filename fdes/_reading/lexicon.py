@@ -5,6 +5,7 @@ Phrases and patterns are in the form that `plain` gives. In a table the first ma
 
 import re
 import unicodedata
+from collections import Counter
 from enum import IntEnum
 from functools import lru_cache
 
@@ -44,7 +45,7 @@ class Field(IntEnum):
 _FIELDS = {
     Field.ADJUSTED: "adj, adjusted, adjcp, adjprc",
     Field.CLOSE: """close, closing, close price, closing price, close last, px close, prccd, prccm,
-        settle, settlement, settlement price, px settle, preult, clsprc, cls pric, schluss,
+        preult, clsprc, cls pric, schluss,
         schlusskurs, schlusspreis, cloture, cours de cloture, fermeture, cierre, precio de cierre,
         chiusura, prezzo di chiusura, fechamento, fecho, slot, slotkoers, zamkniecie, slutkurs,
         stangningskurs, sluttkurs, lukkekurs, kapanis, закрытие, 終値, 收盘, 收盘价, 收盤, 收盤價,
@@ -73,9 +74,22 @@ _FIELDS = {
         shares outstanding, 成交额""",
     Field.OTHER: """prev close, previous close, pre close, vortag, size, dividends, dividend, retx,
         stock splits, splits, capital gains, change, chg, var, variation, variacion, veranderung,
-        spread, vwap, premed, avg price, average price, bid, ask, adj factor, market cap, p e""",
+        spread, vwap, premed, avg price, average price, bid, ask, market cap, p e""",
 }
+SETTLEMENTS = _phrases(
+    """settle, settlement, settlement price, settle price, px settle, settle pr, sett, sett price,
+    settl price, sttlm pric, abrechnungspreis, 结算价, 清算値"""
+)
+# The power of its factor that adjusts a price for splits, unless the values show otherwise.
+FACTORS = {
+    **dict.fromkeys(_phrases("ajexdi, ajexm, ajex, cfacpr, dlycumfacpr, dly cum fac pr"), -1),
+    **dict.fromkeys(_phrases("mthcumfacpr, mth cum fac pr, split factor"), -1),
+    **dict.fromkeys(_phrases("adj factor, adjfactor, adjustment factor, cum adj factor"), 1),
+    **dict.fromkeys(_phrases("cumulative adjustment factor, price adjustment factor, 复权因子"), 1),
+}
+EVENTS = r"(?i)divid|split|distribution|capital gain|spin.?off|ausschüttung"
 FIELDS = {phrase: field for field, text in _FIELDS.items() for phrase in _phrases(text)}
+FIELDS |= dict.fromkeys(SETTLEMENTS, Field.CLOSE) | dict.fromkeys(FACTORS, Field.OTHER)
 VOLUMES = _phrases("volume, volumen, volumi, wolumen, umsatz, turnover")
 SIGNED_PRICES = _phrases("prc, dlyprc, mthprc, altprc")
 
@@ -133,14 +147,36 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
-MONTHS = {
-    name[:length]: number
-    for number, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in (3, 4, None)
-    if name[:length] != "jui"  # Juin or juillet.
-}
+# A year of months in other languages. Dates in them are found only under a heading such as Date.
+_OTHER_MONTHS = """
+    styczeń luty marzec kwiecień maj czerwiec lipiec sierpień wrzesień październik listopad grudzień
+    stycznia lutego marca kwietnia maja czerwca lipca sierpnia września października listopada
+    grudnia
+    leden únor březen duben květen červen červenec srpen září říjen listopad prosinec
+    január február március április május június július augusztus szeptember október november
+    december
+    ianuarie februarie martie aprilie mai iunie iulie august septembrie octombrie noiembrie
+    decembrie
+    tammikuu helmikuu maaliskuu huhtikuu toukokuu kesäkuu heinäkuu elokuu syyskuu lokakuu marraskuu
+    joulukuu
+    ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık
+    januar februar marts april maj juni juli augusti september oktober november desember
+    январь февраль март апрель май июнь июль август сентябрь октябрь ноябрь декабрь
+    января февраля марта апреля мая июня июля августа сентября октября ноября декабря
+"""
 
+
+def _abbreviated(names: list[tuple[int, str]]) -> dict[str, int]:
+    """The month of each name and of its first letters, unless those begin two, as jui does."""
+    pairs = {(name[:length], month) for month, name in names for length in (3, 4, None)}
+    counts = Counter(short for short, _ in pairs)
+    return {short: month for short, month in pairs if counts[short] == 1} | {n: m for m, n in names}
+
+
+USUAL_MONTHS = _abbreviated([(i + 1, x) for i, own in enumerate(_MONTH_NAMES) for x in own.split()])
+MONTHS = _abbreviated([(i % 12 + 1, plain(x)) for i, x in enumerate(_OTHER_MONTHS.split())])
+MONTHS |= USUAL_MONTHS
+ROMAN_MONTHS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 YEARS_IN = {
     unit: length
     for units, length in {

@@ -1,6 +1,7 @@
 """From paths to panels and tables: the steps of reading, in order."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -27,6 +28,7 @@ from fdes._types import FilePath
 from fdes._writing.interrupts import uninterrupted
 
 Paths = FilePath | Sequence[FilePath]
+_PART = r"(?i)(part|data|chunk)[-_.]?\d|[\da-f-]{32}|\d+_\d"  # As libraries name their files.
 
 
 def as_paths(path: Any) -> list[Path]:
@@ -48,16 +50,11 @@ def about(name: object) -> Iterator[None]:
 
 
 def _grid(data: bytes, request: Request) -> Table:
-    """The cells of a file. Only those of Parquet come with names, and with types."""
-    if data.startswith(b"PAR1"):
-        return binary.read_parquet(data)
-    if files.is_workbook(data):
-        grid = binary.read_workbook(data, request)
-    else:
+    grid = binary.read(data, request)
+    if grid is None:
         grid = delimited.split(to_utf8(data, request), request)
-    if len(grid.columns) == 1 and share(grid.columns[0], NUMBER) < 0.5 < share(
-        grid.columns[0], r"\d[,;\t]"
-    ):
+    lone = grid.columns[0] if len(grid.columns) == 1 and not grid.names else None
+    if lone is not None and share(lone, NUMBER) < 0.5 < share(lone, r"\d[,;\t]"):
         # Whole lines in single cells, as a spreadsheet leaves a CSV file that it did not split.
         text = "\n".join(grid.columns[0].to_pylist()) + "\n"
         grid = delimited.split(text.encode(), request)
@@ -79,18 +76,34 @@ def _located(grid: Table, request: Request, reshape: bool) -> list[tuple[str, Ta
     return [("", locate(grid, request))]
 
 
+def _folder(folder: Path) -> Iterator[tuple[str, Table]]:
+    """The parts of a Parquet dataset as one table, or else each file as its own."""
+    frames, cells = {}, 0
+    for path in files.parquet_files(folder):
+        with about(name := path.relative_to(folder)):
+            if (frame := binary.read_frame(files.unpack(path)[0][1])) is None:
+                raise InputError("it is no Parquet file")
+        frames[name] = frame.assign(**dict(binary.partitions(frame, name)))
+        files.check_size(cells := cells + frame.size, 1)
+    parts = all("=" in str(name.parent) or re.match(_PART, name.name) for name in frames)
+    if parts and len({frozenset(frame.columns) for frame in frames.values()}) == 1:
+        frames = {Path(folder.name): pd.concat(frames.values(), ignore_index=True)}
+    for name in [name for name, frame in frames.items() if not frame.empty] or frames:
+        yield str(name), binary.from_frame(frames[name])
+
+
 def _tables(path: Path, request: Request, reshape: bool) -> Iterator[tuple[str, str, Table]]:
     """The name for its series, the name for messages and the table of each part of a file."""
     with about(path):
-        if files.is_netcdf(path):
+        if files.is_array_file(path):
             yield files.stem(path.name), str(path), stored_table(path, request)
             return
-        members = files.unpack(path)
+        members: list[tuple[str, Any]] = [*(_folder if path.is_dir() else files.unpack)(path)]
     while members:
         name, data = members.pop(0)
         shown = str(path) if name == path.name else f"{listing([name])} in {path}"
         with about(shown):
-            grid = _grid(data, request)
+            grid = data if isinstance(data, Table) else _grid(data, request)
             del data
             tables = _located(grid, request, reshape)
         del grid
@@ -99,11 +112,11 @@ def _tables(path: Path, request: Request, reshape: bool) -> Iterator[tuple[str, 
 
 
 def open_stored_panel(paths: list[Path], request: Request) -> Stored | None:
-    """The unloaded panel, if `paths` is one netCDF file and that is more than a plain table."""
+    """The unloaded panel, if `paths` is one netCDF file or Zarr store with more than a table."""
     with about(paths[0]):
         return (
             open_stored(paths[0], request)
-            if len(paths) == 1 and files.is_netcdf(paths[0])
+            if len(paths) == 1 and files.is_array_file(paths[0])
             else None
         )
 

@@ -22,7 +22,7 @@ from fdes._reading.cells import (
 )
 from fdes._reading.header_rows import name_columns
 from fdes._reading.headings import names_a_date
-from fdes._reading.lexicon import TOTALS, plain
+from fdes._reading.lexicon import EVENTS, TOTALS, plain
 from fdes._reading.request import Request, counted, option, quoted
 from fdes._types import Array
 
@@ -30,6 +30,7 @@ from fdes._types import Array
 _NEARLY_DATE = r"^\d[\w/.:+ -]?(?:[\d/.:+ -]+[^\d/.:+ -]?){0,4}$"
 _NEARLY_NUMBER = r"(?i)^[-+]?(?:\p{Nd}\S*|inf|infinity|∞)$|^\S* ?\d+[.,]\d+ ?\S*$"
 _PROBED = 50
+_MOST_EVENT_ROWS = 50_000  # A longer column of closes is intraday, and is not searched.
 
 
 @dataclass
@@ -225,6 +226,9 @@ class _Finder:
         """The rows to read. A row is left out only if it cannot be an observation."""
         keep = np.zeros(len(self.grid), bool)
         keep[block.start : block.stop] = True
+        if (events := self._events() & keep).any():
+            request.note(f"ignored {counted(int(events.sum()), 'line')} of dividends or splits")
+            keep &= ~events
         others = np.flatnonzero(keep & ~self.is_data)
         header = self.values(block.start - 1) if block.start else None
         for row in others.tolist():
@@ -239,6 +243,17 @@ class _Finder:
             keep[block.stop] = True
             block.stop += 1
         return keep
+
+    def _events(self) -> Array:
+        """The lines that have a text such as "0.25 Dividend" where the others have numbers."""
+        events, after = np.zeros(len(self.grid), bool), self.grid.columns[self.anchor + 1 :]
+        if not self.dated or not after or (len(after) == 1 and len(events) > _MOST_EVENT_ROWS):
+            return events
+        short = np.flatnonzero(~cells.filled(after[-1]) | (len(after) == 1))
+        for column in after[: 3 if len(after) > 2 else 1] if len(short) else []:
+            found = short[matches(column.take(short), EVENTS)]
+            events[found] |= bool(len(found) and cells.share(column, NUMBER) > 0.5)
+        return events & self.is_data
 
     def _is_damaged_row(self, row: int) -> bool:
         """Whether a row just under the table is an observation gone wrong, and not a footer."""

@@ -1,10 +1,10 @@
-"""Opening a user's netCDF file: whole, in the right group, with CF's rules for values and times."""
+"""Opening a netCDF file or a Zarr store: whole, in the right group, and by CF's rules."""
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import prod
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -15,9 +15,11 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._reading.cells import Times
+from fdes._reading.files import is_zarr, needing
 from fdes._reading.request import Request, listing, option, quoted
 from fdes._reading.times import holds_times, read_column
 from fdes._types import Array
+from fdes._writing.library import netcdf_lock, open_file
 
 _HANDLES: WeakValueDictionary[object, Any] = WeakValueDictionary()
 _TYPE_BYTES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
@@ -26,48 +28,70 @@ _SINCE = re.compile(
     r"(?i)\s*(\w+) since (.+?(?::\d\d(?:\.\d+)?)?) ?(Z|UTC|(?<=\d) ?[-+]\d\d?:\d\d)?\s*"
 )
 _MONTHS_IN = {"month": 1, "year": 12}
+_UNDECODED: Any = dict.fromkeys(
+    ("cache", "mask_and_scale", "decode_times", "decode_timedelta"), False
+)
+
+# Functions that open a group, give each group's variables of numbers, and close the file.
+_Store = tuple[Callable[[str], xr.Dataset], Callable[[], dict[str, list[str]]], Callable[[], None]]
 
 
 def open_group(path: Path, request: Request) -> xr.Dataset:
     """The undecoded group that holds the data."""
-    import netCDF4
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+    opened, holdings, close = (_zarr if is_zarr(path) else _netcdf)(path)
+    try:
+        dataset = opened(group := _choose_group(holdings(), request))
+        for parent in PurePosixPath(group).parents:  # A group sees the coordinates around it.
+            outer = opened(str(parent)).coords
+            dataset = dataset.assign_coords(
+                {d: outer[d] for d in dataset.dims if d in outer and d not in dataset.coords}
+            )
+    except BaseException:
+        close()
+        raise
+    if group != "/" and "/" in (wanted := request.value_column or ""):
+        dataset = dataset.rename_vars({n: f"{wanted.rpartition('/')[0]}/{n}" for n in dataset})
+    dataset.set_close(close)
+    return dataset
 
+
+def _zarr(path: Path) -> _Store:
+    zarr = needing("zarr", "zarr", "a Zarr store")
+    if not isinstance(zarr.open(path, mode="r"), zarr.Group):
+        raise InputError("it is a bare Zarr array, without dates or names; write it with xarray")
+    try:
+        groups = xr.open_groups(path.resolve(), engine="zarr", consolidated=False, **_UNDECODED)
+    except KeyError:
+        raise InputError("its arrays do not name their dimensions; write it with xarray") from None
+    holdings = {
+        group: [str(n) for n, its in own.data_vars.items() if its.ndim and its.dtype.kind in "fiu"]
+        for group, own in groups.items()
+    }
+    return groups.__getitem__, lambda: holdings, lambda: None
+
+
+def _netcdf(path: Path) -> _Store:
     _check_whole(path)
     # The netCDF library crashes once the second of two handles on a file is closed, so share one.
     status = path.stat()
     opener: Any = xr.backends.CachingFileManager
     handle = _HANDLES.setdefault(
         (path.resolve(), status.st_ino, status.st_mtime_ns, status.st_size),
-        opener(netCDF4.Dataset, str(path.resolve()), mode="r", lock=NETCDF4_PYTHON_LOCK),
+        opener(open_file, str(path.resolve()), mode="r", lock=netcdf_lock()),
     )
 
     def opened(group: str) -> xr.Dataset:
-        store = xr.backends.NetCDF4DataStore(handle, group=group)
-        return xr.open_dataset(
-            store, cache=False, mask_and_scale=False, decode_times=False, decode_timedelta=False
-        )
-
-    try:
-        with NETCDF4_PYTHON_LOCK:
-            holdings = dict(_holdings(handle.acquire(needs_lock=False)))
-        group = _choose_group(holdings, request)
-        with NETCDF4_PYTHON_LOCK:
+        with netcdf_lock():
             root = handle.acquire(needs_lock=False)
             _spare_caches(root if group == "/" else root[group])
-        dataset = opened(group)
-        for parent in Path(group).parents:  # A group sees the coordinates of those around it.
-            outer = opened(parent.as_posix()).coords
-            dataset = dataset.assign_coords(
-                {d: outer[d] for d in dataset.dims if d in outer and d not in dataset.coords}
-            )
-    except BaseException:
-        handle.close()
-        raise
-    if group != "/" and "/" in (wanted := request.value_column or ""):
-        dataset = dataset.rename_vars({n: f"{wanted.rpartition('/')[0]}/{n}" for n in dataset})
-    dataset.set_close(handle.close)
-    return dataset
+        store = xr.backends.NetCDF4DataStore(handle, group=group, lock=netcdf_lock())
+        return xr.open_dataset(store, **_UNDECODED)
+
+    def holdings() -> dict[str, list[str]]:
+        with netcdf_lock():
+            return dict(_holdings(handle.acquire(needs_lock=False)))
+
+    return opened, holdings, handle.close
 
 
 def _spare_caches(group: Any) -> None:
@@ -156,7 +180,7 @@ def decoded(raw: Array, attrs: dict[Any, Any], codes: Sequence[float] = ()) -> A
     fills = [*np.ravel(attrs.get("_FillValue", [])), *np.ravel(attrs.get("missing_value", []))]
     fills = [float(fill) if isinstance(fill, str) else fill for fill in fills]
     if raw.dtype.kind == "f" or ("_FillValue" not in attrs and raw.dtype.itemsize > 1):
-        fills.append(default_fillvals[raw.dtype.str[1:]])
+        fills.append(default_fillvals.get(raw.dtype.str[1:], np.nan))
     gone = np.zeros_like(raw, bool)
     for fill in {*fills, *codes}:
         if not np.isnan(fill):

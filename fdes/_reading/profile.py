@@ -119,6 +119,6 @@ def profiles(
         try:
             values = numbers.read(j) * own[:, 1].astype(float) if own[:, 0].any() else values
         except InputError as cause:
-            error = cause
+            error = InputError(str(cause).partition("; correct it")[0])  # By options for prices.
         columns.append(Column(said, cells[:, j], values, own[:, 2], error))
     return columns

@@ -1,6 +1,7 @@
 """What the caller asked for, and the record of what had to be guessed."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,6 +35,8 @@ class Request:
     keep_counts: bool = False  # Whether counts beside prices are series, as covariates are.
     to_utc: bool = False  # Whether a zone in netCDF time units is applied, and not dropped.
     warning_code: str = "reading"
+    # Of a command's second file: the flags that it has, by the name of the main file's option.
+    flags: dict[str, str] | None = None
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -62,7 +65,18 @@ class Request:
         """Note a guess that can change a tail, and warn of it."""
         if text not in self.notes:
             self.note(text)
-            warn(text, DataWarning, code=self.warning_code)
+            warn(self.reworded(text), DataWarning, code=self.warning_code)
+
+    def reworded(self, message: str) -> str:
+        """A message whose advice has an effect on this file."""
+        if self.flags is None:
+            return message
+        named = set(re.findall(r"(\w+)= \(--", message)) & self.__dataclass_fields__.keys()
+        for name in named & self.flags.keys():
+            message = message.replace(f"(--{name.replace('_', '-')})", f"({self.flags[name]})")
+        if named - self.flags.keys():
+            message += ". For this file, give such an option to `fdes convert -o`, and use its copy"
+        return message
 
 
 _CHOICES = {"day_first": (True, False), "decimal": (".", ","), "duplicates": ("first", "last")}

@@ -13,7 +13,7 @@ from fdes._errors import InputError
 from fdes._reading import cells
 from fdes._reading.cells import DATE, DIGIT_DATE, NUMBER, SERIAL, Table, is_number, matches
 from fdes._reading.headings import heading, names_a_date
-from fdes._reading.lexicon import DATES, MONTHS, TOTALS, Field, plain
+from fdes._reading.lexicon import DATES, MONTHS, ROMAN_MONTHS, TOTALS, Field, plain
 from fdes._reading.request import NO_COLUMN, Request, listing, option, quoted
 from fdes._reading.times import read_column
 from fdes._types import Array
@@ -205,6 +205,9 @@ def _periods(row: list[str]) -> dict[int, int]:
     named = {i: MONTHS[word] for i, word in enumerate(words) if word in MONTHS}
     numbers = {i: re.fullmatch(r"m?(\d\d?)[月월]?", word) for i, word in enumerate(words)}
     numbered = {i: int(found[1]) for i, found in numbers.items() if found}
+    numbered = numbered or {
+        i: ROMAN_MONTHS.index(w) + 1 for i, w in enumerate(words) if w in ROMAN_MONTHS
+    }
     quarters = {
         i: 3 * int(w[-1]) for i, w in enumerate(words) if re.fullmatch(r"(q|qtr ?)[1-4]", w)
     }

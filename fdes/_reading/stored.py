@@ -1,4 +1,4 @@
-"""The series in a netCDF file: a panel opened without loading its values, or a plain table."""
+"""The series in netCDF or Zarr: a panel opened without loading its values, or a plain table."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ from fdes._labels import show_label
 from fdes._reading.bars import adjusted, companions
 from fdes._reading.cells import DATE, Table, Times, share
 from fdes._reading.codes import named_codes, without_flags, without_sentinels
-from fdes._reading.files import undamaged
+from fdes._reading.files import is_zarr, undamaged
 from fdes._reading.header_rows import distinct, find_column
 from fdes._reading.headings import heading, headings, names_a_date
 from fdes._reading.lexicon import IDENTIFIERS, MONTH_PARTS, YEARS, Field, plain
@@ -87,7 +87,7 @@ class Stored:
             on_disk = self.array.encoding.get("series_per_chunk", 1)
             ahead = min(on_disk, _SLAB_BYTES // (8 * len(self.times)))
             self.slab = slab = None
-            with undamaged("netCDF file"), uninterrupted():
+            with undamaged("file"), uninterrupted():
                 part = self.array.isel(asset=slice(start, max(stop, start + ahead))).compute()
             slab = start, part.transpose("time", "asset").to_numpy()
             self.slab = slab if start + ahead > stop else None
@@ -100,8 +100,12 @@ def _without_codes(values: Array, name: str, request: Request) -> Array:
 
 def _checked(values: Array, name: str, request: Request) -> Array:
     if np.isinf(values).any():
-        raise InputError("the netCDF file holds an infinite value")
+        raise InputError("the file holds an infinite value")
     return _without_codes(values, name, request)
+
+
+def _format(path: Path) -> str:
+    return "Zarr store" if is_zarr(path) else "netCDF file"
 
 
 def _in_percent(array: xr.DataArray) -> bool:
@@ -111,7 +115,7 @@ def _in_percent(array: xr.DataArray) -> bool:
 @contextmanager
 def _opened(path: Path, request: Request) -> Iterator[tuple[xr.Dataset, str]]:
     """The variables along time, and its dimension. The file stays open unless the block fails."""
-    with undamaged("netCDF file"), uninterrupted():
+    with undamaged(_format(path)), uninterrupted():
         dataset = open_group(path, request)
         try:
             if "fdes_kind" in dataset.attrs and request.value_column is None:
@@ -145,7 +149,9 @@ def open_stored(path: Path, request: Request) -> Stored | None:
             }
         for each in [] if rows is None else [stored, *stored.companions.values()]:
             each.array, each.times = each.array.isel(time=rows), each.times[rows]
-        request.note(f"netCDF variable {quoted(array.name)}, time along {quoted(time)}")
+        request.note(
+            f"{_format(path).split()[0]} variable {quoted(array.name)}, time along {quoted(time)}"
+        )
         return stored
 
 
@@ -164,10 +170,10 @@ def stored_table(path: Path, request: Request) -> Table:
             if name in series
             else pa.array(texts(its), pa.string())
             for name, its in arrays.items()
-            if name in series or its.dtype.kind in "OSU"
+            if name in series or its.dtype.kind in "OSUT"
         }
         times.local |= any(its.attrs.get("clock") == "local" for its in arrays.values())
-        request.note(f"netCDF variables along {quoted(time)}")
+        request.note(f"{_format(path).split()[0]} variables along {quoted(time)}")
         return Table(
             list(columns.values()),
             np.arange(len(times.values)) + 1,
@@ -200,7 +206,7 @@ def _dates_along(dataset: xr.Dataset, dim: str) -> xr.DataArray | None:
     def spells_dates(name: str) -> bool:
         labels = dataset.variables[name]
         return (
-            labels.dtype.kind in "OSU"
+            labels.dtype.kind in "OSUT"
             and share(pa.array(texts(labels[:50]), pa.string()), DATE) > 0.5
         )
 
@@ -321,7 +327,7 @@ def _arranged(
 
 
 def _labels(dataset: xr.Dataset, array: xr.DataArray, dim: str) -> list[str]:
-    names = (v for v in dataset.variables.values() if v.dims == (dim,) and v.dtype.kind in "OSU")
+    names = (v for v in dataset.variables.values() if v.dims == (dim,) and v.dtype.kind in "OSUT")
     return texts(array[dim] if dim in array.coords else next(names, array[dim]))
 
 

@@ -34,6 +34,7 @@ _RESPELLINGS = (
 )
 _PACKED = r"^(?:18|19|20|21)\d\d(?:[01]\d(?:[0-3]\d(?:[0-2]\d[0-5]\d(?:\d\d|\d{5})?)?)?)?$"
 _EPOCHS = {"s": 1e0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_ORIGINS = {"excel": -25_569, "stata": -3_653, "sas": -3_653, "days": 0}  # In days since 1970.
 _SERIALS = (3_000, 80_000)  # 1908 to 2119; smaller numbers are counters.
 _UTC = r"(?i)^(?:z|utc|gmt)?(?:[-+]00:?(?:00)?)?$"
 
@@ -109,6 +110,14 @@ def _holds_number_dates(column: pa.Array) -> bool:
         > 0.5
     ):
         return share(column, r"^\d{6}$") < 0.5 or share(column, _PACKED) > 0.5
+    if (
+        share(column, r"^[3-9]\d{3}$") > 0.1
+        and matches(text := as_text(column[:99]), r"^\d{4,5}$").all()
+    ):
+        steps = np.abs(np.diff(pc.cast(text, pa.int64()).to_numpy()))
+        return (
+            len(steps) > 10 and np.mean(steps == 1) > 0.6 and np.mean(steps == 3) > 0.1
+        )  # Weekends.
     return share(column, cells.SERIAL) > 0.9 and not _counts(column)
 
 
@@ -221,12 +230,12 @@ class _Reader:
         return self.spelled(text)
 
     def _formatted(self, text: pa.Array, pattern: str) -> Times:
-        if pattern == "excel" or pattern in _EPOCHS:
+        if pattern in _ORIGINS or pattern in _EPOCHS:
             return self._counted(text, pattern)
         if "%" not in pattern:
             raise InputError(
-                f"date_format={pattern!r} must be a pattern such as '%d/%m/%Y', 'excel', "
-                "or the unit of an epoch: 's', 'ms', 'us' or 'ns'"
+                f"date_format={pattern!r} must be a pattern such as '%d/%m/%Y', 'excel', 'stata' "
+                "or 'sas' for counts of days, or a unit since 1970: 'days', 's', 'ms', 'us' or 'ns'"
             )
         if zoned := pattern.endswith("%z"):
             text = pc.replace_substring_regex(text, r" ?(?:Z|[-+]\d\d:?\d\d)$", "")
@@ -249,10 +258,16 @@ class _Reader:
         digits = pc.if_else(present, pc.replace_substring(text, ",", "."), "0")
         counts = pc.cast(digits, pa.float64()).to_numpy()
         size = np.median(np.abs(counts[present])) if present.any() else 0
-        if unit == "excel" or (unit is None and _SERIALS[0] < size < _SERIALS[1]):
-            seconds = (counts - 25_569) * 86_400
-            self.refuse(present & ((counts < 61) | (seconds > 5e9)))
-            self.request.note("times are spreadsheet serial numbers")
+        if unit in _ORIGINS or (unit is None and _SERIALS[0] < size < _SERIALS[1]):
+            unit = unit or self._origin(np.unique(np.floor(counts[present])))
+            seconds = (counts + _ORIGINS[unit]) * 86_400
+            self.refuse(present & (((counts < 61) & (unit == "excel")) | (np.abs(seconds) > 5e9)))
+            since = np.datetime64(_ORIGINS[unit], "D")
+            self.request.note(
+                "times are spreadsheet serial numbers"
+                if unit == "excel"
+                else f"times are days since {since}"
+            )
             nanos = np.round(seconds).astype(np.int64) * 10**9
         else:
             per_second = self._epoch_units(counts, present, unit)
@@ -260,6 +275,28 @@ class _Reader:
             with suppress(pa.ArrowInvalid):
                 nanos = pc.cast(digits, pa.int64()).to_numpy() * (1e9 / per_second).astype(np.int64)
         return Times(np.where(present, nanos.view("M8[ns]"), np.datetime64("NaT", "ns")), self.used)
+
+    def _origin(self, days: Array) -> str:
+        """Where a count of days starts. Only the right start keeps it off the weekends, or on the
+        ends of months, and out of the future."""
+        latest = pd.Timestamp.today() + pd.Timedelta(days=366)
+        dates = {
+            name: pd.to_datetime(np.clip(days, 0, _SERIALS[1]) + _ORIGINS[name], unit="D")
+            for name in ("excel", "stata", "days")
+        }
+        possible = [name for name, own in dates.items() if name == "excel" or own[-1] < latest]
+        fitting = [
+            name
+            for name in possible
+            if (dates[name].day_of_week < 5).mean() > 0.98
+            or (dates[name].is_month_end | dates[name].is_month_start).all()
+        ]
+        if len(fitting) != 1 and len(possible) > 1:
+            self.request.caution(
+                f"the days are counted as in a spreadsheet, and end on {dates['excel'][-1]:%F}; "
+                f"if they count from 1960 or 1970, give {option('date_format')} 'stata' or 'days'"
+            )
+        return fitting[0] if len(fitting) == 1 else "excel"
 
     def _epoch_units(self, counts: Array, present: Array, unit: str | None) -> Array:
         """Each count's units to a second. An exchange may change them in the middle of a file."""

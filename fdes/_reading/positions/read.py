@@ -203,7 +203,10 @@ def read_positions(
     line whose value has been converted, and so still bears the risk of an exchange rate.
     """
     names = None if prices is None else Names(prices.columns)
-    request = Request(**reading, missing=[], warning_code="positions")
+    flags = (
+        {name: f"--{flag}-{name}" for name in ("sheet", "decimal", "encoding")} if flag else None
+    )
+    request = Request(**reading, missing=[], warning_code="positions", flags=flags)
     if not isinstance(source, str | os.PathLike):
         frame = _as_frame(source, form).astype(object)
         cells = [frame.columns, *frame.where(frame.notna(), "").to_numpy()]
@@ -214,11 +217,8 @@ def read_positions(
     path = Path(source).expanduser()
     try:
         table = _interpret(read_grid(path, names, request), prices, form, request)
-    except InputError as error:  # On the command line, the plain options describe the prices.
-        cause = (
-            re.sub(rf"--({'|'.join(reading)})\)", rf"--{flag}-\1)", str(error)) if flag else error
-        )
-        raise InputError(f"cannot read {path}: {cause}") from None
+    except InputError as error:
+        raise InputError(f"cannot read {path}: {request.reworded(str(error))}") from None
     shorts = (table.filter(_AMOUNTS) < 0).any(axis=1).sum()
     note(f"Read {path}: {counted(len(table), 'position')}{f', {shorts:,} short' if shorts else ''}")
     note(f"  {'; '.join(request.notes)}")
