@@ -66,7 +66,11 @@ series_options = under(
 covariate_options = under(
     "Covariates and curves",
     click.option(
-        "--covariates", type=FILE, help="Covariates or curves, dated when they became known."
+        "--covariates",
+        type=FILE,
+        multiple=True,
+        callback=lambda _context, _option, paths: paths[0] if len(paths) == 1 else paths or None,
+        help="Covariates or a curve, dated when they became known; repeat for several files.",
     ),
     _names("--covariate-columns", "Columns of the covariate file to use."),
     click.option("--covariate-sheet", metavar="NAME", help="Sheet of the covariate file."),

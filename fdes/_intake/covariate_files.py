@@ -1,5 +1,6 @@
 """A command's file of covariates."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,9 @@ from fdes._intake.kinds import guess_holds, read_kinds
 from fdes._intake.quality import is_intraday
 from fdes._intake.sessions import MINUTE, point_positions
 from fdes._intake.tables import announce, overrides, split_names
-from fdes._reading.load import labelled, load_panel, read_table
+from fdes._reading.files import is_workbook, stem
+from fdes._reading.header_rows import distinct
+from fdes._reading.load import as_paths, labelled, load_panel, read_table
 from fdes._reading.panel import Panel, places_of
 from fdes._reading.request import Request, listing
 
@@ -125,20 +128,57 @@ def _read(
     return days["curve"].isel(asset=0, drop=True, missing_dims="ignore").dropna("time"), True
 
 
+def covariate_paths(reading: dict[str, Any]) -> list[Path]:
+    return as_paths(reading["covariates"]) if reading.get("covariates") else []
+
+
+def _fitting(path: Path, reading: dict[str, Any]) -> dict[str, Any]:
+    """Of the options for several files, those that this one has a use for."""
+    own = reading | {
+        "covariate_sheet": reading.get("covariate_sheet") if is_workbook(path) else None
+    }
+    if not any(map(reading.get, ("covariate_columns", "covariate_rows", "interpolate"))):
+        return own
+    with warnings.catch_warnings(action="ignore"):
+        table = read_table(path, sheet=own["covariate_sheet"], flags=_FLAGS)
+    texts = table.select_dtypes(exclude="number")
+    labels = {*map(str, texts.to_numpy().ravel())}
+    for option, known in (("covariate_columns", {*table, *labels}), ("covariate_rows", labels)):
+        names = split_names(reading.get(option)) or []
+        own[option] = [f'"{name}"' for name in names if name in known]
+    curve = own.get("covariates_as") == "curve" or not table.index.is_unique
+    own["interpolate"] = own.get("interpolate") and (curve or positions(list(table)) is not None)
+    return own
+
+
 def load_covariates(
     reading: dict[str, Any], assets: list[str], times: Any, closes_early: bool
-) -> Covariates | None:
-    """The file of `--covariates`, if any, for these series at these times.
+) -> dict[str, Covariates]:
+    """The files of `--covariates` by their stems, for these series at these times.
 
     A series that `closes_early` has returns that begin before the end of the day before.
     """
-    if not reading.get("covariates"):
-        if given := next((name for name in _OPTIONS if reading.get(name)), None):
-            raise InputError(f"--{given.replace('_', '-')} needs --covariates")
-        return None
+    paths = covariate_paths(reading)
+    if not paths and (given := next((name for name in _OPTIONS if reading.get(name)), None)):
+        raise InputError(f"--{given.replace('_', '-')} needs --covariates")
+    options = [reading] if len(paths) == 1 else [_fitting(path, reading) for path in paths]
+    for option in ("covariate_columns", "covariate_rows"):
+        used = {name for own in options for name in split_names(own.get(option)) or []}
+        if unused := [name for name in split_names(reading.get(option)) or [] if name not in used]:
+            raise InputError(f"no file has {listing(unused)}, of --{option.replace('_', '-')}")
+    names = distinct([stem(path.name) for path in paths], Request())
+    return {
+        name: _load(path, own, assets, times, closes_early)
+        for name, path, own in zip(names, paths, options, strict=True)
+    }
+
+
+def _load(
+    path: Path, reading: dict[str, Any], assets: list[str], times: Any, closes_early: bool
+) -> Covariates:
     dated = times.dtype.kind == "M"
     daily = dated and not is_intraday(times, np.zeros((len(times), 1)))
-    array, own_days = _read(Path(reading["covariates"]), assets, daily, reading)
+    array, own_days = _read(path, assets, daily, reading)
     table = Covariates(array, reading.get("covariate_dates") or "known")
     if table.dated == "for":
         note("  Each period gets the row of its own date, which must have been known before it.")

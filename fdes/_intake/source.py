@@ -43,7 +43,7 @@ class Source:
     load: Callable[[int, int], xr.DataArray]  # The numbers as they stand.
     part: Callable[[int, int], Panel] | None = None  # The same with any bars; None for days.
     curves: xr.DataArray | None = None  # Already known before each return.
-    covariates: Covariates | None = None
+    covariates: dict[str, Covariates] = field(default_factory=dict)  # By file.
     bars: Callable[[int, int], xr.Dataset] | None = None
     realized: xr.DataArray | None = None
     drop_splits: bool = False
@@ -52,7 +52,7 @@ class Source:
 
     @property
     def has_curves(self) -> bool:
-        outside = self.covariates is not None and "point" in self.covariates.values.dims
+        outside = any("point" in its.values.dims for its in self.covariates.values())
         return outside or self.curves is not None
 
     @property
@@ -75,8 +75,8 @@ class Source:
         alive = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
         return bool(seen.sum() > 0.99 * alive.sum())
 
-    def take(self, start: int, stop: int) -> tuple[xr.DataArray, xr.DataArray | None]:
-        """`y` and `X` of the series from `start` up to `stop`, in memory."""
+    def take(self, start: int, stop: int) -> tuple[xr.DataArray, Any]:
+        """`y` and `X` of the series from `start` up to `stop`. Several files give a dict."""
         values = self.load(start, stop)
         y = values if "return_kind" in values.attrs else to_changes(values, self.holds)
         y = self._reviewed(y, values).assign_attrs(
@@ -84,12 +84,15 @@ class Source:
         )
         if self.first_rules:
             y.attrs["reading_rules"] = "first"
-        if self.covariates is None:
+        if not self.covariates:
             return y, None if self.curves is None else self.curves.isel(asset=slice(start, stop))
-        X = self.covariates.beside(values.notnull())
-        if start == 0:
-            self.covariates.report_holes(X, y)
-        return y, X
+        X = {name: its.beside(values.notnull()) for name, its in self.covariates.items()}
+        for name, its in self.covariates.items() if start == 0 else ():
+            its.report_holes(X[name], y)
+        if len(X) > 1:
+            return y, X
+        name, only = X.popitem()
+        return y, only.rename(name) if "point" in only.dims else only
 
     def _reviewed(self, y: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
         names, times = y["asset"].to_numpy().tolist(), y["time"].to_numpy()
