@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdes._batch.stream import Progress, spans, stream
+from fdes._batch.stream import Progress, return_free_memory, spans, stream
 from fdes._batch.threads import Threads
 from fdes._evaluation.backtest import Backtester, rows_to_keep, screen
 from fdes._evaluation.compare import CONFIDENCE, common_labels, conclude_comparison, rank_models
@@ -61,6 +61,18 @@ def _compact(result: xr.Dataset) -> xr.Dataset:
     return result.assign({n: result[n].copy(data=shared(result[n].values)) for n in texts})
 
 
+def _joined(results: list[xr.Dataset]) -> xr.Dataset:
+    """One result from those of the chunks, which give up a kept record as it is copied."""
+    record = {}
+    for name in (name for name in REQUIRED if name in results[0]):
+        record[name] = xr.Variable.concat([one.variables[name] for one in results], "asset")
+        for one in results:
+            del one[name]
+        return_free_memory()
+    same: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
+    return xr.concat(results, "asset", join="exact", **same).assign(record)
+
+
 @dataclass(frozen=True)
 class Judge:
     """Reads stored forecasts in this thread, and has the pool judge them."""
@@ -88,10 +100,7 @@ class Judge:
             for start, result, _ in stream(work, take, chunks, self.pool):
                 results[start] = _compact(result)
                 advance(result.sizes["asset"])
-        ordered = [results.pop(start) for start, _ in chunks]
-        return xr.concat(
-            ordered, "asset", data_vars="minimal", coords="minimal", compat="override", join="exact"
-        )
+        return _joined([results.pop(start) for start, _ in chunks])
 
     def backtest(
         self, tester: Backtester, name: str, forecasts: xr.Dataset, keep_record: bool

@@ -32,7 +32,7 @@ def spans(n_series: int, length: int, size: int | None = None) -> list[Span]:
     return found
 
 
-def _return_free_memory() -> None:
+def return_free_memory() -> None:
     """glibc keeps what each thread has freed, and over a long run that adds up to 100 MB."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
@@ -55,7 +55,7 @@ def stream(
         while len(running) > most:
             for future in pool.wait(running):
                 yield running.pop(future), pool.result(future), False
-                _return_free_memory()
+                return_free_memory()
 
     for start, stop in chunks:
         chunk = take(start, stop)

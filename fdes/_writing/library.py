@@ -10,6 +10,8 @@ import xarray as xr
 
 from fdes._types import FilePath
 
+_CACHED_BYTES = 2**23
+
 
 @cache
 def netcdf_lock() -> Any:
@@ -48,8 +50,18 @@ def open_file(path: FilePath, mode: Literal["r", "w"] = "r") -> Any:
     return netCDF4.Dataset("mapped.nc", memory=content)
 
 
+def _open_sparingly(path: str, mode: Literal["r"]) -> Any:
+    """Results are read once, series by series. The library would keep 64 MB of each variable."""
+    file = open_file(path, mode)
+    for variable in file.variables.values():
+        blocks = variable.chunking()
+        if isinstance(blocks, list) and not variable.filters()["zlib"]:
+            variable.set_var_chunk_cache(_CACHED_BYTES)
+    return file
+
+
 def open_store(path: FilePath) -> Any:
     """A file for ``xarray.open_dataset``, which reopens it if it is read after being closed."""
     manager: Any = xr.backends.CachingFileManager
-    file = manager(open_file, str(Path(path).absolute()), mode="r")
+    file = manager(_open_sparingly, str(Path(path).absolute()), mode="r")
     return xr.backends.NetCDF4DataStore(file, lock=netcdf_lock())
