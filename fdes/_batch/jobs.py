@@ -154,7 +154,9 @@ class Estimate(ModelJob):
             if telling and name not in result and not own & set(result.dims):
                 extra[str(name)] = array
         for more in found:
-            result = result.assign(more.data_vars).assign_attrs(more.attrs)
+            result = (
+                result.assign(more.data_vars).assign_coords(more.coords).assign_attrs(more.attrs)
+            )
         return result.assign(extra)
 
     def failures(self, result: xr.Dataset) -> Array:

@@ -87,7 +87,12 @@ class Earlier:
                 "write to another file with --output"
             )
         if lost and not reading.get("columns"):
-            warn(f"the data lack {listing(lost, 5)}, which {output} will lack too", DataWarning)
+            warn(
+                f"the data lack {listing(lost, 5)}, which {output} will lack too",
+                DataWarning,
+                code="dropped_series",
+                series=lost,
+            )
         return source
 
     def job(self, needs_next: bool) -> Forecast:

@@ -10,17 +10,24 @@ import xarray as xr
 
 from fdes import semimetrics
 from fdes._errors import InputError, check_count
-from fdes._intake.returns import lag_labels, windows
+from fdes._evaluation.trait_test import TraitTest
+from fdes._intake.returns import windows
+from fdes._models.covariates import curves_size
 from fdes._models.historical import Historical
+from fdes._models.kernel.distances import Ruler
 from fdes._models.scale.path.volatility import PathVolatility
 from fdes._models.scale.recursion import GJR
+from fdes._models.traits.catalogue import covariates_of
+from fdes._models.traits.features import Candidates
 from fdes._numerics.shifts import principal, shift_test
 from fdes._panel.inputs import Panel, bind, unpack
+from fdes._panel.layout import Layout
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import compute
 from fdes._panel.running import warn_of
 from fdes._panel.schema import VARIABLES, Schema, Variable, standard
 from fdes._panel.series import Series, Task
+from fdes._settings import show
 from fdes._status import Failure, Status
 from fdes._types import Array
 from fdes._writing.metadata import stamp
@@ -36,6 +43,7 @@ _SCHEMA = standard("n_observations") | Schema(
     {
         "p_value": Variable((), "p-value of no effect on the tail"),
         "statistic": Variable((), "n times the share of the tail's variance that is explained"),
+        "trait": Variable((), "what in the covariates moves the tail", None, object),
         "status": replace(VARIABLES["status"], dims=()),
     }
 )
@@ -61,6 +69,9 @@ def _plain_filter(series: Series, task: Task) -> tuple[Array, Array]:
 
 
 def _leading(curves: Array, grid: Array, semimetric: Any, loss: Array) -> Array:
+    if semimetrics._is_distance(semimetric):
+        return principal(Ruler.of(semimetric, curves, grid).to_landmarks(curves), _LEADING)
+    semimetric = semimetric or semimetrics.PCA(min(_LEADING, len(grid)))
     # A semimetric that learned from these very losses would find an effect in noise.
     matrix = semimetrics._learn(semimetric, curves, grid, np.roll(loss, len(loss) // 2))
     return principal(curves @ matrix, getattr(semimetric, "n_components", _LEADING))
@@ -73,43 +84,74 @@ def _standard(columns: Array) -> Array:
     return (columns - columns.mean(axis=0)) * (moving / np.where(moving, spread, 1))
 
 
-def _test(series: Series, task: Task, semimetric: Any, grid: Array) -> dict[str, Any]:
+def _signals(columns: Array) -> Array:
+    return principal(_standard(columns).clip(-_FURTHEST, _FURTHEST), _MOST_COORDINATES)
+
+
+def _by_coordinates(
+    outcome: Array, z: Array, X: Array, columns: Layout, semimetric: Any, controls: Array, gap: int
+) -> dict[str, Any]:
+    """One joint test of the coordinates that a semimetric gives, and of any scalars."""
+    curves = [_leading(X[:, own], block.grid, semimetric, z) for own, block in columns.placed()]
+    if not (signals := _signals(np.hstack([*curves, X[:, columns.n_points :]]))).size:
+        raise Failure(Status.COLLINEAR)
+    statistic, p = shift_test(outcome, signals, controls, gap)
+    words = "the recent path" if gap > 1 else f"the coordinates of {show(semimetric)}"
+    return {"p_value": p, "statistic": statistic, "trait": words if p < LEVEL else ""}
+
+
+def _by_traits(
+    outcome: Array, series: Series, rows: Array, layout: Layout, scale: Array, controls: Array
+) -> dict[str, Any]:
+    covariates = covariates_of(layout)
+
+    def leading(number: int) -> Array | None:
+        if (block := covariates[number].block) is None:
+            return None
+        curves = series.X[rows, covariates[number].columns]
+        return (
+            found if (found := _signals(_leading(curves, block.grid, None, outcome))).size else None
+        )
+
+    candidates = Candidates.learn(covariates, series.X, np.log(scale), rows)
+    if (found := TraitTest(candidates, outcome, leading).of_all(controls, LEVEL)) is None:
+        raise Failure(Status.COLLINEAR)
+    (p, statistic, words, _), each = found
+    return {"p_value": p, "statistic": statistic, "trait": words, "covariate_p_value": each}
+
+
+def _test(series: Series, task: Task, semimetric: Any, lags: int) -> dict[str, Any]:
+    """Of X, or else of the last `lags` standardised values."""
     if len(series.loss) < FEWEST:
         raise Failure(Status.TOO_SHORT)
     if not np.ptp(series.loss):
         raise Failure(Status.CONSTANT)
-    outside, points = task.layout.width > 0, len(grid)
-    scale, features = _own_past(series, task) if outside else _plain_filter(series, task)
+    scale, features = _plain_filter(series, task) if lags else _own_past(series, task)
     z = (series.loss - series.loss.mean()) / scale
-    X = series.X[:-1] if outside else windows(z, points, task.sign)[:-1]
-    rows = np.isfinite(z + X.sum(axis=1))
-    if rows.sum() < max(FEWEST, 0 if outside else 4 * points):
+    X = windows(z, lags, task.sign)[:-1] if lags else series.X[:-1]
+    rows = np.flatnonzero(np.isfinite(z + X.sum(axis=1)))
+    if len(rows) < max(FEWEST, 4 * lags):
         raise Failure(Status.TOO_SHORT)
-    z, X = z[rows], X[rows]
-    threshold, cap = np.quantile(z, _TAIL)
-    if cap - threshold < 1e-9:
+    threshold, cap = np.quantile(z := z[rows], _TAIL)
+    if not cap > threshold + 1e-9 * z.std():
         raise Failure(Status.TIED_THRESHOLD)
-    curve = [_leading(X[:, :points], grid, semimetric, z)] if points else []
-    columns = _standard(np.hstack([*curve, X[:, points:]])).clip(-_FURTHEST, _FURTHEST)
-    if not columns.any():
-        raise Failure(Status.COLLINEAR)
-    statistic, p = shift_test(
-        z.clip(threshold, cap),
-        principal(columns, _MOST_COORDINATES),
-        principal(_standard(features.T[rows])),
-        1 if outside else points + 1,
-    )
-    return {"p_value": p, "statistic": statistic, "n_observations": len(z), "status": Status.OK}
+    outcome, controls = z.clip(threshold, cap), principal(_standard(features.T[rows]))
+    if semimetric is None:
+        found = _by_traits(outcome, series, rows, task.layout, scale, controls)
+    else:
+        columns = task.layout.with_history(lags)
+        found = _by_coordinates(outcome, z, X[rows], columns, semimetric, controls, lags + 1)
+    return found | {"n_observations": len(z), "status": Status.OK}
 
 
 def _test_series(
-    task: Task, semimetric: Any, grid: Array, arrays: Mapping[str, Array]
+    task: Task, schema: Schema, semimetric: Any, lags: int, arrays: Mapping[str, Array]
 ) -> dict[str, Any]:
     series, _ = unpack(arrays, task)
     try:
-        return _test(series, task, semimetric, grid)
+        return _test(series, task, semimetric, lags)
     except Failure as failure:
-        blank = _SCHEMA.blank(task.alpha)
+        blank = {name: values[()] for name, values in schema.blank(task.alpha).items()}
         return blank | {"n_observations": len(series.loss), "status": failure.status}
 
 
@@ -126,21 +168,21 @@ def run_test(panel: Panel, task: Task, semimetric: Any, lags: int | None) -> xr.
     """Each series' own test, on inputs that are bound already."""
     layout = task.layout
     task = replace(task, horizon=1, inference=False, pooled=False)
-    usual: semimetrics.Semimetric
-    if not layout.width:
-        lags = lags or _LAGS
-        grid, usual = lag_labels(lags).astype(float), semimetrics.Path(min(2, lags))
-    else:
-        grid = np.empty(0) if layout.all_named else layout.point_labels
-        usual = semimetrics.PCA(max(min(_LEADING, len(grid)), 1))
+    lags, schema = 0 if layout.width else lags or _LAGS, _SCHEMA
+    if lags and semimetric is None:
+        semimetric = semimetrics.Path(min(2, lags))
     if semimetric is not None:
-        semimetrics._check(semimetric)
-        if not len(grid):
+        semimetrics._check(semimetric, distances=True)
+        if (columns := layout.with_history(lags)).all_named:
             raise InputError(f"a semimetric needs a curve, and X holds the scalars {layout.names}")
-        semimetrics._size(semimetric, grid)
-    function = partial(_test_series, task, semimetric or usual, grid)
+        curves_size(semimetric, columns)
+    elif len(covariates := covariates_of(layout)) > 1:
+        about = Variable(("covariate",), "p-value of no effect beyond the clearer covariates")
+        names = np.array([one.name for one in covariates], object)
+        schema |= Schema({"covariate_p_value": about}, {"covariate": names})
+    function = partial(_test_series, task, schema, semimetric, lags)
     inputs = {name: array for name, array in panel.arrays.items() if name in ("y", "X")}
-    result = compute(function, inputs, _SCHEMA, panel, task).drop_vars("alpha")
+    result = compute(function, inputs, schema, panel, task).drop_vars("alpha").set_coords("trait")
     result = result.assign_coords(as_of(panel.y, panel.dim))
     tested = "covariates" if layout.width else "history"
     return stamp(result, "curve_test", tail=task.tail, tested=tested, **origin(panel.y))
@@ -157,20 +199,22 @@ def curve_test(
 ) -> xr.Dataset:
     """Test whether `X` moves the tail of the loss, beyond what the series' own past tells.
 
-    The losses are divided by the path scale, and the largest tenth are regressed on the curve's
-    leading coordinates and on any scalars. The fit is compared with those of the same curves
-    shifted in time, so that two series which both wander are not taken for related. Without `X`,
-    the curve is the series' own history, and the scale is a GJR filter.
+    The losses are divided by the path scale, and the largest tenth are regressed on each trait
+    of each covariate: its level, components, stretches, changes and bends. Each fit is compared
+    with those of the same trait shifted in time, so that two series which both wander are not
+    taken for related, and the p-value allows for the search. Without `X`, the curve is the
+    series' own history, and the scale is a GJR filter.
 
     Parameters
     ----------
     y, X, tail, dim : as in a model's ``fit``.
-    semimetric : the curve's coordinates; ``PCA(3)`` by default, and ``Path(2)`` for the history.
+    semimetric : test these coordinates of the curve, and seek no trait; ``Path(2)`` for a history.
     lags : the length of the history, where `X` is omitted; 30 by default.
 
-    Returns each series' `p_value`, `statistic` and `status`. In a panel read `p_adjusted`: of the
-    series below 0.05, one in twenty is expected to be there by chance. A series with fewer than
-    200 usable observations is not tested.
+    Returns each series' `p_value`, `statistic` and `status`, and in `trait` the words for what
+    was found. With several covariates, `covariate_p_value` tells which matter.
+    In a panel read `p_adjusted`: of the series below 0.05, one in twenty is expected to be there
+    by chance. A series with fewer than 200 usable observations is not tested.
 
     >>> r = fdes.returns(fdes.datasets.load("oil"))
     >>> noise = np.random.default_rng(0).normal(size=(r.sizes["time"], 12)).cumsum(axis=0)
@@ -191,5 +235,5 @@ def curve_test(
     about = Variable((), "p-value adjusted for the number of series (false discovery rate)")
     result["p_adjusted"] = p.dims, values, about.attrs("1")
     warn_of(result.status, "tests")
-    names = ["p_value", "p_adjusted", "statistic", "n_observations", "status", "as_of"]
+    names = ["p_value", "p_adjusted", "statistic", "n_observations", "status", "covariate_p_value"]
     return result[[name for name in names if name in result]]

@@ -1,6 +1,6 @@
 """Outside covariates as people have them, made into the `X` of a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,8 @@ import xarray as xr
 
 from fdes._errors import InputError, check_choice, note
 from fdes._intake.calendars import spacing
-from fdes._intake.fdata import grid_points
-from fdes._intake.grids import positions
+from fdes._intake.fdata import grid_points, named_curves
+from fdes._intake.grids import axis_of, positions
 from fdes._intake.holes import CHECKED, fill_holes, warn_of_holes
 from fdes._intake.labels import as_labelled, as_series, check_finite, check_times
 from fdes._intake.returns import FROM_LEVELS
@@ -85,13 +85,23 @@ def as_columns(
             )
         names = np.array([show_label(label) for label in labels], object)
         return array.rename({along: "covariate"}).assign_coords(covariate=names)
+    axis = dict(array[along].attrs) | axis_of(labels)
+    if along not in (_COLUMN, "point", "asset"):
+        axis.setdefault("long_name", str(along))
     if grid is None:
         grid = np.arange(len(labels))
     elif grid.dtype.kind == "m" and labels.dtype.kind != "m":
         grid = grid / np.timedelta64(1, "m")  # Minutes, as the points of intraday curves are.
-    curves = array.rename({along: "point"}).assign_coords(point=grid).sortby("point")
+        axis["units"] = "minutes"
+    curves = (
+        array.rename({along: "point"}).assign_coords(point=("point", grid, axis)).sortby("point")
+    )
+    if not (seen := curves.notnull().any(curves.dims[:-1])).all() and seen.sum() > 1:
+        note(f"  Left out {int((~seen).sum())} of the curve's points, which never have a value.")
+        curves = curves.isel(point=seen.to_numpy())
     first, last = (show_label(labels[i]) for i in (grid.argmin(), grid.argmax()))
-    note(f"  Each row is a curve of {len(grid)} points, from {first} to {last} (--covariates-as).")
+    count = curves.sizes["point"]
+    note(f"  Each row is a curve of {count} points, from {first} to {last} (--covariates-as).")
     if interpolate:
         values, count = fill_holes(curves.to_numpy(), grid_points(curves["point"].values))
         note(f"  Interpolated the holes in {count:,} curves.")
@@ -157,6 +167,17 @@ def _observed(y: xr.DataArray) -> xr.DataArray:
     return observed | (begun.shift(time=-1, fill_value=False) & ~begun)
 
 
+def side_by_side(arrays: Mapping[Any, xr.DataArray]) -> xr.Dataset:
+    """One Dataset, in which no curve is put on another's grid and no table gains its columns."""
+    parts = {}
+    for name, array in arrays.items():
+        for along in {"point", "covariate"} & set(array.dims):
+            if sum(along in other.dims for other in arrays.values()) > 1:
+                array = array.rename({along: f"{name}_{along}"})
+        parts[name] = array
+    return xr.Dataset(parts)
+
+
 def covariates(
     values: Any,
     y: Any,
@@ -172,8 +193,8 @@ def covariates(
     Parameters
     ----------
     values : scalars or curves by date, as pandas, xarray or scikit-fda. In a long DataFrame, a
-        column that names the series of `y` gives each its own rows. Each variable of a Dataset is
-        treated alone.
+        column that names the series of `y` gives each its own rows. Each variable of a Dataset or
+        a dict is treated alone, and each of several curves keeps its own grid.
     y : the returns or losses. Lazy ones are computed, to find their gaps.
     dated : "known" if a row is dated by when it became known, as a close is. Each period then gets
         the last values known when it began. "for" if a row is dated by the period that it is for
@@ -213,8 +234,9 @@ def covariates(
         table = Covariates(array.transpose("time", ...), dated)
         X = table.beside(observed).isel(time=slice(observed.sizes["time"] - y.sizes["time"], None))
         table.report_holes(X, y)
-        return X.rename(time=dim).rename(None if own else array.name)
+        return X.rename(time=dim).rename(None if "covariate" in X.dims else array.name)
 
-    if isinstance(values, xr.Dataset):
-        return xr.Dataset({name: prepare(array, False) for name, array in values.items()})
+    if isinstance(values := named_curves(values), Mapping):
+        alone = not isinstance(values, xr.Dataset)
+        return side_by_side({name: prepare(one, alone) for name, one in values.items()})
     return prepare(values, True)

@@ -8,23 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdes._reading.tenors import FEWEST_NAMED, tenors
 from fdes._types import Array
 
-_YEARS = {
-    unit: length
-    for units, length in {
-        "d day days": 1 / 365,
-        "w wk wks week weeks": 7 / 365,
-        "m mo mos mth mths month months monat monate mois": 1 / 12,
-        "y yr yrs year years j jahr jahre an ans": 1.0,
-    }.items()
-    for unit in units.split()
-}
 _NUMBER = r"(\d{1,9}(?:[.,]\d+)?)"
-_UNIT = "(" + "|".join(sorted(_YEARS, key=len, reverse=True)) + ")"
 _CLOCK = r"\D*(\d\d?):([0-5]\d)(?::([0-5]\d))?"
 _FEWEST_NUMBERED = 10  # Fewer, such as x1, x2 and x3, are variables.
-_FEWEST_TENORS, _FEWEST_NAMED_TENORS = 3, 5  # vol_1d, vol_1w and vol_1m are variables too.
 
 
 def _match_all(pattern: str, texts: Sequence[str]) -> list[tuple[str, ...]] | None:
@@ -58,28 +47,10 @@ def _numbered(texts: Sequence[str], fewest: int) -> Array | None:
     """h00, h01, ...: one name and a count."""
     parts = _match_all(rf"(\D+){_NUMBER}", texts)
     if parts and any(_number(number) % 1 for _, number in parts):  # X0.25 counts no variables.
-        fewest = min(fewest, _FEWEST_NAMED_TENORS)
+        fewest = min(fewest, FEWEST_NAMED)
     if not parts or len(parts) < fewest or len({name for name, _ in parts}) > 1:
         return None
     return np.array([_number(number) for _, number in parts])
-
-
-def tenors(texts: Sequence[str], forced: bool = False) -> Array | None:
-    """Years, for labels such as 3M, 10 Yr, y10, US10Y or DGS10 beside DGS3MO."""
-    texts = [re.sub(r"\b(o/?n|overnight)$", "1d", text.lower()) for text in texts]
-    parts = _match_all(rf"(\D*?){_NUMBER}[ _-]?{_UNIT}?((?:[^a-z\d]\D*)?)", texts)
-    if parts and not any(unit for _, _, unit, _ in parts):
-        parts = None
-    if not parts and (ahead := _match_all(rf"((?:\D*[^a-z\d])?){_UNIT}_?{_NUMBER}", texts)):
-        parts = [(name, number, unit, "") for name, unit, number in ahead]
-        counts = np.sort([_number(number) for _, _, number in ahead])
-        if len({unit for _, unit, _ in ahead}) == 1 and (np.diff(counts) == 1).all():
-            return None  # y1, y2 and y3 count something.
-    if not parts or len(names := {(before, after) for before, _, _, after in parts}) > 1:
-        return None
-    if not forced and len(parts) < (_FEWEST_NAMED_TENORS if any(*names) else _FEWEST_TENORS):
-        return None
-    return np.array([_number(number) * _YEARS[unit or "y"] for _, number, unit, _ in parts])
 
 
 def positions(labels: Sequence[Any] | Array, forced: bool = False) -> Array | None:
@@ -105,7 +76,11 @@ def with_positions(array: xr.DataArray, along: Hashable) -> xr.DataArray:
     if along == "covariate" or along not in array.indexes or array[along].dtype.kind not in "OU":
         return array
     grid = positions(array[along].values)
-    return array if grid is None else array.assign_coords({along: grid})
+    return (
+        array
+        if grid is None
+        else array.assign_coords({along: (along, grid, axis_of(array[along].values))})
+    )
 
 
 def trapezoid_weights(grid: Array) -> Array:
@@ -114,3 +89,20 @@ def trapezoid_weights(grid: Array) -> Array:
         return np.ones(1)
     edges = np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
     return np.diff(edges)
+
+
+def axis_of(labels: Array) -> dict[str, str]:
+    """What the `positions` of these labels measure, as attributes; nothing if they do not say."""
+    texts = [str(label).strip() for label in labels]
+    if labels.dtype.kind not in "OU" or _numbers(texts) is not None:
+        return {}
+    if _clock_times(texts) is not None:
+        return {"long_name": "time of day"}
+    if _numbered(texts, _FEWEST_NUMBERED) is None and tenors(texts, True) is not None:
+        return {"long_name": "maturity", "units": "years"}
+    stem = re.sub(r"[\W\d_]+$", "", texts[0])
+    return (
+        {"long_name": "hour" if stem.lower() == "h" else stem}
+        if len(stem) > 2 or stem.lower() == "h"
+        else {}
+    )

@@ -144,8 +144,8 @@ class CovariateModel(Model):
         columns, sample = self._columns(replace(task, context=())), self._sample(series, task)
         latest = Queries(np.array([len(series.loss)]), X=series.latest_X[None])
         today = self._rows(series, task, latest)[0, : columns.width]
-        matrix = self._curve_map(params, task) if self._curve_size(task) else None
-        return directions_of(columns, sample.x[:, : columns.width], today, matrix)
+        matrix = self._curve_map(params, task) if (size := self._curve_size(task)) else None
+        return directions_of(columns, sample.x[:, : columns.width], today, matrix, size)
 
 
 def projection_schema(columns: Layout, size: int) -> Schema:

@@ -16,13 +16,15 @@ from fdes._settings import is_built_in, with_former_defaults
 def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) -> Filtered:
     """The best model that fdes has: a functional kernel behind the path scale.
 
-    `PathVolatility` sets the scale from the past curves, and from `bars`, `realized` and X where
-    they are given. The kernel then shapes the tail of the standardised loss, from the days with a
-    similar volatility and a similar path over the last 30 (or a similar curve in X). It takes half
-    the sample as neighbours and smooths by a rule of thumb. These are fixed because a tail has too
-    few observations to choose them reliably.
+    `PathVolatility` sets the scale from the past curves, and from `bars` and `realized` where they
+    are given. X moves that scale, and the mean, through whichever of its traits earn a weight.
+    The kernel then shapes the tail of the standardised loss, from the days with a similar
+    volatility and a similar path over the last 30. It takes half the sample as neighbours and
+    smooths by a rule of thumb. These are fixed because a tail has too few observations to choose
+    them reliably.
 
-    `settings` replace those of the `FunctionalKernel`.
+    `settings` replace those of the `FunctionalKernel`. With a `semimetric` or a `bandwidth`, the
+    kernel and the scale read a curve in X by its coordinates, and no traits are sought.
 
     >>> bars = fdes.read_bars(fdes.datasets.path("bars"))
     >>> fdes.default_model(bars=bars).fit(fdes.returns(bars["close"])).predict().ES.shape
@@ -35,9 +37,11 @@ def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) ->
         "lags": 30,
     }
     kernel = FunctionalKernel(**defaults | settings)
+    # A semimetric or a radius of the user's is meant for the curve in X, so the kernel reads that.
+    traits = kernel.semimetric == "auto" and kernel.bandwidth is None
     one = isinstance(kernel.semimetric, semimetrics.Semimetric)
-    scale = PathVolatility(bars, realized, semimetric=settings.get("semimetric") if one else None)
-    return Filtered(kernel, scale, mean=True, volatility_covariate=True)
+    scale = PathVolatility(bars, realized, not traits, kernel.semimetric if one else None)
+    return Filtered(kernel, scale, mean=True, volatility_covariate=True, traits=traits)
 
 
 def default_kernel(model: Any) -> FunctionalKernel | None:
@@ -65,6 +69,7 @@ def as_released(model: Any) -> Iterator[Model]:
     yield with_former_defaults(model)
     if (kernel := default_kernel(model)) is None:
         return
+    yield replace(model, volatility=replace(model.volatility, covariates=True), traits=False)
     if kernel.semimetric == "auto":
         kernel = replace(kernel, semimetric=semimetrics.Path(1 if kernel.lags == 1 else 2, 0.9))
     if kernel.response_bandwidth == "rule":

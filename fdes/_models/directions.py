@@ -36,13 +36,15 @@ def _principal_shapes(spread: Array, matrix: Array, count: int) -> tuple[Array, 
     return to_scores * signs, shapes * signs[:, None]
 
 
-def directions_of(columns: Layout, x: Array, today: Array, matrix: Array | None) -> Axes:
+def directions_of(
+    columns: Layout, x: Array, today: Array, matrix: Array | None, coordinates: int
+) -> Axes:
     """From complete training rows, today's row, and the curves' map to coordinates if any."""
     center, steps = x.mean(axis=0), np.eye(columns.width)
     directions = scoring = steps
     if matrix is not None:
         moves, scores = [], []
-        counts = _shape_counts(columns, matrix.shape[1])
+        counts = _shape_counts(columns, coordinates)
         for (own, _), count in zip(columns.placed(), counts, strict=True):
             to_scores, shapes = _principal_shapes(covariance(x[:, own]), matrix[own], count)
             moves.append(shapes @ steps[own])

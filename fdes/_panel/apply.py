@@ -40,7 +40,7 @@ def _run_block(
             )
             values = function(dict(zip(input_dims, arrays, strict=True)))
             for name, result in results.items():
-                result[index] = values[name]
+                result[(*index, ...)] = values[name]
     return results
 
 

@@ -145,6 +145,7 @@ class Fit:
                     "X has no row after the last observation, so its mean stands in; pass the "
                     "next period's covariates to predict(X)",
                     DataWarning,
+                    code="no_next_covariates",
                 )
         return None if X is None else Scenarios.read(X, self._layout, self._panel)
 
@@ -296,14 +297,15 @@ class Fit:
         Parameters
         ----------
         points : how many scenarios along each direction.
-        directions : which, by name: "PC1", "PC2", ... for a curve, or a scalar's own name.
+        directions : which, by name: "PC1", "PC2", ... for a curve, or a scalar's own name. The
+            default model also has "trait", along which a curve moves risk most.
         surface : move along two directions at once.
         span : the quantiles of the data between which to move; 5% to 95% by default, and the
             quartiles for ProductKernel.
 
         The coordinate `position` is the quantile and `score` the distance from the mean; `today`
-        is the position of the latest covariates. The result is a DataArray, or a Dataset when
-        scalars stand beside a curve.
+        is the position of the latest covariates, and `trait` names what the default model found.
+        The result is a DataArray, or a Dataset when there are scalars beside a curve, or several.
 
         >>> r = fdes.returns(fdes.datasets.load("oil"))
         >>> fit = fdes.FunctionalKernel(neighbors=500, response_bandwidth=0).fit(r)
@@ -330,12 +332,16 @@ class Fit:
                 "step": (("direction", COLUMN), float),
                 "score": (("direction", "position"), float),
                 "today": (("direction",), float),
+                "trait": ((), object),
             },
             {COLUMN: self._layout.width, "direction": len(chosen), "position": points},
         )
         names = np.array(self._model._axis_names(self._task), object)[chosen]
         axes = axes.drop_vars("as_of", errors="ignore")  # Scenarios may go to another fit.
         labelled = self._label(lay_out(axes, names, positions, surface))
+        if self._task.layout.width and (scale := self._model._tags.scale) and scale.selects_traits:
+            labelled.coords["trait"] = axes["trait"].variable.copy(deep=False)
+            labelled["trait"].attrs["long_name"] = "what in the covariates moves risk"
         return labelled if len(labelled) > 1 else labelled[next(iter(labelled))]
 
     def bootstrap(

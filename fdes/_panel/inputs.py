@@ -17,7 +17,7 @@ from fdes._intake.look_ahead import warn_of_look_ahead
 from fdes._intake.response import review
 from fdes._labels import show_label
 from fdes._panel.layout import Block, Layout
-from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, Series, Task
+from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, POOL_TRAITS, Series, Task
 from fdes._panel.tags import Levels, Tags
 from fdes._settings import Supplied, rewrite
 from fdes._types import Array
@@ -102,6 +102,7 @@ def unpack(arrays: Mapping[str, Array], task: Task) -> tuple[Series, Array]:
         "days": None if task.days is None else task.days[positions],
         "moves": arrays[POOL_MOVES][positions] if POOL_MOVES in arrays else None,
         "shared": arrays.get(POOL_COEFFICIENTS),
+        "shared_traits": arrays.get(POOL_TRAITS),
     }
     loss = task.sign * arrays["y"][positions]
     return Series.of(loss, X, supplied, task.horizon, **more), positions
@@ -216,6 +217,7 @@ def _warn_of_shared_points(array: xr.DataArray, name: str, y: xr.DataArray, dim:
                 f"the value of {name} at that {along} alone, as one scalar. To give every series "
                 f"the whole curve, rename it in X: X.rename({along}='{along}_of_X').",
                 DataWarning,
+                code="shared_dimension",
             )
 
 
@@ -309,6 +311,7 @@ def _warn_of_other_dates(supplied: list[xr.DataArray], y: xr.DataArray, dim: str
                 f"{_SUPPLIED} (bars, or a volatility) has only {shared:,} of the {len(times):,} "
                 "dates of y, and tells nothing of the others",
                 DataWarning,
+                code="few_measures",
             )
 
 

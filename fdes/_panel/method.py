@@ -97,9 +97,9 @@ class Method(Settings, ABC):
         return ""
 
 
-def padded(estimates: Estimates, usable: Array, status: Status, n_levels: int) -> Estimates:
+def padded(estimates: Estimates, usable: Array, status: Status | Array, n_levels: int) -> Estimates:
     """Estimates for the `usable` queries, padded to all queries with NaN and a status."""
-    whole = {"status": np.full((len(usable), n_levels), status, np.int8)}
+    whole = {"status": np.full((len(usable), n_levels), np.reshape(status, (-1, 1)), np.int8)}
     whole["status"][usable] = estimates.get("status", Status.OK)
     for name, values in estimates.items():
         if name != "status":

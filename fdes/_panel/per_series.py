@@ -73,20 +73,24 @@ def predict_series(
 
 def grid_series(
     model: Method, task: Task, chosen: list[int], positions: Array, arrays: Mapping[str, Array]
-) -> Estimates:
+) -> Params:
     """The centre, and the scores at `positions` and the direction of each `chosen` axis."""
     try:
         params, series = fitted(arrays, task)
         axes = model._axes(params, series, task)
     except Failure:
-        return dict.fromkeys(("center", "step", "score", "today"), np.array(np.nan))
+        return dict.fromkeys(("center", "step", "score", "today"), np.nan) | {"trait": ""}
     today = np.nan * axes.scores[0] if axes.seen is None else axes.seen.today
     rank = np.where(np.isnan(today), np.nan, (axes.scores <= today).mean(axis=0))
+    scores = np.quantile(own := axes.scores[:, chosen], positions, axis=0)
+    # A rare event is the same at all those quantiles, so it goes from its least to its most.
+    ends = np.linspace(own.min(axis=0), own.max(axis=0), len(positions))
     return {
+        "trait": axes.trait,
         "today": rank[chosen],
         "center": axes.center,
         "step": axes.directions[chosen],
-        "score": np.quantile(axes.scores[:, chosen], positions, axis=0).T,
+        "score": np.where(scores[0] < scores[-1], scores, ends).T,
     }
 
 

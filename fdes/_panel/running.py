@@ -79,4 +79,6 @@ def pit_of(cdf: Array, loss: Array, var: Array, alpha: Array) -> Array:
 def warn_of(status: xr.DataArray, what: str) -> None:
     """One warning that sums up a result's statuses. A lazy result has none to count yet."""
     if status.chunks is None and (trouble := describe_counts(count_statuses(status.values))):
-        warn(f"of {status.size} {what}: {trouble}. See `status`.", EstimationWarning)
+        warn(
+            f"of {status.size} {what}: {trouble}. See `status`.", EstimationWarning, code="statuses"
+        )

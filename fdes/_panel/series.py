@@ -1,5 +1,6 @@
 """What a model sees: one series as NumPy arrays, the task, and the queries."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import block_diag
 
 from fdes._numerics.linear import project
 from fdes._panel.layout import Layout
@@ -59,6 +61,8 @@ class Series:
     days: Array | None = None  # (T,) the date of each observation.
     moves: Array | None = None  # (T, k) the pooled panel's common moves at the end of each.
     shared: Array | None = None  # The pooled panel's coefficients.
+    shared_traits: Array | None = None  # Its weight for each trait of X, by epoch.
+    n_assumed: int = 0  # Of the last rows of X, which only repeat the latest known one.
     whole: "Series | None" = None  # The series that this one is the beginning of.
     sum_per_target: float = 1.0  # Behind a filter, the horizon's sum has a scale of its own.
 
@@ -113,6 +117,7 @@ class Series:
             days=None if self.days is None else self.days[start:stop],
             moves=None if self.moves is None else self.moves[start:stop],
             shared=self.shared,
+            shared_traits=self.shared_traits,
             whole=None if start else self.whole or self,
         )
 
@@ -170,6 +175,43 @@ class Axes:
     scores: Array  # (n, D): the training data along each direction.
     seen: "Seen | None" = None
     unit: Array | float = 1.0  # Of each column of a query, in those of `seen`.
+    trait: str = ""  # What in X moves risk, if the model looks for that and has found something.
+    is_cut_off: Callable[[Array], Array] | None = (
+        None  # Which rows of X ask for too large an effect.
+    )
+
+    def with_direction(self, direction: Array, scores: Array, today: float) -> "Axes":
+        """One more, which takes no part in telling what is unfamiliar."""
+        assert self.seen is not None
+        scoring = np.pad(self.seen.scoring, ((0, 0), (0, 1)))
+        seen = replace(self.seen, scoring=scoring, today=np.append(self.seen.today, today))
+        directions = np.vstack([self.directions, direction])
+        scores = _side_by_side(self.scores, scores[:, None])
+        return replace(self, directions=directions, scores=scores, seen=seen)
+
+    def beside(self, other: "Axes") -> "Axes":
+        """These columns and directions, then those of `other`."""
+        assert self.seen is not None and other.seen is not None
+        ours, theirs = self.seen, other.seen
+        seen = Seen(
+            block_diag(ours.scoring, theirs.scoring),
+            np.append(ours.weight, theirs.weight),
+            math.hypot(ours.furthest, theirs.furthest),
+            np.append(ours.today, theirs.today),
+        )
+        units = (axes.unit * np.ones(len(axes.center)) for axes in (self, other))
+        return Axes(
+            np.append(self.center, other.center),
+            block_diag(self.directions, other.directions),
+            _side_by_side(self.scores, other.scores),
+            seen,
+            np.concatenate(list(units)),
+            other.trait,
+            lambda rows: other.cuts_off(rows[:, len(self.center) :]),
+        )
+
+    def cuts_off(self, queries: Array) -> Array:
+        return np.zeros(len(queries), bool) if self.is_cut_off is None else self.is_cut_off(queries)
 
     def unfamiliar(self, queries: Array) -> Array:
         """Which rows lie half as far again from the centre as any in the data, either along a
@@ -180,5 +222,13 @@ class Axes:
         scores = project(moved, seen.scoring) / _UNFAMILIAR
         beyond = (scores < self.scores.min(axis=0)) | (scores > self.scores.max(axis=0))
         moving = np.ptp(self.scores, axis=0) > 1e-9 * np.abs(self.scores).max(axis=0)
+        moving &= seen.scoring.any(axis=0)
         distance = np.linalg.norm(moved * seen.weight, axis=1)
-        return (beyond & moving).any(axis=1) | (distance > _UNFAMILIAR * seen.furthest)
+        far = (beyond & moving).any(axis=1) | (distance > _UNFAMILIAR * seen.furthest)
+        return far | self.cuts_off(queries)
+
+
+def _side_by_side(*scores: Array) -> Array:
+    """Only each column's distribution counts, so a shorter one gives way to its quantiles."""
+    levels = np.linspace(0, 1, longest := max(map(len, scores)))
+    return np.hstack([s if len(s) == longest else np.quantile(s, levels, axis=0) for s in scores])

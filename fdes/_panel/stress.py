@@ -134,6 +134,8 @@ def _extended(series: Series, task: Task, arrays: Mapping[str, Array]) -> Series
         days=days,
         moves=moves,
         shared=series.shared,
+        shared_traits=series.shared_traits,
+        n_assumed=count,
     )
     return replace(longer, n_train=series.n_train)
 
@@ -212,6 +214,7 @@ def stress(
             f"{type(model).__name__} does not read the latest returns, so no stress moves its "
             "risk. Put it behind a filter: Filtered(model, 'path'), or --volatility path.",
             EstimationWarning,
+            code="stress_ignored",
         )
     more: dict[str, xr.DataArray] = {"path": path, "path_days": days}
     if task.pooled:

@@ -20,6 +20,7 @@ class ScaleTags:
 
     is_supplied: bool = False  # By the user, so it needs a next row and cannot follow a stress.
     reads_X: bool = False
+    selects_traits: bool = False  # X acts through those alone, and the inner model does not see it.
     is_shrunk: bool = False  # Toward a prior, with a bias that a bootstrap cannot show.
     takes_measures: bool = False  # It can read bars and realised volatility.
     measures: tuple[str, ...] = ()  # Which of "bars" and "realized" it has been given.
@@ -30,6 +31,7 @@ class ScaleTags:
         return ScaleTags(
             self.is_supplied or other.is_supplied,
             self.reads_X or other.reads_X,
+            self.selects_traits or other.selects_traits,
             self.is_shrunk or other.is_shrunk,
             self.takes_measures or other.takes_measures,
             tuple(dict.fromkeys(self.measures + other.measures)),

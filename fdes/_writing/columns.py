@@ -8,7 +8,16 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-_NOT_EXPORTED = ("as_of", "today", "today_1", "today_2", "curve_today", "covariates_today")
+_NOT_EXPORTED = (
+    "as_of",
+    "trait",
+    "test_trait",
+    "today",
+    "today_1",
+    "today_2",
+    "curve_today",
+    "covariates_today",
+)
 _OF_THE_RISK = ("VaR_lower", "VaR_upper", "VaR_se", "ES_lower", "ES_upper", "ES_se")
 _ADDED_TO_BACKTESTS = ("p_overall", "suspicion", "p_finite_sample", "hits_recent", "desk_limit")
 _STORED_WITHOUT_ERRORS = {"Garch"}  # The classes that have gained standard errors since format 1.

@@ -116,6 +116,7 @@ class InterquantileFit(Fit):
                 "covariates are persistent. Test behind a filter: "
                 'fdes.Filtered(model, "gjr").fit(y, X).wald(...)',
                 EstimationWarning,
+                code="clustered_volatility",
             )
         return result.assign_attrs(
             title="Wald test on interquantile regression coefficients",

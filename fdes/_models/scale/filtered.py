@@ -1,5 +1,6 @@
 """Any model, on losses divided by their volatility."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -13,21 +14,30 @@ from fdes._models.scale.named import VOLATILITIES, volatility_named
 from fdes._models.scale.standardized import Standardized
 from fdes._models.scale.supplied import SuppliedVolatility
 from fdes._models.scale.volatility import LATEST, MEAN, Volatility
+from fdes._models.traits.axes import axes_of, axis_names
+from fdes._models.traits.effect import TraitEffect
+from fdes._models.traits.pool import shared_traits
 from fdes._panel.layout import Layout
 from fdes._panel.limits import estimate, outputs, with_scale_error
 from fdes._panel.method import Estimates, Params, Work, padded
 from fdes._panel.model import Model, check_model
+from fdes._panel.pool import TraitPooler
 from fdes._panel.running import learn
 from fdes._panel.schema import LIMITS, SAME_AS_Y, Schema, with_prefix, without_prefix
 from fdes._panel.series import Axes, Queries, Series, Task
-from fdes._panel.tags import Levels, Tags
+from fdes._panel.tags import Levels, ScaleTags, Tags
 from fdes._settings import Custom, Supplied
 from fdes._status import Failure, Status
+from fdes._types import Array
+
+_NO_COLUMNS = Layout()
 
 
 @lru_cache(maxsize=16)
-def _with_log_volatility(task: Task) -> Task:
-    return replace(task, context=(*task.context, "log_volatility" + "'" * len(task.context)))
+def _inner_task(task: Task, with_log_volatility: bool, without_X: bool) -> Task:
+    if with_log_volatility:
+        task = replace(task, context=(*task.context, "log_volatility" + "'" * len(task.context)))
+    return replace(task, layout=_NO_COLUMNS) if without_X else task
 
 
 def _as_setting(volatility: Any) -> Any:
@@ -51,7 +61,7 @@ def _as_setting(volatility: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Filtered(Model):
+class Filtered(Model, TraitPooler):
     """`model` applied to losses divided by their volatility, and scaled back by the latest one.
 
     Own histories are standardised too. Scenarios are written in the units of y and are judged at
@@ -69,6 +79,8 @@ class Filtered(Model):
     mean : remove the mean loss first. If X moves the volatility, it may move the mean too.
     decay : the weight of the past in the exponential averages.
     volatility_covariate : give the inner model the log volatility as a further scalar.
+    traits : look for what in X moves the volatility and the mean, and use it as far as the
+        evidence goes. The inner model then does not see X.
 
     >>> r = fdes.returns(fdes.datasets.load("indices"))
     >>> fit = fdes.Filtered(fdes.Historical(), "gjr").fit(r)
@@ -81,6 +93,7 @@ class Filtered(Model):
     mean: bool = False
     decay: float = 0.94
     volatility_covariate: bool = False
+    traits: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "volatility", _as_setting(self.volatility))
@@ -91,6 +104,12 @@ class Filtered(Model):
         check_number("decay", self.decay, 0, 1)
         check_choice("mean", self.mean, (False, True))
         check_choice("volatility_covariate", self.volatility_covariate, (False, True))
+        check_choice("traits", self.traits, (False, True))
+        if self.traits and self._volatility._tags.reads_X:
+            raise InputError(
+                "with traits=True the volatility must leave X alone; "
+                "give PathVolatility(covariates=False)"
+            )
 
     @cached_property
     def _volatility(self) -> Volatility:
@@ -108,6 +127,8 @@ class Filtered(Model):
     @cached_property
     def _tags(self) -> Tags:
         inner, scale = self.model._tags, self._volatility._tags
+        if self.traits:
+            scale |= ScaleTags(reads_X=True, selects_traits=True, is_shrunk=True)
         return replace(
             inner,
             reads_curves=inner.reads_curves or scale.reads_X,
@@ -120,10 +141,24 @@ class Filtered(Model):
         )
 
     def _inner_task(self, task: Task) -> Task:
-        return _with_log_volatility(task) if self.volatility_covariate else task
+        return _inner_task(task, self.volatility_covariate, self._selects(task))
+
+    def _selects(self, task: Task) -> bool:
+        return bool(self.traits and task.layout.width)
+
+    def _trait_effect(self, task: Task) -> TraitEffect:
+        return TraitEffect(task, self._volatility, self.mean)
 
     def _effect(self, task: Task) -> CovariateEffect | None:
+        if self._selects(task):
+            return self._trait_effect(task)
         return self._volatility._effect(task, self.mean)
+
+    def _count_traits(self, task: Task) -> int:
+        return self.traits * sum(len(one.traits) for one in self._trait_effect(task).covariates)
+
+    def _share_traits(self, task: Task, sample: Iterable[Series], rows: int) -> Array:
+        return shared_traits(self._trait_effect(task), sample, rows)
 
     def _schema(self, task: Task) -> Schema:
         inner = self.model._schema(self._inner_task(task))
@@ -149,7 +184,10 @@ class Filtered(Model):
         return self.model._lags(layout)
 
     def _axis_names(self, task: Task) -> tuple[str, ...]:
-        return self.model._axis_names(self._inner_task(task))
+        inner = self.model._axis_names(self._inner_task(task))
+        if not self._selects(task):
+            return inner
+        return (*(inner if self._lags(task.layout) else ()), *axis_names(task.layout))
 
     def _mean(self, series: Series) -> float:
         if not self.mean:
@@ -166,6 +204,7 @@ class Filtered(Model):
 
     def _standardize(self, params: Params, series: Series, scales: Scales) -> Standardized:
         mean = float(params["mean_loss"])
+        series = replace(series, X=series.X[:, :0]) if self.traits and series.X.size else series
         return Standardized.of(series, mean, scales, self.volatility_covariate)
 
     def _learn_filter(self, series: Series, task: Task) -> tuple[Params, Standardized]:
@@ -222,11 +261,15 @@ class Filtered(Model):
         own, scales = self._scales(params, series, task)
         standard = self._standardize(params, series, scales)
         usable = ~np.isnan(standard.scale[queries.rows])
+        missing = np.where(usable, Status.MISSING_COVARIATE, Status.NO_VOLATILITY)
+        if selects := self._selects(task):
+            usable &= ~np.isnan(queries.covariates(series).sum(axis=1))
         if not usable.any():
-            raise Failure(Status.NO_VOLATILITY)
+            raise Failure(Status(missing[-1]))
         asked = queries if usable.all() else queries.take(usable)
         total, shift = scales.at(asked)
         inner_queries = standard.queries(asked, task, total, shift)
+        inner_queries = replace(inner_queries, X=None) if selects else inner_queries
         inner = work(self._inner(params), standard.series, self._inner_task(task), inner_queries)
         if task.inference and LIMITS[0] in inner:
             error, shift_error = self._volatility._error(params, series, task, asked), None
@@ -235,17 +278,28 @@ class Filtered(Model):
                 error = np.hypot(error, further)
             inner = with_scale_error(inner, error, task.confidence, shift_error)
         estimates = standard.restore(inner, schema, total, shift)
-        if asked is queries:
-            return estimates
-        return padded(estimates, usable, Status.NO_VOLATILITY, len(task.alpha))
+        return (
+            estimates if asked is queries else padded(estimates, usable, missing, len(task.alpha))
+        )
 
     def _axes(self, params: Params, series: Series, task: Task) -> Axes:
-        standard = self._standardize(params, series, self._scales(params, series, task)[1])
+        own, scales = self._scales(params, series, task)
+        if not self._selects(task):
+            return self._inner_axes(params, series, task, scales)
+        of_X = axes_of(self._trait_effect(task), params, series, own)
+        if not self._lags(task.layout):
+            return of_X
+        return self._inner_axes(params, series, task, scales).beside(of_X)
+
+    def _inner_axes(self, params: Params, series: Series, task: Task, scales: Scales) -> Axes:
+        standard = self._standardize(params, series, scales)
         axes = self.model._axes(self._inner(params), standard.series, self._inner_task(task))
         history = np.arange(len(axes.center)) < self._lags(task.layout)
         scale = np.where(history, standard.scale[-1], 1.0)
         center = axes.center * scale + history * task.sign * standard.mean
-        return Axes(center, axes.directions * scale, axes.scores, axes.seen, axes.unit * scale)
+        return replace(
+            axes, center=center, directions=axes.directions * scale, unit=axes.unit * scale
+        )
 
     def _summarize(self, params: xr.Dataset, task: Task) -> str:
         return "" if self._prefix else self.model._summarize(params, self._inner_task(task))

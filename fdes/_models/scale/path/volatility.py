@@ -119,7 +119,9 @@ class PathVolatility(Volatility, Pooler):
     @property
     def _tags(self) -> ScaleTags:
         measures = tuple(name for name in ("bars", "realized") if getattr(self, name) is not None)
-        own = ScaleTags(False, self.covariates, True, takes_measures=True, measures=measures)
+        own = ScaleTags(
+            reads_X=self.covariates, is_shrunk=True, takes_measures=True, measures=measures
+        )
         return own | super()._tags
 
     @property

@@ -1,0 +1,248 @@
+"""The features of the covariates, and each trait as a combination of them.
+
+Hundreds of traits share a few dozen features, so their evidence costs a few small products.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from fdes._models.traits.catalogue import FORMS, MOST_SUMMARIES, Covariate, Trait
+from fdes._numerics.linear import project
+from fdes._numerics.path_scale import averages
+from fdes._types import Array
+
+_RECENT, _LATEST = 10, 1e-3  # Half-lives; the second leaves the last known value alone.
+HALF_LIVES = {
+    "change": _LATEST,
+    "movement": _LATEST,
+    "surprise": _RECENT,
+}  # Of what a form is against.
+_KNEE = 0.75  # In standard deviations: where high and low values begin.
+_FURTHEST = 6.0
+_OUTLIERS = 2  # So many rows may be wrong.
+_TRACKS = 0.3  # From this correlation with the own scale on, a trait is taken relative to it.
+_NEGLIGIBLE = 1e-10
+
+
+class Scaling(NamedTuple):
+    """How one covariate becomes features, as learned from the training rows."""
+
+    log_floor: float  # The least value whose logarithm is taken; 0 to take none.
+    center: Array  # (bins,)
+    unit: float  # Its inverse spread; 0 if it does not move.
+    summaries: Array  # (bins, MOST_SUMMARIES) the maps to summaries of unit spread.
+
+    def standard(self, binned: Array) -> Array:
+        values = np.log(np.maximum(binned, self.log_floor)) if self.log_floor else binned
+        return (values - self.center) * self.unit
+
+
+def without_outliers(values: Array, rows: Array | slice = slice(None)) -> Array:
+    """The rows that lie furthest from the median of `rows`, pulled in to the next one's distance.
+
+    They keep their direction, so that curves of a few shapes gain no new one.
+    """
+    known = values[rows]
+    moved = values - np.median(known[:: len(known) // 100 + 1], axis=0)
+    distance = np.sqrt(np.einsum("ij,ij->i", moved, moved))
+    reach = np.partition(distance[rows], -1 - _OUTLIERS)[-1 - _OUTLIERS]
+    far, values = np.flatnonzero(distance > reach), values.copy()
+    values[far] -= moved[far] * (1 - reach / distance[far, None])
+    return values
+
+
+def _skewness(values: Array) -> float:
+    moved = values - values.mean()
+    squares = moved * moved
+    return abs(squares @ moved) / max(squares.sum() ** 1.5, 1e-300)
+
+
+def _components(spread: Array, count: int) -> Array:
+    """The level, then the principal components, signed alike in any series with such shapes."""
+    shapes = np.linalg.eigh(spread)[1][:, ::-1][:, :count]
+    places = (np.arange(len(spread)) + 0.5) / len(spread)
+    waves = np.cos(np.pi * np.outer(places, np.arange(count + 1)))
+    likeness = waves.T @ shapes
+    signs = np.sign(likeness[np.abs(likeness).argmax(axis=0), np.arange(count)])
+    return np.column_stack([np.full(len(spread), 1 / len(spread)), shapes * signs])
+
+
+def _unit_spread(maps: Array, spread: Array) -> Array:
+    variances = (maps * (spread @ maps)).sum(axis=0)
+    moving = variances > _NEGLIGIBLE * (maps * maps).sum(axis=0)
+    return maps * (moving / np.sqrt(np.where(moving, variances, 1)))
+
+
+def learn_scaling(covariate: Covariate, binned: Array) -> Scaling:
+    """From complete rows. A positive covariate enters by its logarithm if that is less skewed."""
+    floor, values = 0.0, binned
+    if (least := binned.min()) > 0:
+        logs = np.log(binned)
+        if _skewness(logs.mean(axis=1)) < 0.9 * _skewness(binned.mean(axis=1)):
+            floor, values = least / 2, logs
+    center = values.mean(axis=0)
+    moved = values - center
+    spread = moved.T @ moved / len(moved)
+    variance = spread.diagonal().mean()
+    unit = variance**-0.5 if variance > (_NEGLIGIBLE * np.abs(center).max()) ** 2 else 0.0
+    summaries = np.zeros((covariate.n_bins, MOST_SUMMARIES))
+    maps = _components(spread, covariate.n_summaries - 1)
+    summaries[:, : covariate.n_summaries] = _unit_spread(maps, spread * unit**2)
+    return Scaling(floor, center, unit, summaries)
+
+
+def features_of(
+    covariate: Covariate,
+    scaling: Scaling,
+    binned: Array,
+    log_scale: Array,
+    scenarios: tuple[Array, Array] | None = None,
+) -> Array:
+    """(feature, row), NaN where a value is missing. Row t uses no later row.
+
+    `scenarios` are (rows, binned values) that each take the place of one row, after its real past.
+    """
+    maps = scaling.summaries[:, : covariate.n_summaries]
+    values = scaling.standard(binned)
+    summaries = project(values, maps).T
+    past = np.array([averages(one, _LATEST, _RECENT)[:, :-1] for one in summaries])
+    if scenarios is not None:
+        rows, values = scenarios[0], scaling.standard(scenarios[1])
+        summaries, past, log_scale = project(values, maps).T, past[..., rows], log_scale[rows]
+    change, surprise = (np.nan_to_num(summaries - past[:, i]) for i in range(2))
+    bounded = summaries.clip(-_FURTHEST, _FURTHEST)
+    forms = {
+        "distance": np.abs(bounded),
+        "high": np.maximum(bounded - _KNEE, 0),
+        "low": np.maximum(-bounded - _KNEE, 0),
+        "change": change,
+        "surprise": surprise,
+        "movement": np.abs(change),
+    }
+    return np.vstack([values.T, *(forms[name] for name in FORMS), log_scale])
+
+
+def _stretches(traits: Sequence[Trait], spread: Array) -> Array:
+    """(bins, trait) maps to the means of stretches of one width, or to what the other bins leave
+    unexplained of them."""
+    inside = np.array([trait.stretch for trait in traits])
+    if not traits[0].is_local:
+        return np.eye(len(spread))[:, inside].mean(axis=2)
+    precision = np.linalg.inv(spread + 1e-4 * np.eye(len(spread)))
+    own = precision[inside[:, :, None], inside[:, None, :]]
+    weights = np.linalg.solve(own, np.ones((*inside.shape, 1)))[..., 0]
+    return (precision[:, inside] * weights).sum(axis=2)
+
+
+def _linear_summaries(covariate: Covariate, spread: Array) -> Array:
+    """(bins, trait) the summary inside each trait."""
+    components, maps = _components(spread, covariate.n_components), []
+    for (width, _), group in groupby(
+        covariate.traits, lambda t: (len(t.stretch or ()), t.is_local)
+    ):
+        traits = list(group)
+        own = _stretches(traits, spread) if width else components[:, [t.component for t in traits]]
+        maps.append(own)
+    return np.hstack(maps)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """All traits of all covariates, for the training rows of one series."""
+
+    covariates: Sequence[Covariate]
+    scalings: Sequence[Scaling]
+    rows: Array  # Those that have every covariate.
+    mean: Array  # (feature,)
+    features: Array  # (feature, row) less their mean.
+
+    @classmethod
+    def learn(
+        cls, covariates: Sequence[Covariate], X: Array, log_scale: Array, rows: Array
+    ) -> "Candidates":
+        scalings, parts, known = [], [], slice(rows[-1] + 1)
+        for covariate in covariates:
+            binned = without_outliers(covariate.binned(X[known]), rows)
+            scalings.append(learn_scaling(covariate, binned[rows]))
+            parts.append(features_of(covariate, scalings[-1], binned, log_scale[known]))
+        features = np.vstack(parts).take(rows, axis=1)
+        mean = features.mean(axis=1)
+        return cls(covariates, scalings, rows, mean, features - mean[:, None])
+
+    @cached_property
+    def spread(self) -> Array:
+        return self.features @ self.features.T / len(self.rows)
+
+    def placed(self) -> Iterator[tuple[Covariate, slice, slice]]:
+        """Each covariate with the places of its features and of its traits."""
+        feature = trait = 0
+        for one in self.covariates:
+            features = slice(feature, feature := feature + one.n_features)
+            yield one, features, slice(trait, trait := trait + len(one.traits))
+
+    @cached_property
+    def _maps(self) -> tuple[Array, Array, list[Array]]:
+        count = sum(len(one.traits) for one in self.covariates)
+        maps, relative, shapes = np.zeros((len(self.features), count)), np.zeros(count, bool), []
+        for covariate, features, traits in self.placed():
+            spread, own, bins = (
+                self.spread[features, features],
+                maps[features, traits],
+                covariate.n_bins,
+            )
+            shapes.append(_linear_summaries(covariate, spread[:bins, :bins]))
+            for j, trait in enumerate(covariate.traits):
+                if trait.form:
+                    own[
+                        bins
+                        + list(FORMS).index(trait.form) * covariate.n_summaries
+                        + trait.component,
+                        j,
+                    ] = 1
+                else:
+                    own[:bins, j] = shapes[-1][:, j]
+            own[:] = _unit_spread(own, spread)
+            # Implied volatility is high when the own scale is, and adds only its excess over that.
+            if (variance := spread[-1, -1]) > _NEGLIGIBLE:
+                slopes = spread[-1] @ own / variance
+                relative[traits] = np.abs(slopes) * variance**0.5 > _TRACKS
+                own[-1] = -slopes * relative[traits]
+                own[:] = _unit_spread(own, spread)
+        return maps, relative, shapes
+
+    @property
+    def maps(self) -> Array:
+        """(feature, trait) each of unit spread, or zero if it does not move."""
+        return self._maps[0]
+
+    @property
+    def is_relative(self) -> Array:
+        return self._maps[1]
+
+    @property
+    def tracks_scale(self) -> Array:
+        """For each covariate, whether its level, the first trait, rises with the own scale."""
+        return np.array([self.maps[own, traits.start][-1] < 0 for _, own, traits in self.placed()])
+
+    def owner(self, trait: int) -> tuple[int, Trait, Array]:
+        """The number of a trait's covariate, the trait, and its linear summary's map."""
+        for i, (covariate, _, traits) in enumerate(self.placed()):
+            if traits.start <= trait < traits.stop:
+                own = trait - traits.start
+                return i, covariate.traits[own], self._maps[2][i][:, own]
+        raise IndexError(trait)
+
+    def in_words(self, trait: int) -> str:
+        i, found, shape = self.owner(trait)
+        return self.covariates[i].in_words(found, shape, bool(self.is_relative[trait]))
+
+
+def priors_of(covariates: Sequence[Covariate]) -> Array:
+    """For each trait; the covariates share alike, and all sum to one."""
+    each = [np.array([trait.prior for trait in one.traits]) for one in covariates]
+    return np.concatenate([priors / priors.sum() for priors in each]) / len(each)
