@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from fdes._models.scale.garch import Garch as Garch
     from fdes._models.scale.path.volatility import PathVolatility as PathVolatility
     from fdes._portfolio.portfolio import portfolio as portfolio
+    from fdes._portfolio.portfolio import scenarios as scenarios
     from fdes._report.page.write import report as report
     from fdes._report.table import table as table
     from fdes._storage import load as load
@@ -93,6 +94,7 @@ _HOMES = {
     "compare": "_evaluation.compare",
     "curve_test": "_evaluation.curve_test",
     "portfolio": "_portfolio.portfolio",
+    "scenarios": "_portfolio.portfolio",
     "table": "_report.table",
     "report": "_report.page.write",
     "save": "_storage",

@@ -1,136 +1,142 @@
-"""Euler contributions to ES, for models that are a weighted sample of rescaled past days.
+"""Contributions to ES and stand-alone ES, from one set of scenarios.
 
-Such a model's ES is a weighted sum of the book's past losses. The same sum of a position's own
-losses is its contribution.
+ES is a weighted sum of the book's losses in the scenarios of its tail. The same sum of any part's
+losses is that part's contribution (Tasche 1999). The model knows more than the scenarios do, such
+as today's correlations, so the weights are calibrated to it: they give its ES, and how that answers
+to a small change of each large position.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import singledispatch
+from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from fdes._models.combination import Combination
-from fdes._models.historical import Historical
-from fdes._models.kernel.weighted import KernelModel
-from fdes._models.scale import recursion
-from fdes._models.scale.filtered import Filtered
-from fdes._models.scale.garch import Garch
-from fdes._models.scale.standardized import Standardized
-from fdes._panel.method import Method, Params
-from fdes._panel.schema import without_prefix
-from fdes._panel.series import Queries, Series, Task
-from fdes._status import Status
+from fdes._portfolio.book import Book, totals
 from fdes._types import Array
 
+_SMALL_CHANGE = 0.02  # Of a position, or less where the position alone is riskier than the book.
+_LARGE = 0.12  # A position is large if its ES alone is this share of the book's.
+_MOST_CHANGED, _MOST_TERMS_REFITTED = 24, 6000  # Each change fits the model twice.
+_JUMP = 0.12  # Slopes up and down that differ by this share of ES have a jump in one of them.
+_MOST_OVER_ALONE = 1.25  # A slope further beyond the position's ES alone is the model's noise.
+# A model that is further from the scenarios than this sees other correlations, which do not change
+# the risk of a part, unless the book explains nearly all of that part's variance.
+_MOST_STRETCH, _WHOLE_BOOK = 0.2, 0.99
+_RIDGE = 1e-4  # Keeps the weights moderate where two positions move almost alike.
 
-class CannotSplit(Exception):
-    """The model's ES is not a weighted sum of past losses; the argument names the model."""
+
+def tail_weights(loss: Array, alpha: Array) -> Array:
+    """Each loss's weight in the mean of the worst `alpha`. Equal losses share alike."""
+    _, which, counts = np.unique(-loss, return_inverse=True, return_counts=True)
+    size = len(loss) * alpha[:, None]
+    return (np.clip(size - (counts.cumsum() - counts), 0, counts) / (counts * size))[:, which]
+
+
+def expected_shortfall(losses: Array, alpha: Array) -> Array:
+    """The (..., alpha) ES of equally likely losses along the last axis."""
+    size = losses.shape[-1] * alpha[:, None]
+    weights = np.clip(size - np.arange(int(size.max()) + 1), 0, 1) / size
+    worst = -np.sort(-losses, axis=-1)[..., None, : weights.shape[1]]
+    return (worst * weights).sum(axis=-1)
+
+
+def over_horizon(loss: Array, horizon: int) -> Array:
+    return loss if horizon == 1 else sliding_window_view(loss, horizon).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
-class TailDays:
-    """ES, before smoothing, is ``on_target @ series.target + on_loss @ series.loss``."""
+class Attribution:
+    """A book on its scenarios, and what the model says of it."""
 
-    on_target: Array  # (alpha, T)
-    on_loss: Array
+    book: Book
+    scenarios: Array  # (factor, scenario) moves of one period, in the order of their days.
+    alpha: Array
+    horizon: int
+    es: Array  # (alpha,) by the model.
+    es_of: Callable[[Book], Array]  # The same for another book.
 
+    @cached_property
+    def _loss(self) -> Array:
+        return self.book.loss(self.scenarios)
 
-def tail_weights(loss: Array, weight: Array, alpha: Array) -> Array:
-    """Each loss's weight in the mean of the worst `alpha`. Equal losses share alike."""
-    distinct, which = np.unique(-loss, return_inverse=True)
-    mass = np.bincount(which, weight / weight.sum(), len(distinct))
-    inside = np.clip(alpha[:, None] - (mass.cumsum() - mass), 0, mass) / np.where(mass, mass, 1)
-    return inside[:, which] * weight / (weight.sum() * alpha[:, None])
+    @cached_property
+    def _centred(self) -> Array:
+        return self._loss - self._loss.mean()
 
+    @cached_property
+    def _tail(self) -> Array:
+        """The (alpha, scenario) weights of the book's tail, before any calibration."""
+        sums = tail_weights(over_horizon(self._loss, self.horizon), self.alpha)
+        return np.array([np.convolve(level, np.ones(self.horizon)) for level in sums])
 
-def _sample(series: Series, task: Task, rows: Array, weight: Array) -> TailDays:
-    on_target = np.zeros((len(task.alpha), len(series.loss)))
-    on_target[:, rows] = tail_weights(series.target[rows], weight, task.alpha)
-    return TailDays(on_target, np.zeros_like(on_target))
+    @cached_property
+    def _shortfall(self) -> Array:
+        """What the scenarios' ES lacks of the model's."""
+        return self.es - self._tail @ self._loss
 
+    def _beta(self, loss: Array) -> float:
+        return float(loss @ self._centred / max(self._centred @ self._centred, 1e-300))
 
-def _scaled_back(inner: TailDays, standard: Standardized, has_mean: bool) -> TailDays:
-    """The weights on a series, from those on its standardised form."""
-    days, horizon = len(standard.scale) - 1, standard.series.horizon
-    kept = np.arange(days) if standard.rows is None else np.flatnonzero(np.diff(standard.rows))
-    on_target, on_loss = np.zeros((2, len(inner.on_target), days))
-    on_target[:, kept] = inner.on_target * standard.target_scale[-1] / standard.target_scale[kept]
-    on_loss[:, kept] = inner.on_loss * standard.target_scale[-1] / standard.scale[kept]
-    if has_mean:  # It was taken from every loss and is added to the forecast.
-        on_mean = horizon * (1 - on_target.sum(axis=1)) - on_loss.sum(axis=1)
-        on_loss += on_mean[:, None] / days
-    return TailDays(on_target, on_loss)
+    def alone(self, part: Book) -> Array:
+        """The ES of a part of the book, if it were held alone.
 
+        What the part has in common with the book is stretched as the book must be to have the
+        model's ES. So a part that is the whole book has the book's ES.
+        """
+        loss = part.loss(self.scenarios)
+        stretches = self._shortfall / np.maximum(self._tail @ self._centred, 1e-300)
+        common = self._beta(loss) * self._centred
+        if common.var() < _WHOLE_BOOK * loss.var():
+            stretches = stretches.clip(-_MOST_STRETCH, _MOST_STRETCH)
+        stretched = (over_horizon(loss + stretch * common, self.horizon) for stretch in stretches)
+        return np.diag([expected_shortfall(sums, self.alpha) for sums in stretched])
 
-@singledispatch
-def tail_days(model: Method, params: Params, series: Series, task: Task) -> TailDays:
-    """The weights of past days in the ES of the period after the data, or CannotSplit."""
-    raise CannotSplit(type(model).__name__)
+    def _slope(self, terms: Array, alone: Array, guess: Array) -> Array:
+        """The model's change in ES for a unit more of these terms, which the scenarios `guess`."""
+        step = _SMALL_CHANGE * min(1.0, np.abs(self.es / alone).min())
+        up, down = (
+            (self.es_of(self.book.times(1 + change * terms)) - self.es) / change
+            for change in (step, -step)
+        )
+        smooth = np.abs(up - down) <= _JUMP * np.maximum(self.es, alone)
+        # A choice inside the model switched, or a fit failed, on one side or on both.
+        sound = np.median(
+            [np.where(np.isnan(one), guess, one) for one in (up, down, guess)], axis=0
+        )
+        most = _MOST_OVER_ALONE * np.fmax(alone, np.abs(guess))
+        return np.where(smooth, (up + down) / 2, sound).clip(-most, most)
 
+    def weights(self, owners: Array, alone: Array) -> Array:
+        """The (alpha, scenario) weights that give contributions.
 
-@tail_days.register
-def _(model: Historical, params: Params, series: Series, task: Task) -> TailDays:
-    rows = series.training_rows()
-    return _sample(series, task, rows, float(model.decay) ** (rows.max() - rows))
+        `owners` has each term's position, and `alone` each position's ES.
+        """
+        spread = self._centred / max(self._centred @ self._centred, 1e-300)
+        weights = self._tail + self._shortfall[:, None] * spread
+        if np.allclose(self._shortfall, 0, atol=1e-10 * np.abs(self.es).max()):
+            return weights  # The scenarios are the model, as in historical simulation.
+        most = min(_MOST_CHANGED, _MOST_TERMS_REFITTED // len(owners))
+        sizes = np.nanmax(alone / np.abs(self.es), axis=1, initial=0)
+        large = [i for i in np.argsort(-sizes, kind="stable")[:most] if sizes[i] >= _LARGE]
+        if not large or len(set(owners)) == 1:
+            return weights
+        losses = np.array([self.book.take(owners == i).loss(self.scenarios) for i in large])
+        guesses = zip(large, losses @ weights.T, strict=True)
+        gaps = [self._slope(owners == i, alone[i], guess) - guess for i, guess in guesses]
+        # Moving the weights along what the book does not explain leaves the book's ES as it is.
+        residuals = np.array([x - x.mean() - self._beta(x) * self._centred for x in losses])
+        ridge = np.diag(_RIDGE * losses.var(axis=1) * len(self._loss) + 1e-300)
+        return weights + np.linalg.solve(residuals @ residuals.T + ridge, gaps).T @ residuals
 
-
-@tail_days.register
-def _(model: KernelModel, params: Params, series: Series, task: Task) -> TailDays:
-    found = next(model._neighborhoods(params, series, task, Queries(np.array([len(series.loss)]))))
-    if isinstance(found, Status):
-        raise CannotSplit(type(model).__name__)
-    # The kernel gives losses and not days, so days with equal losses share their weight.
-    rows = model._sample(series, task).rows
-    distinct, which, counts = np.unique(
-        series.target[rows], return_inverse=True, return_counts=True
-    )
-    mass = np.bincount(distinct.searchsorted(found[0]), found[1], len(distinct))
-    return _sample(series, task, rows, (mass / counts)[which])
-
-
-@tail_days.register
-def _(model: Filtered, params: Params, series: Series, task: Task) -> TailDays:
-    standard = model._standardize(params, series, model._scales(params, series, task)[1])
-    inner = tail_days(model.model, model._inner(params), standard.series, model._inner_task(task))
-    return _scaled_back(inner, standard, model.mean)
-
-
-@tail_days.register
-def _(model: Garch, params: Params, series: Series, task: Task) -> TailDays:
-    if model.residuals != "empirical":
-        raise CannotSplit(f"Garch with {model.residuals} residuals")
-    scales = recursion.GJR._scales(params, series, task)
-    standard = Standardized.of(series, float(params["mean_loss"]), scales, context=False)
-    return _scaled_back(tail_days(Historical(), {}, standard.series, task), standard, model.mean)
-
-
-@tail_days.register
-def _(model: Combination, params: Params, series: Series, task: Task) -> TailDays:
-    parts = [
-        tail_days(member, without_prefix(params, prefix), series, task)
-        for prefix, member in model._members()
-    ]
-    return TailDays(
-        np.average([part.on_target for part in parts], 0, model.weights),
-        np.average([part.on_loss for part in parts], 0, model.weights),
-    )
-
-
-def day_weights(model: Method, params: Params, series: Series, task: Task) -> Array:
-    """The (alpha, T) weights on one-period losses whose sum is the model's ES before smoothing."""
-    days = tail_days(model, params, series, task)
-    weights = days.on_loss + days.on_target
-    for step in range(1, series.horizon):
-        weights[:, step:] += days.on_target[:, :-step]
-    return weights
+    def by_term(self, owners: Array, count: int) -> tuple[Array, Array]:
+        """Each term's contribution, and the ES alone of each of `count` positions."""
+        alone = np.array([self.alone(part) for part in self.book.split(owners, count)])
+        terms = self.book.weighted_losses(self.scenarios, self.weights(owners, alone))
+        return terms, at_least(alone, totals(owners, terms, count))
 
 
-def with_remainder(weights: Array, loss: Array, es: Array) -> Array:
-    """Weights that give `es` itself.
-
-    Smoothing widens the tail in proportion to the book's spread, so what it adds is shared as the
-    spread is: by each position's covariance with the book. So is a fitted mean's gap to the mean.
-    """
-    centered = loss - loss.mean()
-    remainder = es - (weights * loss).sum(axis=1)
-    return weights + remainder[:, None] * centered / (centered * centered).sum()
+def at_least(alone: Array, contributions: Array) -> Array:
+    """No part adds more to a book's ES than it has alone, so a contribution is a lower bound."""
+    return np.maximum(alone, contributions)

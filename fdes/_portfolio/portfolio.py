@@ -1,143 +1,82 @@
-"""The risk of a book of positions, and what drives it."""
+"""The risk of a book of positions, and the joint scenarios behind it."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from fdes._errors import EstimationWarning, InputError, check_choice, check_count, note, warn
-from fdes._forecasting.walk import RISK, Schedule
-from fdes._intake.book_record import PREFIX
+from fdes._errors import InputError, check_choice, check_count, check_number
+from fdes._forecasting.walk import Schedule
 from fdes._models.default import default_model
-from fdes._panel.fit import Fit
 from fdes._panel.inputs import check_levels
 from fdes._panel.model import Model, check_model
-from fdes._panel.per_series import fitted
-from fdes._panel.running import warn_of
-from fdes._portfolio import stress
-from fdes._portfolio.book import Book, make_book
-from fdes._portfolio.contributions import CannotSplit, day_weights, with_remainder
-from fdes._portfolio.positions import Form, read_positions
-from fdes._portfolio.prices import named_prices
-from fdes._portfolio.question import STAND_IN, Question
-from fdes._reading.request import listing, option
-from fdes._status import EXPLANATIONS, Status, is_failure
-from fdes._types import Array
+from fdes._portfolio import dated
+from fdes._portfolio.assessment import Assessment
+from fdes._portfolio.currencies import ExchangeRates, check_base
+from fdes._portfolio.estimator import Estimator
+from fdes._portfolio.instruments import Positions, factors_of, with_factors
+from fdes._portfolio.market import check_current, make_market
+from fdes._portfolio.quotes import PRICE, Factor, Quotes, as_frame, named_series
+from fdes._portfolio.record import record_as_held, record_of_today
+from fdes._portfolio.scenarios import Scenarios
+from fdes._portfolio.shocks import read_shocks
+from fdes._portfolio.variables import described
+from fdes._portfolio.volatilities import series_scales, with_bars
+from fdes._portfolio.weights import weights_are_percent, with_values
+from fdes._portfolio.yield_curves import yield_curves
+from fdes._reading.positions.read import Form, read_positions
+from fdes._reading.request import option
 from fdes._writing.metadata import stamp
 
-_MEANINGS = {
-    "value": "value of the position, negative if short",
-    "ES_contribution": "contribution to the book's Expected Shortfall",
-    "ES_standalone": "Expected Shortfall if held alone",
-    "diversification": "sum of the positions' stand-alone Expected Shortfall less the book's",
-    "stressed_ES": f"historical Expected Shortfall of the worst {stress.WINDOW} days for the book",
-    "stress_start": "first day of the stress window",
-    "stress_end": "last day of the stress window",
-}
 _RETURN_KIND = "simple returns applied to today's positions"
 
 
-def _unit_contributions(book: Book, fit: Fit, es: Array) -> Array:
-    """(asset, alpha) contributions to `es` of one unit of value."""
-    params, series = fitted({name: a.values for name, a in fit._inputs.items()}, fit._task)
-    weights = with_remainder(day_weights(fit._model, params, series, fit._task), book.loss, es)
-    return -np.einsum("at,lt->al", book.returns, weights)
+def _model_and_prices(
+    model: Model | None, prices: Any, **switches: Any
+) -> tuple[Model, xr.DataArray]:
+    model = default_model() if model is None else model
+    check_model("model", model)
+    for name, value in switches.items():
+        check_choice(name, value, (False, True))
+    if isinstance(prices, xr.Dataset) and "close" in prices.data_vars:
+        model, prices = with_bars(model, prices), prices["close"]
+    return model, named_series(prices, "prices")
 
 
-def _of_positions(book: Book, question: Question, unit: Array, es: Array) -> xr.Dataset:
-    (alone, quick), dims = question.es_of_positions(book), ("asset", "alpha")
-    if (failed := np.isnan(alone).any(axis=1)).any():
-        names = listing([book.names[i] for i in np.flatnonzero(failed)])
-        warn(f"no stand-alone ES for {names}, and so no diversification.", EstimationWarning)
-    variables = {
-        "value": ("asset", book.values),
-        "ES_contribution": (dims, book.values[:, None] * unit + 0.0),
-        "ES_standalone": (dims, alone),
-        "diversification": ("alpha", alone.sum(axis=0) - es),
-    }
-    coords: dict[str, Any] = {"asset": np.array(book.names, object)}
-    if book.ends is not None:
-        coords["asset_as_of"] = ("asset", book.ends, {"long_name": "time of the last price"})
-    if quick.any():
-        meaning = f"1 if the stand-alone ES is that of {STAND_IN}"
-        coords["approximate"] = ("asset", quick.astype(np.int8), {"long_name": meaning})
-        note(
-            f"The stand-alone ES of the {quick.sum():,} smaller positions is approximate; "
-            f"{option('exact')} fits the model to each. Contributions are exact."
-        )
-    return xr.Dataset(variables, coords)
+def _with_rates(quotes: Quotes, fx: Any, base: str | None, table: pd.DataFrame) -> Quotes:
+    stated = table.attrs["currency"]
+    if base is not None:
+        base = check_base(base)
+    else:
+        base = stated if stated.isalpha() else ""
+        # A line without a currency is in the book's, which then need not be that of the others.
+        if fx is not None and (not base or (table["currency"][~table["cash"]] == "").any()):
+            raise InputError(
+                f"{option('fx')} needs the book's currency; name it with {option('base')}"
+            )
+    rates = None if fx is None else ExchangeRates.of(as_frame(named_series(fx, "fx")), base)
+    return replace(quotes, base=base, rates=rates)
 
 
-def _of_groups(book: Book, question: Question, unit: Array) -> xr.Dataset:
-    if book.groups is None:
-        return xr.Dataset()
-    values, names = book.groups.fillna(0).to_numpy(), book.groups.index.to_numpy(object)
-    dims, alone = ("group", "alpha"), [question.es(book.part(row)) for row in values]
-    variables = {
-        "group_value": ("group", values.sum(axis=1)),
-        "group_ES_contribution": (dims, np.einsum("ga,al->gl", values, unit)),
-        "group_ES_standalone": (dims, np.array(alone)),
-    }
-    held_by = np.array(
-        [", ".join(names[held]) for held in book.groups.notna().to_numpy().T], object
-    )
-    return xr.Dataset(variables, {"group": names, "asset_group": ("asset", held_by)})
-
-
-def _of_stress(book: Book, question: Question) -> xr.Dataset:
-    if len(book.loss) < stress.WINDOW or question.horizon > stress.WINDOW // 2:
-        note(f"No stressed ES: it needs {stress.WINDOW} days, and a horizon of half that at most.")
-        return xr.Dataset()
-    es, first = stress.worst_window(book.loss, question.alpha, question.horizon)
-    ends = book.times.values[[first, first + stress.WINDOW - 1]]
-    found = {"stressed_ES": es, "stress_start": ends[0], "stress_end": ends[1]}
-    return xr.Dataset({name: ("alpha", values) for name, values in found.items()})
-
-
-def _record(book: Book, question: Question, schedule: Schedule) -> xr.Dataset:
-    if len(book.loss) <= schedule.min_train:
-        note(
-            f"No walk-forward record: it begins after min_train={schedule.min_train} days, and "
-            f"the book has {len(book.loss)}."
-        )
-        return xr.Dataset()
-    found = question.forecasts(book, schedule)
-    warn_of(found["status"].where(is_failure(found["status"]), 0), "forecasts in the record")
-    names = {name: PREFIX + name for name in (*RISK, "loss", "pit")}
-    return found[list(names)].rename(names)
-
-
-def _described(parts: xr.Dataset, units: str) -> xr.Dataset:
-    for name, array in parts.data_vars.items():
-        meaning = _MEANINGS[str(name).removeprefix("group_")]
-        array.attrs["long_name"] = (
-            meaning.replace("position,", "group,") if "group" in array.dims else meaning
-        )
-        if name not in ("stress_start", "stress_end"):
-            array.attrs["units"] = units
-    return parts
-
-
-def assess(book: Book, question: Question, schedule: Schedule | None) -> xr.Dataset:
-    fit = question.fit(book)
-    risk = fit._predict(None)
-    if is_failure(status := risk["status"].values).all():
-        raise InputError(f"the book's risk cannot be estimated: {EXPLANATIONS[Status(status[0])]}")
-    es = risk["ES"].values
-    try:
-        unit = _unit_contributions(book, fit, es)
-    except CannotSplit as model:
-        unit = np.full((len(book.names), len(es)), np.nan)
-        risk.attrs["no_contributions"] = (
-            f"{model} cannot split its ES among the positions, as it is no weighted sample of past "
-            "days. The default model, the kernels and historical simulation, filtered or not, can"
-        )
-        warn(risk.attrs["no_contributions"], EstimationWarning)
-    parts = _of_positions(book, question, unit, es).merge(_of_groups(book, question, unit))
-    result = risk.merge(_described(parts.merge(_of_stress(book, question)), book.units))
-    record = xr.Dataset() if schedule is None else _record(book, question, schedule)
-    result = result.merge(record).assign_attrs(record.attrs | risk.attrs)
-    return result.assign_attrs(horizon=question.horizon, n_observations=len(book.loss))
+def _read_trades(
+    trade: Any, book: pd.DataFrame, quotes: Quotes, capital: float | None, sizes: str | None
+) -> pd.DataFrame:
+    """Further positions, sized in the units of the book's. Their weights need not add up."""
+    form = Form(sizes if isinstance(trade, Mapping | pd.Series) else None)
+    trades = read_positions(trade, quotes.prices, form, flag="trade")
+    if "date" in trades:
+        raise InputError(f"{option('trade')} has several dates; give the trades of one day")
+    if ("weight" in trades) != ("weight" in book) and capital is None:
+        raise InputError(f"weights beside values or shares need {option('capital')}")
+    if "weight" not in trades:
+        return trades
+    # Unless they are marked, they are written as the book's are: as 0.05 or as 5.
+    like_book = "weight" in book and weights_are_percent(book)
+    whole = 100 if trades.attrs["percent"] or like_book else 1
+    return trades.assign(value=(capital or 100) * trades["weight"] / whole)
 
 
 def portfolio(
@@ -147,6 +86,13 @@ def portfolio(
     *,
     alpha: Any = 0.025,
     horizon: int = 1,
+    fx: Any = None,
+    base: str | None = None,
+    yields: Any = None,
+    shocks: Any = None,
+    trade: Any = None,
+    scenarios: bool = False,
+    pool: bool = False,
     sizes: str | None = None,
     capital: float | None = None,
     proxy: bool = False,
@@ -163,43 +109,139 @@ def portfolio(
 ) -> xr.Dataset:
     """The VaR and ES of a book in currency, and each position's contribution to its ES.
 
-    Today's positions are applied to past simple returns, and `model` is fitted to the result.
+    Today's positions are revalued on past days, and `model` is fitted to the result. The default
+    model takes the book's volatility from its holdings' own. Contributions come from `scenarios`.
 
     Parameters
     ----------
-    prices : adjusted prices by time and asset, as from `read`, or a DataFrame.
+    prices : adjusted prices by time and asset, as from `read`, or a DataFrame; or bars, as from
+        `read_bars`, which sharpen each holding's volatility.
     positions : a file, a DataFrame laid out like one, or a dict or Series of values by name.
+        With a `date` column the record is that of the positions really held.
     model, alpha, horizon : as in `forecast`.
+    fx, base : exchange rates named like EURUSD, as a file or a table, and the book's currency.
+    yields : a yield curve in percent, as a file or a table, with columns such as 2Y and 10Y.
+    shocks : a span such as "2020-02-20:2020-03-23", or moves such as "SP500=-10%,10Y=+50bp" that
+        the other series follow; or a list of these, or a dict of them by name.
+    trade : further positions, given like `positions`.
+    scenarios : add `scenario_return`, each position's return in each scenario.
+    pool : learn the holdings' volatilities from all the series in `prices`.
     sizes : "values", "shares" or "weights", where the positions do not say.
-    capital : what weights are shares of. Without it their results are in percent.
+    capital : what weights are shares of, and what VaR and ES are given in percent of.
     proxy : fill in the returns before a holding's first price, rather than start the history there.
     drop_splits : leave out returns that look like unadjusted splits.
-    exact : fit the default model for each stand-alone ES, not just the 250 largest positions'.
+    exact : has no effect, since no figure is approximated in a large book.
     record, min_train, refit : whether to make walk-forward forecasts for `backtest`, and how.
     size_column, group_column : the columns to read, where the guess is wrong; "none" for no groups.
     sheet, decimal, encoding : as in `read`, for a file of positions.
 
     Returns `VaR` and `ES` with their limits; `value`, `ES_contribution` and `ES_standalone` along
-    `asset`, and with the prefix ``group_`` along `group`; `diversification`; `stressed_ES` from
-    `stress_start` to `stress_end`; and the forecasts, with the prefix ``record_``.
+    `asset`, and with the prefix ``group_`` along `group`; `kind_ES_contribution` and
+    `factor_ES_contribution` for a book of more than stocks; `diversification`; `stressed_ES` from
+    `stress_start` to `stress_end`; `shock_loss`; `VaR_after`, `ES_after` and `trade_ES_change`;
+    and the forecasts, with the prefix ``record_``.
 
     >>> prices = fdes.datasets.load("stocks")
     >>> book = fdes.portfolio(prices, {"IBM": 6e5, "MSFT": -3e5}, fdes.Historical())
     >>> book.ES.values.round(), book.ES_contribution.values.ravel().round()
     (array([27718.]), array([23777.,  3940.]))
     """
-    model = default_model() if model is None else model
-    check_model("model", model)
     switches = {"proxy": proxy, "drop_splits": drop_splits, "exact": exact, "record": record}
-    for name, value in switches.items():
-        check_choice(name, value, (False, True))
+    model, array = _model_and_prices(model, prices, pool=pool, scenarios=scenarios, **switches)
     check_count("horizon", horizon)
+    if capital is not None:
+        check_number("capital", capital, 0, np.inf)
+    levels = check_levels(alpha)
     schedule = Schedule.of(min_train, None, refit, horizon) if record else None
-    question = Question(model, check_levels(alpha), horizon, exact)
-    array, labels = named_prices(prices)
+
+    quotes = Quotes(as_frame(array), array["time"].attrs)
+    if yields is not None:
+        quotes = replace(quotes, curves=yield_curves(as_frame(named_series(yields, "yields"))))
     form = Form(sizes, size_column, group_column)
-    held = read_positions(positions, labels, form, sheet=sheet, decimal=decimal, encoding=encoding)
-    book = make_book(array, labels, held, capital, proxy, drop_splits)
-    result = assess(book, question, schedule)
-    source = ", ".join(filter(None, [array.attrs.get("input"), held.source]))
+    table = read_positions(
+        positions, quotes.prices, form, sheet=sheet, decimal=decimal, encoding=encoding
+    )
+    table = dated.up_to_prices(table, array["time"].values)
+    quotes, converts = _with_rates(quotes, fx, base, table), fx is not None or base is not None
+    lines = with_factors(with_values(table, capital), quotes, converts)
+    if not (held := factors_of(lines)):
+        raise InputError("the book is empty: every position is zero or cash")
+    trades = None
+    if trade is not None:
+        trades = _read_trades(trade, table, quotes, capital, sizes)
+        trades = with_factors(trades, quotes, converts)
+    moved = read_shocks(shocks, quotes, held)
+    others = [*([] if trades is None else factors_of(trades)), *(f for s in moved for f in s.moves)]
+    market = make_market(quotes, held, others, proxy, drop_splits)
+
+    books = dated.by_date(lines, market)
+    today = factors_of(books[-1].lines) + ([] if trades is None else factors_of(trades))
+    if not factors_of(books[-1].lines):
+        raise InputError("the book is empty: every position of the last date is zero or cash")
+    check_current(market, today, proxy)
+    in_percent = "weight" in table and capital is None
+    units = "percent" if in_percent else quotes.base or table.attrs["currency"] or "currency"
+    scales = series_scales(model, market, quotes.prices if pool else None)
+    estimator = Estimator(model, levels, horizon, market, scales, units, pool)
+    assessment = Assessment(books[-1], estimator)
+    risk, capital = assessment.risk, 100 if in_percent else capital
+    parts = [
+        assessment.contributions(),
+        assessment.worst_year(),
+        xr.Dataset() if in_percent else assessment.over_capital(capital),
+        assessment.in_shocks(moved),
+        assessment.after(None if trades is None else Positions(trades, market, len(market.times))),
+        assessment.scenario_returns() if scenarios else xr.Dataset(),
+    ]
+    past = xr.Dataset()
+    if schedule is not None and "date" in lines:
+        past = record_as_held(books, estimator, schedule, capital)
+    elif schedule is not None:
+        past = record_of_today(assessment.history, estimator, schedule)
+    result = risk.merge(described(xr.merge(parts), units)).merge(past, compat="override")
+    source = ", ".join(filter(None, [array.attrs.get("input"), table.attrs["source"]]))
+    result = result.assign_attrs(past.attrs | risk.attrs)
     return stamp(result, "portfolio", input=source or None, return_kind=_RETURN_KIND)
+
+
+def scenarios(
+    prices: Any,
+    model: Model | None = None,
+    *,
+    pool: bool = False,
+    proxy: bool = False,
+    drop_splits: bool = False,
+) -> xr.DataArray:
+    """Joint simple returns for the next period, as a table of equally likely scenarios.
+
+    Each scenario is a past day, on which every series is brought from its volatility then to its
+    volatility now. skfolio and Riskfolio-Lib optimise on such a table, after ``to_pandas()``.
+    For bonds, options or other currencies, use ``portfolio(..., scenarios=True)``.
+
+    Parameters
+    ----------
+    prices, pool, proxy, drop_splits : as in `portfolio`.
+    model : whose volatility to use; `default_model` if omitted. A model without one, such as
+        `Historical`, leaves the days as they were.
+
+    Returns fractions on ``(scenario, asset)``. A scenario's label is the date that it comes from.
+
+    >>> table = fdes.scenarios(fdes.datasets.load("indices")).to_pandas()
+    >>> table.shape
+    (5000, 2)
+    >>> profit = table @ [6e5, -4e5]
+    """
+    model, array = _model_and_prices(model, prices, pool=pool, proxy=proxy, drop_splits=drop_splits)
+    quotes = Quotes(as_frame(array), array["time"].attrs)
+    factors = [Factor(PRICE, name) for name in quotes.prices]
+    market = make_market(quotes, factors, [], proxy, drop_splits)
+    check_current(market, factors, proxy)
+    found = Scenarios(market, series_scales(model, market, quotes.prices if pool else None))
+    days = found.days_of(np.arange(len(factors)))
+    return xr.DataArray(
+        found.moves[:, days].T,
+        {"scenario": found.labels(days), "asset": array["asset"].variable},
+        ("scenario", "asset"),
+        "scenario_return",
+        {"long_name": "simple return in the scenario", "units": "1"},
+    )

@@ -1,14 +1,14 @@
 """A portfolio as rows: the book, its groups and its positions."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fdes._labels import show_label
-from fdes._portfolio.stress import WINDOW
-from fdes._reading.request import listing
+from fdes._portfolio.worst_year import WINDOW
 from fdes._report.numbers import MISSING
 from fdes._status import EXPLANATIONS, Status
 
@@ -18,12 +18,50 @@ _OF_THE_BOOK = (
     *("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper"),
     *("diversification", "stressed_ES", "stress_start", "stress_end"),
 )
+_ADDED = ("capital", "VaR_percent", "ES_percent")  # After the columns that 0.2 had.
+_KINDS = {
+    "price": "Prices",
+    "gamma": "Options' gamma",
+    "volatility": "Implied volatility",
+    "currency": "Currencies",
+    "yield": "Yields",
+}
+
+
+class TextTable(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    names: int = 1  # How many of the first columns are no numbers.
 
 
 def by_level(result: xr.Dataset) -> list[xr.Dataset]:
     if "alpha" not in result.dims:
         return [result]
     return [result.isel(alpha=i) for i in range(result.sizes["alpha"])]
+
+
+def shock_columns(result: xr.Dataset) -> list[str]:
+    shocks = np.atleast_1d(result["shock"].values) if "shock" in result.coords else ()
+    return [f"loss in {name}" for name in shocks]
+
+
+def sources_of(level: xr.Dataset) -> pd.DataFrame:
+    """Contributions by kind of risk, each followed by its currencies, tenors or volatilities."""
+    kinds = level["kind_ES_contribution"].to_series()
+    factors, rows = level["factor_ES_contribution"].to_series(), []
+    for kind, amount in kinds.items():
+        rows.append(("kind of risk", _KINDS[kind], amount))
+        if kind != "price":  # Those are the positions' own.
+            own = factors[level["factor_kind"].values == kind]
+            rows += [("series", name, part) for name, part in own.items()]
+    found = pd.DataFrame(rows, columns=["kind", "name", "ES_contribution"])
+    return found.assign(share_of_ES=found["ES_contribution"] / level["ES"].item())
+
+
+def trades_of(level: xr.Dataset) -> pd.DataFrame:
+    columns = {"name": "trade", "value": "trade_value", "ES_change": "trade_ES_change"}
+    return pd.DataFrame({new: np.atleast_1d(level[old].values) for new, old in columns.items()})
 
 
 def parts_of(level: xr.Dataset, dim: str) -> pd.DataFrame:
@@ -37,12 +75,19 @@ def parts_of(level: xr.Dataset, dim: str) -> pd.DataFrame:
         rows["approximate"] = level["approximate"].values > 0
     if dim == "asset" and "asset_as_of" in level.coords:
         rows["date"] = level["asset_as_of"].values
+    if "shock" in level.coords:
+        losses = level[f"{prefix}shock_contribution"].values.reshape(level["shock"].size, -1)
+        rows[shock_columns(level)] = losses.T
     rows["share_of_ES"] = rows["ES_contribution"] / level["ES"].item()
     return rows.sort_values(["ES_contribution", "ES_standalone"], ascending=False, kind="stable")
 
 
 def _rows_at(level: xr.Dataset) -> pd.DataFrame:
-    book: dict[str, Any] = {name: level[name].values[()] for name in _OF_THE_BOOK if name in level}
+    book: dict[str, Any] = {
+        name: level[name].values[()] for name in (*_OF_THE_BOOK, *_ADDED) if name in level
+    }
+    if "shock" in level.coords:
+        book |= dict(zip(shock_columns(level), np.atleast_1d(level["shock_loss"]), strict=True))
     book |= {
         "value": level["value"].values.sum(),
         "status": EXPLANATIONS[Status(level["status"].item())],
@@ -59,6 +104,17 @@ def _rows_at(level: xr.Dataset) -> pd.DataFrame:
             if "no_contributions" in level.attrs:
                 rows["status"] = "the model cannot split its ES"
             parts.append(rows)
+    if "kind" in level.coords:
+        parts.append(sources_of(level).assign(status=book["status"]))
+    if "trade" in level.coords:
+        trades = trades_of(level).assign(kind="trade")
+        after = {name: level[f"{name}_after"].item() for name in ("VaR", "ES")}
+        after |= {
+            "value": book["value"] + trades["value"].sum(),
+            "ES_change": after["ES"] - book["ES"],
+        }
+        whole = pd.DataFrame([{"kind": "after trades", "name": "Book after trades", **after}])
+        parts.append(pd.concat([trades, whole]).assign(status=book["status"]))
     return pd.concat(parts).assign(alpha=level["alpha"].item())
 
 
@@ -70,7 +126,7 @@ def book_rows(result: xr.Dataset) -> pd.DataFrame:
         rows["date"] = rows["date"].fillna(as_of) if "date" in rows else as_of
     columns = ["kind", "name", "group", "date", "alpha", "horizon", "value", *_OF_THE_BOOK[:6]]
     columns += ["ES_contribution", "share_of_ES", "ES_standalone", *_OF_THE_BOOK[6:]]
-    return rows.filter([*columns, "units", "status"])
+    return rows.filter([*columns, "units", "status", *_ADDED, "ES_change", *shock_columns(result)])
 
 
 def money(value: float, level: xr.Dataset, units: bool = False) -> str:
@@ -81,6 +137,11 @@ def money(value: float, level: xr.Dataset, units: bool = False) -> str:
     text = f"{value:z,.{max(3 - int(np.floor(np.log10(size))), 0)}f}"
     name = level["ES"].attrs["units"] if units else "currency"
     return text + {"currency": "", "percent": "%"}.get(name, f" {name}")
+
+
+def units_in_words(result: xr.Dataset) -> str:
+    units = {"currency": "the currency of the positions", "percent": "percent of the book"}
+    return units.get(result["ES"].attrs["units"], result["ES"].attrs["units"])
 
 
 def headline(level: xr.Dataset) -> list[str]:
@@ -100,8 +161,18 @@ def headline(level: xr.Dataset) -> list[str]:
     dated = f" after {show_label(level['as_of'].values[()])}" if "as_of" in level.coords else ""
     when = f"At {100 * level['alpha'].item():g}%, for {period}{dated}"
     lines = [f"{when}: VaR {said('VaR')}, ES {said('ES')}."]
+    if "capital" in level:
+        lines.append(
+            f"VaR is {level['VaR_percent'].item():.2f}% and ES {level['ES_percent'].item():.2f}% "
+            f"of the capital of {said('capital')}."
+        )
     if code := level["status"].item():
         lines.append(f"{CARE}{EXPLANATIONS[Status(code)]}.")
+    if "ES_after" in level:
+        change = level["ES_after"].item() / level["ES"].item() - 1
+        lines.append(
+            f"After the trades: VaR {said('VaR_after')}, ES {said('ES_after')} ({change:+z.1%})."
+        )
     gain = level["diversification"].item()
     if (alone := gain + level["ES"].item()) > 0 and level["value"].size > 1:
         about = "about " * ("approximate" in level.coords)
@@ -117,18 +188,6 @@ def headline(level: xr.Dataset) -> list[str]:
     return lines
 
 
-def caveat(level: xr.Dataset) -> str:
-    """Why a contribution exceeds the stand-alone ES, where one clearly does."""
-    rows = parts_of(level, "asset")
-    above = rows["name"][rows["ES_contribution"] > 1.05 * rows["ES_standalone"]].tolist()
-    if not above:
-        return ""
-    return (
-        f"The contribution exceeds the ES alone for {listing(above, 5)}: contributions scale past "
-        "days by the book's volatility, and the ES alone by the position's own."
-    )
-
-
 def shown_parts(level: xr.Dataset, dim: str, most: int) -> pd.DataFrame:
     """At most `most` rows of `parts_of`: those that matter least are added up in the last."""
     rows = parts_of(level, dim)
@@ -136,21 +195,64 @@ def shown_parts(level: xr.Dataset, dim: str, most: int) -> pd.DataFrame:
         return rows
     size = rows["ES_contribution"].fillna(rows["ES_standalone"]).abs()
     kept = size.rank(method="first", ascending=False, na_option="bottom") < most
-    rest = rows.loc[~kept, [*PARTS, "share_of_ES"]].sum(skipna=False).to_dict()
+    rest = (
+        rows.loc[~kept, [*PARTS, "share_of_ES", *shock_columns(level)]].sum(skipna=False).to_dict()
+    )
     rest |= {"name": f"{(~kept).sum():,} others", "group": ""}
     return pd.concat([rows[kept], pd.DataFrame([rest]).filter(rows.columns)])
 
 
-def text_table(level: xr.Dataset, dim: str, most: int) -> tuple[list[str], list[list[str]], int]:
-    """A header and rows to print, and how many of the columns are names."""
+def _as_text(title: str, columns: dict[str, Any], names: int = 1) -> TextTable:
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return TextTable(title, list(columns), rows, names)
+
+
+def _amounts(values: Any, level: xr.Dataset) -> list[str]:
+    return [money(value, level) for value in values]
+
+
+def _contributions(rows: pd.DataFrame, level: xr.Dataset) -> dict[str, Any]:
+    return {
+        "ES contribution": _amounts(rows["ES_contribution"], level),
+        "Share of ES": rows["share_of_ES"].map("{:z.1%}".format),
+    }
+
+
+def _parts_table(level: xr.Dataset, dim: str, most: int) -> TextTable:
     rows = shown_parts(level, dim, most)
     names = {"Group" if dim == "group" else "Position": rows["name"]}
     if "group" in rows:
         names["Group"] = rows["group"]
-    amounts = {name: [money(value, level) for value in rows[name]] for name in PARTS}
-    columns = names | {"Value": amounts["value"]}
+    columns = names | {"Value": _amounts(rows["value"], level)}
     if rows["ES_contribution"].notna().any():
-        columns["ES contribution"] = amounts["ES_contribution"]
-        columns["Share of ES"] = rows["share_of_ES"].map("{:z.1%}".format)
-    columns["ES alone"] = amounts["ES_standalone"]
-    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)], len(names)
+        columns |= _contributions(rows, level)
+    columns["ES alone"] = _amounts(rows["ES_standalone"], level)
+    return _as_text("Groups" if dim == "group" else "Positions", columns, len(names))
+
+
+def tables(level: xr.Dataset, most: int) -> Iterator[TextTable]:
+    """The groups, positions, kinds of risk and trades at one level, as far as the book has them."""
+    yield from (_parts_table(level, dim, most) for dim in ("group", "asset") if dim in level.coords)
+    if "kind" in level.coords:
+        rows = sources_of(level)
+        names = rows["name"].where(rows["kind"] != "series", "- " + rows["name"])
+        yield _as_text("Kinds of risk", {"Risk": names, **_contributions(rows, level)})
+    if "trade" in level.coords:
+        rows = trades_of(level)
+        columns = {"Value": rows["value"], "Part in the change of ES": rows["ES_change"]}
+        amounts = {name: _amounts(values, level) for name, values in columns.items()}
+        yield _as_text("Trades", {"Trade": rows["name"], **amounts})
+
+
+def shock_table(level: xr.Dataset, most: int) -> TextTable:
+    """The book's loss in each shock, and below it those of the positions that it moves most."""
+    rows, columns = parts_of(level, "asset"), shock_columns(level)
+    rows = rows.loc[rows[columns].abs().max(axis=1).sort_values(ascending=False).index]
+    losses = [np.atleast_1d(level["shock_loss"].values), *rows[columns].to_numpy()]
+    names = ["Book", *rows["name"]]
+    if len(rows) > most:
+        names[most:], losses[most:] = [f"{len(names) - most:,} others"], [sum(losses[most:])]
+    lines = [[name, *_amounts(own, level)] for name, own in zip(names, losses, strict=True)]
+    return TextTable(
+        "Losses in the shocks", ["Position", *np.atleast_1d(level["shock"].values)], lines
+    )

@@ -8,8 +8,17 @@ from fdes._errors import EstimationWarning, InputError
 from fdes._evaluation.backtest import backtest
 from fdes._intake.book_record import PREFIX
 from fdes._report.book import contributions, draw_record, drivers_height
-from fdes._report.book_table import CARE, by_level, caveat, headline, money, parts_of, text_table
-from fdes._report.page.layout import Cell, Page, panels
+from fdes._report.book_table import (
+    CARE,
+    TextTable,
+    by_level,
+    headline,
+    money,
+    parts_of,
+    shock_table,
+    tables,
+)
+from fdes._report.page.layout import Cell, Page, Section, panels
 from fdes._report.page.verdicts import tell_backtest
 from fdes._report.words import level_words, name_of
 
@@ -26,6 +35,14 @@ def _drivers(level: xr.Dataset) -> str:
     return text
 
 
+def _show(section: Section, table: TextTable) -> None:
+    cells = (
+        [*map(name_of, row[: table.names]), *(Cell(c, "number") for c in row[table.names :])]
+        for row in table.rows
+    )
+    section.table(table.header, cells, of_series=True)
+
+
 def _tell_level(page: Page, level: xr.Dataset, folded: bool) -> None:
     answer, *rest = headline(level)
     page.answer(answer)
@@ -40,14 +57,8 @@ def _tell_level(page: Page, level: xr.Dataset, folded: bool) -> None:
         contributions(level, ax=ax, by=dim)
     caption = "A contribution is a position's mean loss on the book's worst days"
     section.picture(drawn, f"{caption}, as the model weights and scales them.")
-    for dim in dims:
-        header, rows, named = text_table(level, dim, level[dim].size)
-        cells = (
-            [*map(name_of, row[:named]), *(Cell(c, "number") for c in row[named:])] for row in rows
-        )
-        section.table(header, cells, of_series=True)
-    if text := caveat(level):
-        section.say(text)
+    for table in tables(level, level["asset"].size):
+        _show(section, table)
     if f"{PREFIX}ES" in level:
         drawn, [ax] = panels(1, wide=True)
         draw_record(ax, level)
@@ -59,6 +70,11 @@ def tell_portfolio(page: Page, result: xr.Dataset) -> None:
     result = result.compute()
     for i, level in enumerate(by_level(result)):
         _tell_level(page, level, folded=i > 0)
+    if "shock" in result.coords:
+        table = shock_table(by_level(result)[0], result["asset"].size)
+        _show(page.section(table.title), table)
+    if "surprise" in result.attrs:
+        page.warn(f"{result.attrs['surprise'][0].upper()}{result.attrs['surprise'][1:]}.")
     if "no_contributions" in result.attrs:
         page.warn(f"{result.attrs['no_contributions']}.")
     try:
