@@ -25,7 +25,7 @@ from fdes._panel.layout import Layout
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import compute
 from fdes._panel.running import warn_of
-from fdes._panel.schema import VARIABLES, Schema, Variable, standard
+from fdes._panel.schema import VARIABLES, WORDS, Schema, Variable, standard
 from fdes._panel.series import Series, Task
 from fdes._settings import show
 from fdes._status import Failure, Status
@@ -43,7 +43,7 @@ _SCHEMA = standard("n_observations") | Schema(
     {
         "p_value": Variable((), "p-value of no effect on the tail"),
         "statistic": Variable((), "n times the share of the tail's variance that is explained"),
-        "trait": Variable((), "what in the covariates moves the tail", None, object),
+        "trait": Variable((), "what in the covariates moves the tail", None, WORDS),
         "status": replace(VARIABLES["status"], dims=()),
     }
 )

@@ -23,7 +23,7 @@ from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
 from fdes._panel.running import warn_of
 from fdes._panel.scenarios import QUERY, Scenarios, label_queries, lay_out
-from fdes._panel.schema import ERRORS, LIMITS, VARIABLES, Schema, standard, with_prefix
+from fdes._panel.schema import ERRORS, LIMITS, VARIABLES, WORDS, Schema, standard, with_prefix
 from fdes._panel.series import CONFIDENCE, Task
 from fdes._panel.stress import stress
 from fdes._panel.summary import Summary, summarize
@@ -332,7 +332,7 @@ class Fit:
                 "step": (("direction", COLUMN), float),
                 "score": (("direction", "position"), float),
                 "today": (("direction",), float),
-                "trait": ((), object),
+                "trait": ((), WORDS),
             },
             {COLUMN: self._layout.width, "direction": len(chosen), "position": points},
         )

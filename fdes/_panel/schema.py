@@ -11,7 +11,7 @@ from fdes._status import status_attrs
 from fdes._types import Array
 
 SAME_AS_Y = "units of y"
-_BLANKS: dict[type, Any] = {np.float64: np.nan, object: ""}
+WORDS: Any = np.dtype("U400")  # A fixed width lets a lazy result be saved before it is computed.
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Schema:
         return {
             name: np.full(
                 (*leading, *(sizes[dim] for dim in v.dims)),
-                _BLANKS.get(v.dtype, 0),
+                np.nan if v.dtype is np.float64 else "" if v.dtype is WORDS else 0,
                 v.dtype,
             )
             for name, v in self.variables.items()
