@@ -295,7 +295,7 @@ LOCAL, BASE = r"local|lokale?|locale|native", r"base|reporting"
 # Words that leave a size what it is. Any other word in its heading is one that is not understood.
 BESIDE_A_SIZE = (
     rf"\d\d?|(19|20)\d\d|in|of|as|at|on|en|de|sum|total|positions?|holdings?|{LOCAL}|{BASE}|ccy|"
-    r"currency|fair|mtm|m t m|today|long|short|delta|dollar|closing|ending|marche|market|current|"
+    r"currency|fair|mtm|m t m|today|long|short|delta|dollar|closing|ending|marche|mark|market|current|"
     r"net|held|owned|no|number|par|nom|portfolio|fund|account|latest|amount|value"
 )
 GROUPS = (
@@ -304,7 +304,9 @@ GROUPS = (
 )
 ACCOUNTS = r"account|acct|portfolio|depot|konto|broker|custodian|manager"
 DESCRIPTIONS = _phrases("description, product, security type, type, header, bezeichnung, slice")
-TOTAL_LINES = r"^(sub ?|grand )?totals?|(sub)?totals?$|^(net|gross)( exposure)?$|\w*summe$"
+TOTAL_LINES = (
+    r"^(sub ?|grand )?totals?(?! return)|(sub)?totals?$|^(net|gross)( exposure)?$|\w*summe$"
+)
 SIDES = {
     **dict.fromkeys(("long", "longs", "buy", "bought", "kauf", "achat"), 1),
     **dict.fromkeys(("short", "shorts", "sell", "sold", "verkauf", "leerverkauf", "vente"), -1),
@@ -317,7 +319,7 @@ YES, NO = _phrases("yes, y, true, 1, x, ja, oui"), _phrases("no, n, false, 0, ne
 # The title or the headings of a table that is no list of what is held.
 ACTIVITY = (
     r"trades|transactions?|transaktionen|orders?|activity|history|closed|watch ?list|dividends$|"
-    r"performance|proceeds|settlement date|action|exec\w*|transfers|top \d+|top ten"
+    r"performance|proceeds|settlement date|action|exec\w*|transfers|information$|top \d+|top ten"
 )
 HOLDINGS = r"positions|holdings|portfolio|bestand"
 CASH = (
@@ -334,4 +336,8 @@ BESIDE_CASH = (
 )
 FUTURE = r"^((index|equity|commodity|bond|currency) )?(futures?|fut)( contracts?| positions)?$"
 OPTION = r"^((put|call)( option)?|options?|opt|fop|equity and index options)$"
-LOT, SUMMARY = r"^(tax ?)?lots?( \w*\d\w*)?$|^detail$", r"^(summary|aggregate|position)$"
+LOT, SUMMARY = (
+    r"^(tax ?)?lots?( \w*\d\w*)?$|^detail$",
+    r"^(summary|aggregate|position|(sub)?total)$",
+)
+CONSOLIDATED = r"total|^all$|all accounts|consolidated|combined|summary|aggregate"

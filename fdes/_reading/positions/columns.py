@@ -18,6 +18,7 @@ SIZES = {"values": "value", "shares": "quantity", "weights": "weight"}
 TERMS = ("multiplier", "underlying", "duration", "maturity", "delta", "gamma", "vega", "implied")
 PLAIN = ("name", "group", "date", "currency", "value", "quantity", "weight", *TERMS)
 ROUNDING = 0.02  # Accrued interest, or a price from another hour, moves a value this much.
+SUMS = 0.002  # How far a total may lie from the sum of its rounded lines.
 _HALVED = re.compile(r"[^\d.,]*\d{1,3},\d{3}(\.\d+)?\)?")
 
 

@@ -1,7 +1,7 @@
 """One table of positions as rows of the plain table."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,16 @@ _SCALE_IN_A_TITLE = re.compile(
 )
 _DATE_IN_A_TITLE = r"(\d+[-./]\w+[-./]\d+|\d\d?\.? \w{3,9} \d{4}|\w{3,9}\.? \d\d?,? \d{4})"
 _SENTENCE = 50  # A longer line of text is a disclaimer, and no position that lacks its size.
+
+
+@dataclass
+class Entries:
+    table: pd.DataFrame  # The plain columns, and those that tell a name's lines apart.
+    sizes: str
+    percent: bool
+    currency: str
+    titles: list[str]  # Lines of text that may be positions without a size.
+    groups: str | None  # The heading of their column.
 
 
 def _scale_in_title(text: str) -> float:
@@ -139,8 +149,8 @@ def entries(
     above: str,
     form: Form,
     request: Request,
-) -> pd.DataFrame:
-    """The plain columns, and those that tell a name's lines apart. `above` are the titles."""
+) -> Entries:
+    """`above` is the text above the table."""
     sample = whole.take(whole.labels.astype(bool)) if whole.labels.any() else whole
     sizes = choose_sizes(sample, _last_prices(prices, sample.labels), form)
     whole = replace(whole, sizes=sizes, forced=form.size_column is not None)
@@ -176,8 +186,8 @@ def entries(
         table["value"] = sign * np.where(lines.cash, np.nan_to_num(lines.value), lines.value)
         table["quantity"] = sign * lines.quantity
 
-    lots = [its.cells for its in sheet.others if its.heading.role in ("lot", "cost")]
-    lots += [its.cells for its in sheet.others if its.heading.words in ("type", "account type")]
+    lots = [x.cells for x in sheet.others if x.heading.role == "lot" or x.heading.words == "type"]
+    costs = [its.cells for its in sheet.others if its.heading.role == "cost"]
     other_dates = [
         its.cells
         for its in sheet.others
@@ -191,13 +201,9 @@ def entries(
         section=sheet.sections,
         block=sheet.blocks,
         lot=list(zip(sheet.blocks, *sheet.accounts, *lots, strict=True)),
+        costs=list(zip(sheet.labels, *costs, strict=True)),
         other_dates=list(zip(sheet.labels, *other_dates, strict=True)),
     )
-    table.attrs = {
-        "sizes": kind,
-        "percent": "%" in sheet.size.marks,
-        "currency": lines.base,
-        "titles": [x for x in rows.titles if len(x) < _SENTENCE and _scale_in_title(x) == 1],
-        "groups": group and group.heading.text,
-    }
-    return table
+    titles = [x for x in rows.titles if len(x) < _SENTENCE and _scale_in_title(x) == 1]
+    percent = "%" in sheet.size.marks
+    return Entries(table, kind, percent, lines.base, titles, group.heading.text if group else None)

@@ -14,27 +14,39 @@ import xarray as xr
 
 from fdes._errors import InputError, note
 from fdes._reading.headings import heading, says
+from fdes._reading.lexicon import CONSOLIDATED
 from fdes._reading.load import about
-from fdes._reading.positions.columns import PLAIN, Form, Sheet
+from fdes._reading.positions.columns import PLAIN, SUMS, Form, Sheet
 from fdes._reading.positions.entries import entries
-from fdes._reading.positions.sheet import Grid, Names, check_length, find_tables, read_grid
+from fdes._reading.positions.sheet import (
+    Grid,
+    Names,
+    check_length,
+    find_tables,
+    name_headings,
+    read_grid,
+)
 from fdes._reading.request import Request, counted, listing, quoted
 
 NO_GROUP = "(no group)"
 _AMOUNTS = ["value", "quantity", "weight"]
 
 
-def _without_consolidated_block(table: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Without a block that only sums up the others, as "All accounts" does."""
-    if table["block"].nunique() < 2 or table["date"].notna().any():
-        return table
-    size = next(name for name in _AMOUNTS if name in table and table[name].notna().any())
-    held = table[~table["cash"]].pivot_table(size, "name", "block", "sum", fill_value=0)
-    for block, own in held.items():
-        called = says("total|all accounts|consolidated|combined|summary|aggregate", str(block))
-        if (called or held.shape[1] > 2) and np.allclose(2 * own, held.sum(axis=1), rtol=1e-3):
-            request.note(f"left out {quoted(block)}, which sums up the other blocks")
-            return table[table["block"] != block]
+def _size(table: pd.DataFrame) -> pd.Series:
+    return table.filter(_AMOUNTS).bfill(axis=1).iloc[:, 0]
+
+
+def _without_sum_of_accounts(table: pd.DataFrame, key: str, request: Request) -> pd.DataFrame:
+    """Without a block or a group that only sums up the others, as "All accounts" does."""
+    titles = table[key].dropna().unique()
+    called = [title for title in titles if says(CONSOLIDATED, title)]
+    suspects = titles if key == "block" and len(titles) > 2 else called
+    for title in suspects if table["date"].isna().all() else []:
+        sizes = _size(table).mask(table["cash"], 0)
+        apart = sizes.where(table[key] == title, -sizes).groupby(table["name"]).sum()
+        if apart.abs().sum() < SUMS * sizes.abs().sum():
+            request.note(f"left out {quoted(title)}, which sums up the others")
+            return table[table[key] != title]
     return table
 
 
@@ -64,40 +76,34 @@ def _groups(
 
 def _once_each(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     """With the lots of a position, and its lines in several accounts, added up."""
-    currency = table["currency"].mask(table["price_currency"] != "", table["price_currency"])
-    mixed = table["cash"] & (currency.groupby(table["name"]).transform("nunique") > 1)
-    table = table.assign(
-        name=table["name"].mask(mixed, (table["name"] + " " + currency).str.strip())
-    )
-    keys = [key for key in ("name", "group", "date") if key in table]
+    keys = ["name", "group", "date"]
     if not table.duplicated(keys).any():
         return table
+    currency = table["price_currency"].replace("", None).fillna(table["currency"])
+    mixed = table["cash"] & (currency.groupby(table["name"]).transform("nunique") > 1)
+    table = table.assign(name=table["name"].mask(mixed, table["name"] + " " + currency).str.strip())
     ids = table.groupby(keys, sort=False, dropna=False).ngroup()
-    terms = [name for name in PLAIN if name in table and name not in (*keys, *_AMOUNTS)]
-    first = table.index.to_series().groupby(ids).transform("first")
-    alike = table.groupby([*keys, *terms, "other_dates"], sort=False, dropna=False).ngroup()
-    unexplained = table.duplicated([*keys, "lot"]) | (
-        alike != alike.groupby(ids).transform("first")
-    )
-    for line in table.index[unexplained & ~table["cash"]]:
+    first, sizes = table.index.to_series().groupby(ids).transform("first"), _size(table)
+    terms = [name for name in PLAIN if name not in (*keys, *_AMOUNTS)]
+    unlike = ~table.duplicated([*keys, *terms, "other_dates"]) & (first != table.index)
+    # Different costs alone do not rule out that one line is the sum of the rest.
+    total, count = (sizes.groupby(ids).transform(how) for how in ("sum", "size"))
+    summed = (np.isclose(2 * sizes, total, SUMS) & (count > 2)).groupby(ids).transform("any")
+    again = table.duplicated([*keys, "lot", "costs"]) | (table.duplicated([*keys, "lot"]) & summed)
+    for line in table.index[(again | unlike) & ~table["cash"]]:
         raise InputError(
             f"{quoted(table['name'][line])} is on lines {first[line]} and {line}, and nothing says "
             "why. Lots need a column 'Purchase date', several dates of the book one headed 'As "
             "of', and accounts one headed 'Group'; remove a line that only repeats or sums others"
         )
-    request.note(f"added up the lines of {listing(table['name'][first != table.index].unique())}")
-    amounts = [name for name in _AMOUNTS if name in table]
-    sums = (
-        table[amounts]
-        .groupby(ids)
-        .transform("sum")
-        .mask(table[amounts].isna().groupby(ids).transform("any"))
-    )
-    if sums.isna().all(axis=1).any():
-        raise InputError(
-            f"{listing(table['name'][sums.isna().all(axis=1)].unique())} has a value on one line "
-            "and a quantity on another; give both lines the same"
+    if (first != table.index).any():
+        request.note(
+            f"added up the lines of {listing(table['name'][first != table.index].unique())}"
         )
+    amounts = table.filter(_AMOUNTS)
+    sums = amounts.groupby(ids).transform("sum").mask(amounts.isna().groupby(ids).transform("any"))
+    for name in table["name"][sums.isna().all(axis=1)]:
+        raise InputError(f"{quoted(name)} has a value on one line and only a quantity on another")
     return table.assign(**sums)[first == table.index]
 
 
@@ -105,53 +111,41 @@ def _interpret(
     grid: Grid, prices: pd.DataFrame | None, form: Form, request: Request, header: int | None = None
 ) -> pd.DataFrame:
     tables = find_tables(grid, request, header)
-    top = np.arange(tables[0].rows[0] - 1)
-    titles = " ".join(
-        " ".join(row)
-        for row, amounts in zip(grid.cells[top], grid.amounts[top], strict=True)
-        if not re.search("[1-9]", "".join(row[amounts]))
-    )
-    parts = [
-        entries(Sheet.of(grid, its, request), grid.names, prices, titles, form, request)
-        for its in tables
-    ]
-    said = {key: [part.attrs[key] for part in parts] for key in parts[0].attrs}
-    if len(parts) > 1 and "weights" in said["sizes"]:
+    # A line with a figure of its own, such as "Net assets (USD m),512", is not about the table.
+    top = zip(grid.cells[: tables[0].rows[0] - 1], grid.amounts, strict=False)
+    above = " ".join(" ".join(row) for row, at in top if not re.search("[1-9]", "".join(row[at])))
+    sheets = (Sheet.of(grid, found, request) for found in tables)
+    parts = [entries(sheet, grid.names, prices, above, form, request) for sheet in sheets]
+    if len(parts) > 1 and any(part.sizes == "weights" for part in parts):
         raise InputError("it has several tables, and one has only weights; put all in one table")
-    stated = set(filter(None, said["currency"]))
+    stated = {part.currency for part in parts} - {""}
     for part in parts:
-        if (own := part.attrs["currency"]).isalpha() or (own == "$" and len(stated) > 1):
-            part["currency"] = part["currency"].mask(
-                part["currency"] == "", own.replace("$", "USD")
+        if part.currency.isalpha() or len(stated) > 1:
+            part.table["currency"] = part.table["currency"].replace(
+                "", part.currency.replace("$", "USD")
             )
-        part.attrs = {}
-    table = _without_consolidated_block(pd.concat(parts).sort_index(), request)
-    groups = _groups(table, next((x for x in said["groups"] if x is not None), None), form, request)
-    used = set(
-        table["section"] if table["date"].notna().any() else [] if groups is None else groups
-    )
-    if skipped := [text for own in said["titles"] for text in own if text not in used]:
+    table = pd.concat(part.table for part in parts).sort_index()
+    for key in ("block", "group"):
+        table = _without_sum_of_accounts(table, key, request)
+    column = next((part.groups for part in parts if part.groups is not None), None)
+    groups = _groups(table, column, form, request)
+    used = {*(() if groups is None else groups), *table["section"][table["date"].notna()]}
+    if skipped := [text for part in parts for text in part.titles if text not in used]:
         request.caution(f"lines without a size are no positions: {listing(skipped)}")
-    table = table.drop(columns="group") if groups is None else table.assign(group=groups)
-    table = _once_each(table, request)
+    table = _once_each(table.assign(group="" if groups is None else groups), request)
     if len(shared := table["name"][table.duplicated(["name", "date"])].unique()):
         request.note(f"held in several groups, and netted in the book: {listing(shared)}")
-    codes = set(table["currency"][~table["cash"]]) - {""}
-    currency = stated.pop() if len(stated) == 1 else codes.pop() if len(codes) == 1 else ""
-    table["currency"] = table["currency"].mask(
-        ~table["currency"].str.isalpha() & (table["currency"] == currency), ""
-    )
-    known = [
-        name
-        for name in (*PLAIN, "price_currency")
-        if name in table and (table[name].notna() & (table[name] != "")).any()
-    ]
-    table = table[[*known, "cash"]].rename_axis("line")
+    codes = stated or set(table["currency"][~table["cash"]]) - {""}
+    currency = codes.pop() if len(codes) == 1 else ""
+    if not currency.isalpha():  # A sign such as $ is no code.
+        table["currency"] = table["currency"].replace(currency, "")
+    table = table.filter([*PLAIN, "price_currency", "cash"]).rename_axis("line")
+    table = table.drop(columns=[x for x in table if set(table[x].dropna().unique()) <= {""}])
     table.attrs = {
         "source": "",
         "currency": currency,
-        "percent": said["percent"][0],
-        "sizes": said["sizes"][0],
+        "percent": parts[0].percent,
+        "sizes": parts[0].sizes,
     }
     return table
 
@@ -162,35 +156,29 @@ def _as_frame(positions: Any, form: Form) -> pd.DataFrame:
     if isinstance(positions, xr.DataArray | xr.Dataset) and len(positions.dims) == 1:
         positions = positions.to_dataframe()
     if isinstance(positions, Mapping) and any(isinstance(x, Mapping) for x in positions.values()):
-        rows = [
-            {"name": name, **(x if isinstance(x, Mapping) else {"value": x})}
-            for name, x in positions.items()
-        ]
-        positions = pd.DataFrame(rows)
+        lines = [x if isinstance(x, Mapping) else {"value": x} for x in positions.values()]
+        positions = pd.DataFrame(lines, pd.Index(list(positions), name="name"))
     if isinstance(positions, Mapping):
         positions = pd.Series(list(positions.values()), list(positions), dtype=object)
     if isinstance(positions, pd.Series):
         role = heading(str(positions.name)).role
-        named = role if role in ("quantity", "weight") else "values"
-        positions = positions.to_frame(form.sizes or named)
+        size = form.sizes or (role if role in ("quantity", "weight") else "values")
+        positions = positions.to_frame(size)
     if not isinstance(positions, pd.DataFrame):
         raise InputError(
             "positions must be a file, a dict or a Series of sizes by name, or a DataFrame; "
             f"got {type(positions).__name__}"
         )
     check_length(*positions.shape)
-    unnamed = not any(positions.index.names) and "name" in map(
-        str.lower, map(str, positions.columns)
-    )
-    counts = isinstance(positions.index, pd.RangeIndex) or (
-        unnamed and positions.index.dtype.kind == "i"
+    index, named = positions.index, bool(name_headings(list(map(str, positions.columns))))
+    counts = isinstance(index, pd.RangeIndex) or (
+        named and index.dtype.kind == "i" and not index.name
     )
     if counts and positions.shape[1] > 1:
         return positions
-    only = positions.index.nlevels == 1 and not any(
-        heading(str(x)).role == "name" for x in positions.columns
-    )
-    return (positions.rename_axis("name") if only else positions).reset_index(allow_duplicates=True)
+    if not (named or index.nlevels > 1 or index.dtype.kind == "M"):
+        positions = positions.rename_axis("name")
+    return positions.reset_index(allow_duplicates=True)
 
 
 def read_positions(

@@ -84,8 +84,9 @@ class Lines:
     def weights_fit(self, values: Array, within: float = ROUNDING) -> Array:
         """Which weights are in proportion to these values, in the book or in their account."""
         slack = column.rounding if (column := self.sheet.first("weight")) else 0
-        precise = self.weight >= min(50 * slack, np.fmax.reduce(self.weight))
+        precise = self.weight >= min(10 * slack, np.fmax.reduce(self.weight))
         ratios = pd.Series(np.where(precise & (values > 0), self.weight / values, np.nan))
+        within += slack / np.median(self.weight[precise]) if precise.any() else 0
         fits = []
         for part in (self.dates, self.sheet.sections, *self.sheet.accounts):
             usual = ratios.groupby([part, self.dates]).transform("median").to_numpy()

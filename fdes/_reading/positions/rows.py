@@ -11,13 +11,12 @@ from fdes._errors import InputError
 from fdes._reading import lexicon
 from fdes._reading.cells import DIGIT_DATE, is_date
 from fdes._reading.headings import heading, says
-from fdes._reading.positions.columns import Sheet, agree
+from fdes._reading.positions.columns import SUMS, Sheet, agree
 from fdes._reading.positions.sheet import is_total
 from fdes._reading.profile import each, is_blank
 from fdes._reading.request import Request, counted, quoted
 from fdes._types import Array
 
-_SUMS = 0.002  # How far a total may lie from the sum of its rounded lines.
 _TICKER_LENGTH = 4
 
 
@@ -34,9 +33,11 @@ class Rows:
 
 
 def _add_up(sheet: Sheet, summary: int, lots: Array) -> bool:
-    sizes = [sheet.numbers(role) for role in sheet.sizes if role != "weight"]
+    sizes = [
+        sheet.numbers(role) for role in sheet.sizes if role in ("value", "quantity", sheet.kind)
+    ]
     pairs = [(own[summary], own[lots].sum()) for own in sizes if not np.isnan(own[lots]).any()]
-    return bool(pairs) and all(np.isclose(whole, parts, _SUMS, 0.01) for whole, parts in pairs)
+    return bool(pairs) and all(np.isclose(whole, parts, SUMS, 0.01) for whole, parts in pairs)
 
 
 def _having(sheet: Sheet, word: str) -> Array:
@@ -54,11 +55,12 @@ def _lots(sheet: Sheet, request: Request) -> Array:
     names = pd.Series(sheet.names).mask(unnamed).ffill().fillna("").to_numpy()
     apart = (names[1:] != names[:-1]) | (sheet.blocks[1:] != sheet.blocks[:-1])
     lots = np.zeros(len(names), bool)
-    if apart.all():
+    if len(set(names)) == len(names):
         return lots
     # A lot is called one, or has a date or a number of purchase where its summary has none.
     called, summary = _having(sheet, lexicon.LOT), _having(sheet, lexicon.SUMMARY)
-    detail = called | unnamed
+    summed = np.isin(names, names[summary & ~called])
+    detail, lots = called | unnamed | (summed & ~summary), called & summed
     for its in sheet.others:
         dated = r"\d" if its.heading.role == "lot" else DIGIT_DATE
         marked = each(lambda cell: is_date(cell) or re.search(dated, cell), its.cells)  # noqa: B023
@@ -66,15 +68,16 @@ def _lots(sheet: Sheet, request: Request) -> Array:
     detail &= (
         np.isfinite(sheet.numbers(sheet.kind)) | np.isfinite(sheet.numbers("quantity")) | called
     )
-    for start, stop in pairwise(np.flatnonzero(np.r_[True, apart, True])):
+    for start, stop in pairwise(np.flatnonzero(np.r_[True, apart, True] & detail.any())):
         # A summary comes before its lots, or after them.
         run, heads = np.arange(start, stop), np.flatnonzero(~detail[start:stop])
         for part in np.split(run, heads + int(detail[start])) if 0 < len(heads) < len(run) else []:
             if 0 < detail[part].sum() < len(part):
                 head, own = part[~detail[part]][0], part[detail[part]]
                 ends = [n for n in range(len(own), 0, -1) if n == len(own) or unnamed[own[n]]]
-                lots[next((own[:n] for n in ends if _add_up(sheet, head, own[:n])), own[:0])] = True
-                if not lots[own].any() and (called[own].all() or summary[head]):
+                parts = next((own[:n] for n in ends if _add_up(sheet, head, own[:n])), own[:0])
+                lots[parts] = True
+                if not len(parts) and (called[own].all() or summary[head]):
                     lots[own[~unnamed[own] | called[own]]] = True
                     request.caution(
                         f"the lots of {quoted(names[head])} do not add up to line "
@@ -91,8 +94,7 @@ def sort_rows(sheet: Sheet, request: Request) -> Rows:
     sections, sides = np.full(count, "", object), np.zeros(count)
     titles, last, nested = [], -1, False
     starts = np.r_[True, sheet.blocks[1:] != sheet.blocks[:-1]]
-    unknown = held & (sheet.labels == "") & ~(np.abs(sheet.numbers("duration")) > 0)
-    unknown |= held & (sheet.labels == "") & each(is_total, np.where(sheet.labels, "", sheet.names))
+    unknown = held & (sheet.labels == "") & ~(sheet.is_plain & (sheet.numbers("duration") > 0))
     for i in np.flatnonzero(starts | unknown).tolist():
         if starts[i]:
             sections[i:], sides[i:] = "", heading(sheet.blocks[i]).side
@@ -138,14 +140,14 @@ def check_totals(sheet: Sheet, rows: Rows, unsigned: Array, request: Request) ->
         above, block = (at > since) & (at < line), sheet.blocks[rows.held] == sheet.blocks[i]
         if name.isupper() and len(name) <= _TICKER_LENGTH:  # NET is a stock too.
             sums = [s for b in (sizes, sizes[above]) if len(b) > 1 for s in (b.sum(), abs(b).sum())]
-            if not np.isclose(sums, total, rtol=_SUMS).any():
+            if not np.isclose(sums, total, rtol=SUMS).any():
                 raise InputError(f"there are no prices for {quoted(name)}, and it is no total")
         parts = [
             sizes[own] for own in (at > 0, above, block, at < line, (at > line) & (at < until))
         ]
         sums = [s for b in parts for s in (b.sum(), abs(b).sum(), b[b > 0].sum(), b[b < 0].sum())]
         converted = not above.any() and len(set(sheet.currencies) - {""}) > 1
-        if not (converted or agree(np.array(sums), total, 0, _SUMS * abs(sizes).sum()).any()):
+        if not (converted or agree(np.array(sums), total, 0, SUMS * abs(sizes).sum()).any()):
             if not any(map(is_total, sheet.row(i))):
                 raise InputError(f"line {line} has the size {quoted(column.cells[i])} and no name")
             request.caution(

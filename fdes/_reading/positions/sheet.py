@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -104,7 +104,7 @@ def _understood(row: Iterable[str]) -> list[str]:
 
 def _is_header(row: Sequence[str]) -> bool:
     roles = _understood(row)
-    return len(roles) > 1 and (len(roles) > 2 or not set(SIZE_ROLES).isdisjoint(roles))
+    return len(roles) > 1 and (len(roles) > 2 or not {"name", *SIZE_ROLES}.isdisjoint(roles))
 
 
 def check_length(lines: int, width: int = 1) -> None:
@@ -194,7 +194,8 @@ def _header_rows(grid: Grid) -> list[int]:
     nearest = max((row for row in found if row < first), default=0)
     above = [r for r in range(nearest, first) if heads(r, first).any() and not is_position(r)]
     best = sorted(above, key=lambda row: len(_understood(grid.cells[row])))[-1:]
-    return sorted({*found, *best})
+    again = [np.flatnonzero((grid.cells == grid.cells[row]).all(axis=1)).tolist() for row in best]
+    return sorted({*found, *chain(*again)})
 
 
 def _title_rows(grid: Grid, header: int, top: int) -> range:
@@ -237,12 +238,19 @@ def _merit(grid: Grid, table: Found) -> tuple[bool, bool, bool]:
     return not other, sized and called, sized
 
 
+def _needs_no_prices(grid: Grid, table: Found) -> bool:
+    """Whether a table may be of bonds or of cash alone."""
+    names = grid.cells[table.rows][:, name_headings(table.header)].ravel()
+    cash = any(says(lexicon.CASH, name) or name in lexicon.CURRENCIES for name in set(names))
+    return cash or (len(names) > 0 and "duration" in _understood(table.header))
+
+
 def find_tables(grid: Grid, request: Request, header_row: int | None = None) -> list[Found]:
     """The tables of positions. Blocks under the same header are one table."""
     headers = _header_rows(grid) if header_row is None else [header_row]
     tables = [table for table in _tables(grid, headers) if len(table.rows)]
     priced = [table for table in tables if grid.priced[table.rows].any()]
-    priced = priced or [t for t in tables if "duration" in _understood(t.header)]
+    priced = priced or [table for table in tables if _needs_no_prices(grid, table)]
     if not priced:
         texts = [cell for cell in grid.cells[-5:][~grid.amounts[-5:]] if cell]
         raise InputError(

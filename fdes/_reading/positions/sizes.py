@@ -22,6 +22,7 @@ _RANKS = {
     "size": ("", 5),
 }
 _VAGUE, _UNKNOWN = 5, 6
+_NOTIONAL = "notional|exposure"
 
 
 def _rank(said: Heading) -> tuple[str, int]:
@@ -49,13 +50,26 @@ class _Candidates:
         self.prices = [market, *(x.values for x in numeric.values() if x.heading.role == "price")]
         self.multiplier = np.nan_to_num(sheet.numbers("multiplier"), nan=1)
 
-    def support(self, quantity: int, value: int) -> float:
+    def support(self, quantity: int, value: int, unit: float = 1) -> float:
         """The share of lines on which a quantity times some price is the value."""
         count, worth = (self.sheet.columns[j] for j in (quantity, value))
-        units, scale = count.values * count.heading.scale * self.multiplier, worth.heading.scale
+        units, scale = (
+            count.values * count.heading.scale * self.multiplier,
+            worth.heading.scale * unit,
+        )
         values, slack = worth.values * scale, worth.rounding * scale
         fits = np.any([agree(units * price, values, ROUNDING, slack) for price in self.prices], 0)
         return fits[known].mean() if (known := np.abs(units * values) > 0).any() else 0.0
+
+    def _counts_by_weight(self, place: int) -> bool:
+        """Whether an "Amount" is in proportion to the weights only once it is times the price."""
+        if self.said[place].role != "amount" or not (weights := self.best("weight")):
+            return False
+        ratios = self.sheet.columns[weights[0]].values / self.sheet.columns[place].values
+        spread = [
+            np.std(np.log(x[x > 0])) for x in (ratios, ratios / self.prices[0]) if (x > 0).any()
+        ]
+        return bool(len(spread) == 2 and spread[1] < ROUNDING < spread[0] < np.inf)
 
     def best(self, *kinds: str) -> list[int]:
         ranks = {j: rank for j, rank in self.ranks.items() if self.kinds[j] in kinds}
@@ -65,11 +79,12 @@ class _Candidates:
         """The columns called so, or else the one that a price turns into another column."""
         named = self.best("quantity")
         pairs = [
-            (self.support(j, k), j)
+            (max(self.support(j, k, unit) for unit in (1, 1e3)), j)
             for j, k in permutations(list(self.said)[:30] if len(named) != 1 else [], 2)
             if self.said[j].role in ("quantity", "amount", "size", "")
             and self.kinds[k] in ("value", "")
         ]
+        pairs += [(0.5, j) for j in self.said if not named and self._counts_by_weight(j)]
         most = max(pairs, default=(0, 0))[0]
         found = list({j: None for share, j in pairs if share == most >= 0.5})
         found = (
@@ -93,9 +108,9 @@ class _Candidates:
             # Beside a value in each line's own currency, another is in the book's.
             base = having(lexicon.BASE, firm) or [j for j in firm if self.said[j].currency]
             base = base or (but(lexicon.LOCAL, firm) if having(lexicon.LOCAL, firm) else [])
-            if base := but("notional", base):
+            if base := but(_NOTIONAL, base):
                 return [j for j in base if self.ranks[j] == min(map(self.ranks.__getitem__, base))]
-        named = but("notional", self.best("value"))
+        named = but(_NOTIONAL, self.best("value"))
         if len(quantity) != 1:
             return named
         rivals = [j for j in self.said if self.kinds[j] in ("value", "")]
@@ -103,7 +118,7 @@ class _Candidates:
         if max(map(support.__getitem__, named), default=0) >= 0.5:
             return [max(named, key=support.__getitem__)]
         named = [j for j in named if self.ranks[j] < self.ranks[quantity[0]]]
-        fitting = [j for j in rivals if support[j] > 0.5 and self.said[j].role != "notional"]
+        fitting = [j for j in rivals if support[j] > 0.5 and not says(_NOTIONAL, self.said[j].text)]
         marked = [j for j in named if self.said[j].currency]
         return marked or sorted(fitting, key=self.ranks.__getitem__)[:1] or named
 
@@ -111,7 +126,8 @@ class _Candidates:
 def choose_sizes(sheet: Sheet, market: Array, form: Form) -> dict[str, int]:
     """The columns of value, quantity, weight, notional and of the shorts; the size comes first."""
     those = _Candidates(sheet, market)
-    quantity = those.quantity()
+    with np.errstate(all="ignore"):
+        quantity = those.quantity()
     found = {"value": those.value(quantity), "quantity": quantity, "weight": those.best("weight")}
     if form.size_column is not None:
         chosen = [sheet.place(form.size_column, "size_column")]
@@ -131,7 +147,11 @@ def choose_sizes(sheet: Sheet, market: Array, form: Form) -> dict[str, int]:
             f"holds the positions' sizes; name it with {option('size_column')}"
         )
     sizes = {_kind(sheet, chosen[0], found, form): chosen[0]}
-    found["notional"] = [j for j, said in those.said.items() if said.role == "notional"][:1]
+    found["notional"] = [
+        j
+        for j, said in those.said.items()
+        if those.kinds[j] == "value" and says(_NOTIONAL, said.text)
+    ][:1]
     found["weight"] = [j for j in found["weight"] if those.ranks[j] < _VAGUE]
     for role, own in found.items():
         if len(own) == 1 and (own[0] not in sizes.values() or role == "notional"):
