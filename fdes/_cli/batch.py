@@ -34,8 +34,10 @@ batch_options = under(
 
 
 def check_batch(files: tuple[Path, ...], options: dict[str, Any]) -> None:
+    from fdes._intake.covariate_files import covariate_paths
+
     plan_of(options)
-    inputs = (*files, *filter(None, [options["covariates"]]))
+    inputs = (*files, *covariate_paths(options))
     check_outputs(options["output"], options["table"], options["plot"], *inputs)
 
 
