@@ -80,10 +80,9 @@ def _declare(file: Any, whole: xr.Dataset, names: list[Hashable], cut: Hashable)
             file.createDimension(dim, size)
     for name in names:
         array = whole[name]
-        dtype = array.dtype
-        fill = np.nan if dtype.kind == "f" else None
-        if dtype.kind == "M":
-            dtype, fill = np.dtype(np.int64), _NO_DATE
+        kind = array.dtype.kind
+        dtype = {"M": np.int64, "O": str, "U": str}.get(kind, array.dtype)
+        fill = {"f": np.nan, "M": _NO_DATE}.get(kind)
         stored = file.createVariable(
             name, dtype, array.dims, fill_value=fill, chunksizes=(blocks := _blocks(array, cut))
         )
@@ -117,7 +116,9 @@ def _fill(file: Any, whole: xr.Dataset, names: list[Hashable], pieces: Iterable[
                     _declare(file, whole, names, next(iter(starts), None))
             for name in names:
                 variable = piece.variables[name].transpose(*whole.variables[name].dims)
-                (dates if name in dates else file)[name][region(starts, variable)] = variable.values
+                values = variable.values
+                values = values.astype(object) if values.dtype.kind == "U" else values
+                (dates if name in dates else file)[name][region(starts, variable)] = values
     for name, values in dates.items():
         with _library():
             file[name][...], attrs = _encoded_dates(values)
@@ -135,7 +136,7 @@ def _refusing() -> Iterator[None]:
 def write_pieces(
     whole: xr.Dataset, names: list[Hashable], pieces: Iterable[Piece], scratch: Path
 ) -> None:
-    """Write `whole` to a scratch file, taking the numeric variables `names` from `pieces`."""
+    """Write `whole` to a scratch file, taking the variables `names` from `pieces`."""
     frame, file = whole.drop_vars(names), None
     with nullcontext() if any(v.chunks for v in frame.variables.values()) else uninterrupted():
         frame = frame.compute()  # Without dask, this thread may be reading a file.
