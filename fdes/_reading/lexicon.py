@@ -295,7 +295,8 @@ LOCAL, BASE = r"local|lokale?|locale|native", r"base|reporting"
 # Words that leave a size what it is. Any other word in its heading is one that is not understood.
 BESIDE_A_SIZE = (
     rf"\d\d?|(19|20)\d\d|in|of|as|at|on|en|de|sum|total|positions?|holdings?|{LOCAL}|{BASE}|ccy|"
-    r"currency|fair|mtm|m t m|today|long|short|delta|dollar|closing|ending|marche|mark|market|current|"
+    r"currency|fair|mtm|m t m|today|long|short|delta|dollar|closing|ending|marche|mark|market|"
+    r"current|"
     r"net|held|owned|no|number|par|nom|portfolio|fund|account|latest|amount|value"
 )
 GROUPS = (

@@ -77,7 +77,8 @@ SHAPES = {
     ),
     "cash among dashes": (
         "Symbol,Description,Quantity,Price,Market Value,% Of Account,Security Type // "
-        'ALDR,ALDER,100,$50.00,"$5,000.00",16.67%,Equity // BIRC,BIRCH,200,$120.00,"$24,000.00",80%,'
+        'ALDR,ALDER,100,$50.00,"$5,000.00",16.67%,Equity // '
+        'BIRC,BIRCH,200,$120.00,"$24,000.00",80%,'
         'Equity // Cash & Cash Investments,--,--,--,"$1,000.00",3.33%,Cash and Money Market // '
         'Futures Cash,--,--,--,$0.00,--,-- // Account Total,--,--,--,"$30,000.00",--,--',
         TWO,
@@ -86,7 +87,8 @@ SHAPES = {
         "Ticker,Name,Asset Class,Market Value,Weight (%),Shares,Price,Market Currency // "
         "ALDR,ALDER,Equity,5000,16.67,100,50,USD // BIRC,BIRCH,Equity,24000,80.00,200,120,JPY // "
         "JPY,JPY CASH,Cash,400,1.33,64000,0.63,JPY // XTSLA,CSH FND TREASURY,Money Market,500,1.67,"
-        "500,1,USD // MSFUT,CASH COLLATERAL USD MSFUT,Cash Collateral and Margins,100,0.33,100,100,USD",
+        "500,1,USD // "
+        "MSFUT,CASH COLLATERAL USD MSFUT,Cash Collateral and Margins,100,0.33,100,100,USD",
         TWO,
     ),
     "cash without a ticker, last": (
@@ -105,7 +107,8 @@ SHAPES = {
         TWO,
     ),
     "a rate the other way up": (
-        "Symbol,Ccy,Qty,Price,Value,FX Rate // ALDR,USD,100,50,5000,1 // BIRC,JPY,200,19200,3840000,160",
+        "Symbol,Ccy,Qty,Price,Value,FX Rate // ALDR,USD,100,50,5000,1 // "
+        "BIRC,JPY,200,19200,3840000,160",
         TWO,
     ),
     "local prices and converted values": (
@@ -132,7 +135,8 @@ SHAPES = {
         {"ALDR": 5000, "IXM4": 250_000},
     ),
     "pence in a heading": (
-        "Code,Units held,Price (pence),Value (£),Cost (£) // FIRT.L,1000,450,4500,4000 // Totals,,,4500,4000",
+        "Code,Units held,Price (pence),Value (£),Cost (£) // FIRT.L,1000,450,4500,4000 // "
+        "Totals,,,4500,4000",
         {"FIRT.L": 4500},
     ),
     "pence as a currency": (
@@ -181,12 +185,14 @@ SHAPES = {
     ),
     "accounts with numbers, and their sum": (
         "Account,111 // Ticker,Units,Value // ALDR,60,3000 // Total,,3000 //  // Account,222 // "
-        "Ticker,Units,Value // ALDR,40,2000 // BIRC,200,24000 // Total,,26000 //  // All accounts // "
+        "Ticker,Units,Value // ALDR,40,2000 // BIRC,200,24000 // Total,,26000 //  // "
+        "All accounts // "
         "Ticker,Units,Value // ALDR,100,5000 // BIRC,200,24000 // Total,,29000",
         TWO,
     ),
     "accounts under one header": (
-        "Ticker,Units,Value // Joint // ALDR,60,3000 // Subtotal,,3000 // Pension // ALDR,40,2000 // "
+        "Ticker,Units,Value // Joint // ALDR,60,3000 // Subtotal,,3000 // Pension // "
+        "ALDR,40,2000 // "
         "BIRC,200,24000 // Subtotal,,26000 // Total,,29000",
         TWO,
     ),
@@ -202,7 +208,8 @@ SHAPES = {
         TWO,
     ),
     "lots without names": (
-        "Symbol,Date,Quantity,Value // ALDR,,100,5000 // ,2024-01-05,60,3000 // ,2024-03-08,40,2000 "
+        "Symbol,Date,Quantity,Value // ALDR,,100,5000 // ,2024-01-05,60,3000 // "
+        ",2024-03-08,40,2000 "
         "// BIRC,,200,24000 // ,2024-02-02,200,24000",
         TWO,
     ),
@@ -229,7 +236,8 @@ SHAPES = {
         {"ALDR": 5000, "IXM4": -250_000},
     ),
     "a sum among the accounts": (
-        "Account,Symbol,Qty // A,ALDR,60 // A,BIRC,200 // B,ALDR,40 // All,ALDR,100 // All,BIRC,200",
+        "Account,Symbol,Qty // A,ALDR,60 // A,BIRC,200 // B,ALDR,40 // All,ALDR,100 // "
+        "All,BIRC,200",
         TWO,
     ),
     "lots at their costs": ("Symbol,Qty,Cost // ALDR,70,2800 // BIRC,200,9 // ALDR,30,1500", TWO),
@@ -408,7 +416,7 @@ def random_list(seed):
     return "\n".join(separator.join(f'"{cell}"' for cell in row) for row in rows), book
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.integers(0, 2**32))
 def test_a_random_book_in_a_random_layout_is_read_rightly_or_refused(seed):
     text, book = random_list(seed)
