@@ -137,9 +137,10 @@ class Supplied:
 
     values: Any = None
     column: int = 0
+    of_neighbors: bool = False  # Made from the response, a curve, and not given by the user.
 
     def __repr__(self) -> str:
-        return "<series>"
+        return "<neighbors>" if self.of_neighbors else "<series>"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -206,7 +207,8 @@ def encode(value: Any) -> Any:
     if isinstance(value := _freeze(value), tuple):
         return [encode(item) for item in value]
     if isinstance(value, Supplied):
-        return {"type": "Supplied", "column": value.column}
+        derived = {"of_neighbors": True} if value.of_neighbors else {}
+        return {"type": "Supplied", "column": value.column, **derived}
     if Settings._known.get(type(value).__name__) is type(value):
         fields = {name: encode(item) for name, item in fields_of(value).items()}
         return {"type": type(value).__name__, **fields}

@@ -10,7 +10,7 @@ from fdes._intake.read import read
 
 __all__ = ["load", "path"]
 
-_NAMES = ("indices", "stocks", "oil", "vix", "eurusd", "bars")
+_NAMES = ("indices", "stocks", "oil", "vix", "eurusd", "bars", "yields")
 
 
 def path(name: str = "indices") -> Path:
@@ -30,7 +30,8 @@ def load(name: str = "indices") -> xr.DataArray:
 
     "indices" is the S&P 500 and NASDAQ, "stocks" five stocks with ragged starts, "oil" WTI and
     "vix" the VIX, all daily; "eurusd" is hourly. "bars" is the indices again, whose file also
-    has opens, highs, lows and volume for `fdes.read_bars`.
+    has opens, highs, lows and volume for `fdes.read_bars`. "yields" is the US yield curve in
+    percent, with a maturity in place of each asset.
 
     >>> fdes.datasets.load("indices").sizes
     Frozen({'time': 5031, 'asset': 2})

@@ -8,6 +8,7 @@ Each function takes a result, an optional `ax` and labels that choose what to dr
 >>> ax.figure.savefig("nasdaq.png")
 """
 
+from fdes._report.along_curve import envelope
 from fdes._report.book import contributions
 from fdes._report.extremes import fitted_tail, tail_path
 from fdes._report.fitted import coefficients, cross_validation, quantile_weights
@@ -22,6 +23,7 @@ __all__ = [
     "cross_validation",
     "curve_shapes",
     "distribution",
+    "envelope",
     "fitted_tail",
     "forecasts",
     "heat_map",

@@ -1,7 +1,7 @@
 """The work on one chunk of series. A job is sent to workers, and needs no file there."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Protocol
 
@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from fdes._batch import findings
+from fdes._forecasting.envelope import with_envelope
 from fdes._forecasting.forecast import next_period, run
 from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.update import Update
 from fdes._forecasting.walk import Schedule
 from fdes._models.scale.measures import with_measures
 from fdes._panel.bootstrap import Bootstrap
+from fdes._panel.curve_response import as_curves, curve_dim
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model
@@ -28,7 +30,7 @@ from fdes._types import Array
 @dataclass(frozen=True)
 class Chunk:
     y: xr.DataArray
-    X: xr.DataArray | None = None
+    X: xr.DataArray | Mapping[str, xr.DataArray] | None = None
     previous: xr.Dataset | None = None  # Forecasts to extend.
     since: xr.DataArray | None = None  # For each series, how many of their rows are to stand.
     measures: Mapping[str, Any] = field(default_factory=dict)  # Bars, or realised volatility.
@@ -49,11 +51,12 @@ class Chunk:
         )
         for one in given:
             if one is not None:
-                yield from one.data_vars.values() if isinstance(one, xr.Dataset) else [one]
+                yield from one.values() if isinstance(one, Mapping) else [one]
 
     def update(self, model: Model) -> Update:
         assert self.previous is not None
-        return Update.of(self.previous, self.y, self.X, with_measures(model, **self.measures))
+        y = as_curves(self.y, None, curve_dim(self.previous), "time")
+        return Update.of(self.previous, y, self.X, with_measures(model, **self.measures))
 
 
 class Job(Protocol):
@@ -81,10 +84,16 @@ class ModelJob:
     tail: str
     measures: tuple[str, ...] = field(default=(), kw_only=True)  # Which the chunks carry.
     pool: bool = field(default=False, kw_only=True)
+    curve: bool = field(default=False, kw_only=True)  # The series are the points of one curve.
+
+    def _response(self, chunk: Chunk) -> xr.DataArray:
+        return as_curves(chunk.y, None, "asset" if self.curve else None, "time")
 
     def bind(self, chunk: Chunk) -> tuple[Model, Panel, Task, xr.DataArray]:
         model = with_measures(self.model, **chunk.measures)
-        model, panel, task, y = bind(model, chunk.y, chunk.X, self.alpha, self.tail, "time")
+        model, panel, task, y = bind(
+            model, self._response(chunk), chunk.X, self.alpha, self.tail, "time"
+        )
         return model, panel, replace(task, horizon=self._horizon()), y
 
     def _horizon(self) -> int:
@@ -101,6 +110,11 @@ class ModelJob:
 
 def _by_series(array: xr.DataArray) -> Array:
     return array.variable.transpose("asset", ...).values.reshape(array.sizes["asset"], -1)
+
+
+def _is_inner(dim: Hashable) -> bool:
+    """Whether parameters along it are a map that only the model can read."""
+    return str(dim).endswith("curve_point") or "trait_" in str(dim)
 
 
 def _first_failure(status: Array) -> Array:
@@ -129,12 +143,14 @@ class Estimate(ModelJob):
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
         model = with_measures(self.model, **chunk.measures)
         asked = self.alpha, self.tail, "time", self.horizon, chunk.pool
-        fit = model._fit_class()._estimate(model, chunk.y, chunk.X, *asked)
+        fit = model._fit_class()._estimate(model, self._response(chunk), chunk.X, *asked)
         found = []
         if self.stress:
             found.append(findings.after_stress(fit, self.stress, self.confidence, chunk.path_moves))
         result = None  # The grid comes first, so that one too large is refused at once.
-        if model._axis_names(fit._task) or self.surface:
+        # The points of a curve have risk curves only along covariates that were asked for.
+        moves = fit._task.layout.width or not self.curve
+        if (moves and model._axis_names(fit._task)) or self.surface:
             grid = fit.grid(self.points, surface=self.surface)
             scenarios = fit._scenarios(grid)
             result = self._risk(fit, scenarios and replace(scenarios, foreign=False), alone)
@@ -150,7 +166,7 @@ class Estimate(ModelJob):
             if result.sizes["alpha"] > 1:  # Or one level's value would stand in the rows of all.
                 array = fit.params.get(f"{name}_by_level", array)
             own = set(array.dims) - {"asset", "alpha"}
-            telling = all(array.sizes[dim] > 1 for dim in own) and "projection" not in str(name)
+            telling = all(array.sizes[dim] > 1 for dim in own) and not any(map(_is_inner, own))
             if telling and name not in result and not own & set(result.dims):
                 extra[str(name)] = array
         for more in found:
@@ -176,7 +192,9 @@ class Forecast(ModelJob):
         if chunk.since is not None:
             result = chunk.update(self.model).extend(chunk.since, chunk.pool)
         else:
-            result = run(*self.bind(chunk), self.schedule, chunk.pool)
+            model, panel, task, y = self.bind(chunk)
+            result = run(model, panel, task, y, self.schedule, chunk.pool)
+            result = with_envelope(result, model, panel, task, self.schedule)
         if not self.limits:
             return result
         return with_next_limits(result, *self.bind(chunk)[:3], self.schedule, chunk.pool)

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from fdes._batch.jobs import Chunk, Estimate, ModelJob
-from fdes._errors import note
+from fdes._errors import InputError, note
 from fdes._intake.source import Source
 from fdes._models.scale.measures import takes_measures
 from fdes._panel.pool import learn_pool, pooler_of
@@ -18,8 +18,12 @@ _MANY_SERIES = 10
 _MEASURES = {"bars": "highs, lows and volume", "realized": "realised volatility"}
 
 
-def with_learning(job: AnyJob, source: Source, closes: bool, pool: bool) -> AnyJob:
+def with_learning(job: AnyJob, source: Source, closes: bool, pool: bool, curve: bool) -> AnyJob:
     """The job with the source's measures unless `closes` declines them, pooled if asked."""
+    if curve and len(source.assets) < 2:
+        raise InputError("--curve needs a column for each point of the curve, and there is one")
+    if (job := replace(job, curve=curve)).curve:
+        note(f"  The {len(source.assets):,} series are the points of one curve.")
     if pool:
         pooler_of(job.model)
         note(
@@ -27,7 +31,7 @@ def with_learning(job: AnyJob, source: Source, closes: bool, pool: bool) -> AnyJ
         )
     elif not takes_measures(job.model):
         return job
-    elif len(source.assets) >= _MANY_SERIES and source.on_one_calendar():
+    elif not curve and len(source.assets) >= _MANY_SERIES and source.on_one_calendar():
         note(
             "  These series share a calendar; if they close at the same hour, --pool usually helps."
         )

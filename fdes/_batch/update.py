@@ -24,6 +24,7 @@ from fdes._forecasting.update import (
 from fdes._intake.source import Source, load_source
 from fdes._models.default import in_words
 from fdes._models.scale.measures import measures_of
+from fdes._panel.curve_response import curve_dim
 from fdes._reading.request import listing
 from fdes._settings import decode
 from fdes._writing.interrupts import uninterrupted
@@ -45,6 +46,7 @@ class Earlier:
         self._model = decode(json.loads(stored.attrs["settings"]))
         self._names = stored.indexes["asset"]  # As the data spell them, once those are read.
         self._pooled, self._regrouped = bool(stored.attrs.get("pool")), False
+        self._curve = curve_dim(stored) is not None
         self._all_since = stored.sizes["time"]  # The first row to make again in every series.
         self._since: dict[str, int] = {}  # Of each revised series, the first row to make again.
 
@@ -107,6 +109,7 @@ class Earlier:
             needs_next,
             measures=measures_of(self._model),
             pool=self._pooled,
+            curve=self._curve,
         )
 
     def attach(self, chunk: Chunk) -> Chunk:
@@ -128,7 +131,7 @@ class Earlier:
             for difference in self.attach(chunk).update(self._model).differences()
         ]
         self._since = {one.name: one.since for one in settle(differences, self._recompute)}
-        if self._pooled:
+        if self._pooled or self._curve:
             rows = [self._all_since, *self._since.values()]
             self._all_since = pooled_since(rows, self._regrouped, self._recompute)
 

@@ -7,7 +7,13 @@ import click
 
 from fdes._cli.batch import batch_options, check_batch, run_batch
 from fdes._cli.help import Command, under
-from fdes._cli.models import choose_model, learning_options, model_options, wanting_bars
+from fdes._cli.models import (
+    choose_model,
+    learning_options,
+    model_options,
+    wanting_bars,
+    whole_curve,
+)
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, intraday_options, series_options
 from fdes._errors import InputError, check_count, check_number
@@ -15,7 +21,7 @@ from fdes._errors import InputError, check_count, check_number
 
 @click.command("estimate", cls=Command)
 @click.argument("files", nargs=-1, required=True, type=FILE)
-@output_option("Write the result as netCDF, or as a tidy table if the name ends in .csv.")
+@output_option("Write the result (.nc or .zarr), or a tidy table of it (.csv or .parquet).")
 @table_option
 @plot_option
 @alpha_option()
@@ -83,4 +89,5 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     model = choose_model(options, source.has_curves)
     settings = options["points"], options["surface"], plan, confidence
     job = Estimate(model, alpha, source.tail, *settings, horizon=options["horizon"], stress=paths)
-    run_batch(with_learning(job, source, options["closes"], options["pool"]), source, options)
+    job = with_learning(job, source, options["closes"], options["pool"], options["curve"])
+    run_batch(job, source, whole_curve(job, source, options))

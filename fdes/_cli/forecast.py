@@ -14,6 +14,7 @@ from fdes._cli.models import (
     learning_options,
     model_options,
     wanting_bars,
+    whole_curve,
 )
 from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
 from fdes._cli.reading import covariate_options, intraday_options, series_options
@@ -30,12 +31,17 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
     with open_earlier(path, options["recompute"]) as earlier:
         source = earlier.read_source(files, options, options["add_series"], options["output"])
         job = earlier.job(needs_next=not options["split"])
-        run_batch(replace(job, limits=bool(options["table"])), source, options, earlier)
+        run_batch(
+            replace(job, limits=bool(options["table"])),
+            source,
+            whole_curve(job, source, options),
+            earlier,
+        )
 
 
 @click.command("forecast", cls=Command)
 @click.argument("files", nargs=-1, required=True, type=FILE)
-@output_option("Write the forecasts as netCDF, or as a tidy table if the name ends in .csv.")
+@output_option("Write the forecasts (.nc or .zarr), or a tidy table of them (.csv or .parquet).")
 @table_option
 @plot_option
 @alpha_option()
@@ -88,4 +94,5 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     job = Forecast(
         model, alpha, source.tail, schedule, not options["split"], limits=bool(options["table"])
     )
-    run_batch(with_learning(job, source, options["closes"], options["pool"]), source, options)
+    job = with_learning(job, source, options["closes"], options["pool"], options["curve"])
+    run_batch(job, source, whole_curve(job, source, options))

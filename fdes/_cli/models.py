@@ -12,9 +12,11 @@ from fdes._models.named import MODELS, SEMIMETRICS, SETTINGS, build_model
 from fdes._models.scale.named import VOLATILITIES
 
 if TYPE_CHECKING:
+    from fdes._batch.jobs import ModelJob
+    from fdes._intake.source import Source
     from fdes._panel.model import Model
 
-MODEL_OPTIONS = ("model", "volatility", "closes", "pool", *SETTINGS)
+MODEL_OPTIONS = ("model", "volatility", "closes", "pool", "curve", *SETTINGS)
 
 _MODEL = "Tuning the model"
 
@@ -65,6 +67,11 @@ learning_options = under(
         is_flag=True,
         help="Learn from the panel's common moves, with shared coefficients.",
     ),
+    click.option(
+        "--curve",
+        is_flag=True,
+        help="The columns are the points of one curve; add the envelope that all stay within.",
+    ),
 )
 
 
@@ -72,6 +79,11 @@ def wanting_bars(options: dict[str, Any]) -> dict[str, Any]:
     """The reading options, asking for bars if the model would use them."""
     path = options["model"] in (None, "default") or options["volatility"] == "path"
     return {**options, "bars": path and not options["closes"]}
+
+
+def whole_curve(job: ModelJob, source: Source, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with all the points of a curve in one chunk."""
+    return {**options, "chunk": len(source.assets)} if job.curve else options
 
 
 def choose_model(options: dict[str, Any], outside_curves: bool) -> Model:

@@ -10,7 +10,7 @@ from fdes._cli.journal import current_journal
 from fdes._cli.terminal import say, show_table
 from fdes._report import standings
 from fdes._report.numbers import figures, show_p
-from fdes._report.verdicts import TESTS, basel, headline, whole_record
+from fdes._report.verdicts import TESTS, basel, envelope_verdicts, headline, whole_record
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -98,6 +98,10 @@ def show_backtest(name: str, result: xr.Dataset, everything: bool, details: bool
         _show_panel(title, roster, rows, everything)
         if details:
             _show_tally(title, roster)
+    for text, passed in envelope_verdicts(result, standings.significance_of(result)):
+        say(f"\n{text}")
+        if not passed:
+            current_journal().flag("verdict", "failed_envelope", text, [])
     if not details:
         say("\n--details shows the single tests.")
     elif few:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from fdes._errors import InputError, check_choice, check_count
 from fdes._evaluation import coverage, shortfall
+from fdes._evaluation.envelope import judge_envelope
 from fdes._evaluation.esr import VERSIONS, esr_test, nuisances_given_es
 from fdes._evaluation.forecasts import (
     REQUIRED,
@@ -235,6 +236,7 @@ class Backtester:
     def conclude(self, result: xr.Dataset, forecasts: xr.Dataset) -> xr.Dataset:
         _refuse_hopeless(result["note"])
         warn_of_notes(result["note"])
+        result = result.assign(judge_envelope(forecasts))
         return stamp(result, "backtest", model=forecasts.attrs.get("model"), **origin(forecasts))
 
 
@@ -268,7 +270,8 @@ def backtest(
     (against understated risk), `p_finite_sample` (which holds its size at this length, or is NaN)
     and `reason` (for a NaN or a doubt). There are also the counts `hits` (loss > VaR),
     `expected_hits` and `n_forecasts`; the mean scores `pinball` and `fz0`; and Basel's
-    `traffic_light_recent` and `desk_limit` over the last 250 days.
+    `traffic_light_recent` and `desk_limit` over the last 250 days. Forecasts of a curve also get
+    `envelope_hits`, `envelope_forecasts` and `envelope_p_value`.
     With ``attrs["horizon"]`` above 1 the periods overlap, so the tests and the traffic light use
     every horizon-th forecast; counts and scores use them all.
 

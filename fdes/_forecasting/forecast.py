@@ -10,9 +10,11 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._forecasting.digest import digest_schema
+from fdes._forecasting.envelope import with_envelope
 from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.walk import RISK, Schedule, forecast_series
 from fdes._models.default import default_model
+from fdes._panel.curve_response import as_curves
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
 from fdes._panel.pool import with_pool
@@ -87,12 +89,13 @@ def forecast(
     pool: bool = False,
     limits: bool = False,
     dim: str = "time",
+    curve: str | None = None,
 ) -> xr.Dataset:
     """Forecast each period's VaR and ES from the data before it.
 
     Parameters
     ----------
-    y, X, alpha, tail, pool, dim : as in a model's ``fit``.
+    y, X, alpha, tail, pool, dim, curve : as in a model's ``fit``.
     model : any model; `default_model` if omitted.
     min_train : the first forecast is for valid observation ``min_train + 1``. By default the
         window's length, or 500.
@@ -103,7 +106,8 @@ def forecast(
     limits : add 90% limits for the period after the data, as `ES_next_lower` and so on.
 
     Returns `VaR`, `ES`, `status`, the realised `loss` and its forecast probability `pit` by time,
-    and `VaR_next`, `ES_next` and `status_next` for the period after the data.
+    and `VaR_next`, `ES_next` and `status_next` for the period after the data. A curve also has
+    `VaR_envelope` and `VaR_next_envelope`.
 
     >>> r = fdes.returns(fdes.datasets.load("oil"))
     >>> forecasts = fdes.forecast(r, fdes.Historical(), window=250, refit=1)
@@ -113,8 +117,8 @@ def forecast(
     schedule = Schedule.of(min_train, window, refit, horizon)
     model = default_model() if model is None else model
     check_model("model", model)
-    model, panel, task, y = bind(model, y, X, alpha, tail, dim)
-    result = run(model, panel, task, y, schedule, pool)
+    model, panel, task, y = bind(model, as_curves(y, X, curve, dim), X, alpha, tail, dim)
+    result = with_envelope(run(model, panel, task, y, schedule, pool), model, panel, task, schedule)
     if limits:
         result = with_next_limits(result, model, panel, task, schedule, pool)
     if result.VaR.chunks is None and result.VaR.isnull().all():

@@ -11,6 +11,7 @@ import xarray as xr
 
 from fdes._errors import InputError
 from fdes._forecasting.digest import DIGESTS
+from fdes._forecasting.envelope import with_envelope
 from fdes._forecasting.forecast import run, warn_of_forecasts
 from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.revisions import Difference, find_differences, settle
@@ -19,6 +20,7 @@ from fdes._intake.calendars import name_days, weekdays
 from fdes._intake.labels import as_series
 from fdes._models.default import as_released
 from fdes._models.scale.measures import with_measures
+from fdes._panel.curve_response import as_curves, curve_dim
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
 from fdes._panel.series import Task
@@ -142,15 +144,16 @@ class Update:
             if dim in array.dims and name in old and name not in DIGESTS:
                 merged = array.variable.where(new, old[name].variable)
                 result[name] = array.copy(data=merged.transpose(*array.dims).data)
-        return result
+        return with_envelope(result, self.model, self.panel, self.task, self.schedule)
 
 
 def pooled_since(rows: Iterable[int], regrouped: bool, recompute: bool) -> int:
     """The first row to make again where each series' forecasts rest on all the others' data."""
     if regrouped and not recompute:
         raise InputError(
-            "these forecasts are pooled, so other series would change them all; give the same "
-            "series, or --recompute (recompute=True in Python) to forecast again from the start"
+            "these forecasts are pooled or of one curve, so other series would change them all; "
+            "give the same series, or --recompute (recompute=True in Python) to forecast again "
+            "from the start"
         )
     return 0 if regrouped else int(min(rows))
 
@@ -216,6 +219,7 @@ def update(
     check_forecasts(forecasts)
     model = decode(json.loads(forecasts.attrs["settings"])) if model is None else model
     check_model("model", model)
+    y = as_curves(y, None, curve_dim(forecasts), forecasts.attrs["dim"])
     model = with_measures(model, bars=bars, realized=realized)
     step = Update.of(forecasts, y if add_series else _own_series(forecasts, y), X, model)
     shape = [step.panel.y.sizes[dim] for dim in step.panel.batch]
@@ -225,7 +229,7 @@ def update(
         _refuse_closed_days(forecasts, step.y)
     for revision in settle(differences, recompute):
         since[revision.index] = revision.since
-    if pool := bool(forecasts.attrs.get("pool")):
+    if (pool := bool(forecasts.attrs.get("pool"))) or curve_dim(forecasts):
         kept = step.stored["data_digest"]
         regrouped = kept.size != forecasts["data_digest"].size or bool((kept == 0).any())
         since[...] = pooled_since(since.flat, regrouped, recompute)

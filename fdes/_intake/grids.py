@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ import xarray as xr
 
 from fdes._reading.tenors import FEWEST_NAMED, tenors
 from fdes._types import Array
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 _NUMBER = r"(\d{1,9}(?:[.,]\d+)?)"
 _CLOCK = r"\D*(\d\d?):([0-5]\d)(?::([0-5]\d))?"
@@ -71,7 +73,7 @@ def positions(labels: Sequence[Any] | Array, forced: bool = False) -> Array | No
     return grid if any_order or (grid[1:] > grid[:-1]).all() else None
 
 
-def with_positions(array: xr.DataArray, along: Hashable) -> xr.DataArray:
+def with_positions(array: Labelled, along: Hashable) -> Labelled:
     """`array` labelled by positions, if its names along `along` are some."""
     if along == "covariate" or along not in array.indexes or array[along].dtype.kind not in "OU":
         return array

@@ -12,6 +12,8 @@ import xarray as xr
 from fdes._errors import DataWarning, InputError, check_count, check_number, check_values, warn
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.bootstrap import DRAWS, FEWEST_BLOCKS, Bootstrap
+from fdes._panel.curve_response import curve_dim
+from fdes._panel.envelope import MARGIN, envelope, margins_after, needed_in_sample
 from fdes._panel.inputs import COLUMN, Panel, bind
 from fdes._panel.layout import Layout
 from fdes._panel.limits import outputs
@@ -55,7 +57,7 @@ class Fit:
         def attach(value: Any) -> Any:
             if not isinstance(value, Supplied):
                 return value
-            return Supplied(self._panel.arrays["supplied"][..., value.column], value.column)
+            return replace(value, values=self._panel.arrays["supplied"][..., value.column])
 
         return rewrite(self._model, attach)
 
@@ -82,12 +84,32 @@ class Fit:
         function = partial(fit_series, model, task, schema)
         params = compute(function, panel.arrays, schema, panel, task)
         params = params.assign_coords(as_of(panel.y, dim))
+        if "weight_point" in params.coords and len(blocks := task.layout.blocks) == 1:
+            params["weight_point"].attrs["axis"] = blocks[0].axis or blocks[0].dim
         params = describe(params, "parameters", model, task, **origin(panel.y))
         if panel.y.name is not None and model._tags.is_regression:
             params.attrs["response"] = str(panel.y.name)
         # The fit keeps the data, so later changes to the user's arrays must not reach it.
         own = {name: array.copy() for name, array in panel.arrays.items()}
-        return cls(model, Panel(own, dim), task, params)
+        return cls(model, Panel(own, dim), task, params)._with_margin()
+
+    def _with_margin(self) -> Self:
+        """For a curve, add the margin of its envelope to the parameters, alike at every point."""
+        if (along := curve_dim(self.params)) is not None:
+            dim, task = self._panel.dim, self._task
+            needed = needed_in_sample(self._model, self._panel, task, self._inputs, along)
+            margin = margins_after(needed, dim, task.horizon).isel({dim: -1}).variable
+            margin = margin.set_dims({**self.params.status.sizes, "alpha": len(task.alpha)})
+            self.params["envelope_margin"] = margin.dims, margin.copy().data, MARGIN.attrs("1")
+        return self
+
+    def _with_envelope(self, risk: xr.Dataset, scenarios: Scenarios | None = None) -> xr.Dataset:
+        """There is none where each point has scenarios of its own, as in a grid."""
+        along = curve_dim(self.params)
+        if along is None or (scenarios is not None and along in scenarios.matrix.dims):
+            return risk
+        margin = self.params["envelope_margin"]
+        return risk.assign(VaR_envelope=envelope(risk["VaR"], risk["ES"], margin, along))
 
     def _review(self) -> Self:
         """Tell the user what went wrong, as far as it is known without computing."""
@@ -196,7 +218,7 @@ class Fit:
         result = self._describe(self._answer(scenarios, Schema()), "estimate")
         if LIMITS[0] in result:
             result.attrs["confidence"] = self._task.confidence
-        return result
+        return self._with_envelope(result, scenarios)
 
     def _with_confidence(self, confidence: float | None) -> Self:
         if confidence is None:
@@ -250,7 +272,7 @@ class Fit:
     def _stress(self, returns: Any, X: Any, task: Task, moves: Any = None) -> xr.Dataset:
         result = stress(self._model, self._panel, task, self._inputs, returns, X, moves)
         limits = {"confidence": task.confidence} if LIMITS[0] in result else {}
-        return self._describe(result, "estimate").assign_attrs(limits)
+        return self._with_envelope(self._describe(result, "estimate").assign_attrs(limits))
 
     def distribution(self, losses: Any, X: Any = None) -> xr.Dataset:
         """The conditional `cdf` and `density` of the loss at `losses`; NaN if a model has none.

@@ -1,6 +1,6 @@
 """Checking and aligning what a user passes to `fit` or `forecast`."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from fdes._intake.labels import as_labelled, as_series, check_finite, check_time
 from fdes._intake.look_ahead import warn_of_look_ahead
 from fdes._intake.response import review
 from fdes._labels import show_label
+from fdes._panel.curve_response import as_whole_curve, curve_dim, neighbor_sizes, with_neighbors
 from fdes._panel.layout import Block, Layout
 from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, POOL_TRAITS, Series, Task
 from fdes._panel.tags import Levels, Tags
@@ -176,7 +177,7 @@ def join_columns(parts: list[xr.DataArray], column: str = COLUMN) -> xr.DataArra
 
 
 def _read_block(
-    array: xr.DataArray, along: Hashable, name: str, curves: bool
+    array: xr.DataArray, along: Hashable, name: str, curves: bool, taken: Container[Hashable]
 ) -> tuple[xr.DataArray, Block]:
     """The columns along a dimension that y lacks, in order; tenors become a curve's positions."""
     if along in _IN_RESULTS:
@@ -192,7 +193,8 @@ def _read_block(
         headings = [str(label) for label in given[order]] if given.dtype.kind in "OU" else []
         array = array if (np.diff(order) == 1).all() else array.isel({along: order})
     if along == "_point":
-        array = array.rename(_point=(along := "covariate" if labels.dtype == object else "point"))
+        free = "point_of_X" if "point" in taken else "point"
+        array = array.rename(_point=(along := "covariate" if labels.dtype == object else free))
     axis = array[along].attrs
     block = Block(
         str(along),
@@ -240,7 +242,8 @@ def _read_covariates(
     scalars: list[tuple[str, xr.DataArray]] = []
     for key, values in X.items() if isinstance(X, Mapping) else [(None, X)]:
         name = "X" if key is None else f"X[{key!r}]"
-        array = on_calendar(as_labelled(values, name, dim, "_point"), name, y, dim)
+        array = as_whole_curve(as_labelled(values, name, dim, "_point"), name, y)
+        array = on_calendar(array, name, y, dim)
         array = array if key is None else array.rename(str(key))
         if len(own := [d for d in array.dims if d not in y.dims]) > 1:
             raise InputError(
@@ -249,7 +252,7 @@ def _read_covariates(
                 "pass several curves as a Dataset"
             )
         if own:
-            parts.append(_read_block(array, own[0], name, curves))
+            parts.append(_read_block(array, own[0], name, curves, y.dims))
         else:
             _warn_of_shared_points(array, name, y, dim)
             scalars.append((str("x" if array.name is None else array.name), array))
@@ -280,8 +283,12 @@ def _repeats(name: str, parts: list[tuple[xr.DataArray, Block]]) -> bool:
 
 def _read_response(y: Any, X: Any, dim: str) -> xr.DataArray:
     curves = is_fdata(y) or {"lag", "point"} & set(getattr(y, "dims", ()))
-    if curves or (isinstance(y, np.ndarray) and y.ndim == 2 and y.shape[1] > 1 and np.ndim(X) == 1):
-        raise InputError("y holds curves; were y and X swapped? The series comes first")
+    table = isinstance(y, np.ndarray) and y.ndim == 2 and y.shape[1] > 1 and np.ndim(X) == 1
+    if table or (curves and not (isinstance(y, xr.DataArray) and curve_dim(y))):
+        raise InputError(
+            "y holds curves; were y and X swapped? The series comes first. If the curves are the "
+            "response, name their dimension with curve="
+        )
     series = as_series(y, "y", dim)
     if not series.size:
         raise InputError(f"y is empty: its sizes are {dict(series.sizes)}")
@@ -331,10 +338,11 @@ def bind(
     def detach(value: Any) -> Any:
         if not isinstance(value, Supplied):
             return value
-        supplied.append(_read_supplied(value.values, y, dim))
-        return Supplied(None, len(supplied) - 1)
+        values = neighbor_sizes(y, dim) if value.of_neighbors else value.values
+        supplied.append(_read_supplied(values, y, dim))
+        return replace(value, values=None, column=len(supplied) - 1)
 
-    model = rewrite(model, detach)
+    model = rewrite(with_neighbors(model) if curve_dim(y) else model, detach)
     tags = Tags() if model is None else model._tags
     if X is not None:
         arrays["X"], layout = _read_covariates(X, y, dim, checked and tags.reads_curves)

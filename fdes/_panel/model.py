@@ -3,6 +3,7 @@
 from typing import Any
 
 from fdes._errors import InputError
+from fdes._panel.curve_response import as_curves
 from fdes._panel.fit import Fit
 from fdes._panel.method import Method
 from fdes._settings import Custom
@@ -21,6 +22,7 @@ class Model(Method):
         horizon: int = 1,
         pool: bool = False,
         dim: str = "time",
+        curve: str | None = None,
     ) -> Fit:
         """Fit each series of `y`, on its own unless `pool` is set.
 
@@ -34,11 +36,15 @@ class Model(Method):
         horizon : estimate the risk of the sum of this many periods' losses.
         pool : let a `PathVolatility` learn from the panel's common moves, with shared coefficients.
         dim : the dimension of the observations.
+        curve : the response is a curve along this dimension, or along the columns of a table.
+            Estimates then have `VaR_envelope`, which the whole curve stays within with
+            probability 1 - alpha. An FDataGrid as `y` needs no name.
 
         >>> fit = fdes.Historical().fit(np.arange(1.0, 1001.0), tail="upper")
         >>> fit.predict().ES.values
         array([988.])
         """
+        y = as_curves(y, X, curve, dim)
         return self._fit_class()._estimate(self, y, X, alpha, tail, dim, horizon, pool)._review()
 
     def _fit_class(self) -> type[Fit]:

@@ -14,7 +14,7 @@ AS_OF = {"long_name": "time of the last observation", "standard_name": "time"}
 
 def origin(y: xr.DataArray | xr.Dataset) -> dict[str, str]:
     """The input's name, its kind of return and how it was read, as far as the series knows."""
-    names = ("input", "return_kind", "reading_rules", DATA_WARNINGS)
+    names = ("input", "return_kind", "reading_rules", "curve_dim", DATA_WARNINGS)
     return {name: str(y.attrs[name]) for name in names if name in y.attrs}
 
 

@@ -70,7 +70,7 @@ def curve_name(layout: Layout, block: Block) -> str:
 
 def _curve_in(X: Mapping[Hashable, Any], layout: Layout, block: Block) -> xr.DataArray:
     for name in (block.name, curve_name(layout, block)):
-        if name in X and (len(layout.blocks) > 1 or block.dim in getattr(X[name], "dims", ())):
+        if name and name in X and np.ndim(X[name]):
             return _from_array(X[name], Layout((block,)))
     if len(layout.blocks) > 1:
         raise InputError(f"X lacks the curve {block.name!r}; it has {list(X)}")
@@ -107,7 +107,7 @@ def _from_array(X: Any, layout: Layout) -> xr.DataArray:
     dated = isinstance(getattr(X, "index", None), pd.DatetimeIndex | pd.PeriodIndex)
     array = as_labelled(X, "X", "time" if dated else "query", "_point")
     named = isinstance(X, xr.DataArray)
-    dim = next((d for d in (block.dim, "covariate", "_point") if d in array.dims), None)
+    dim = next((d for d in (block.dim, block.axis, "covariate", "_point") if d in array.dims), None)
     if dim is None and layout.width > 1:
         if array.ndim == 1 and not named:
             array, dim = array.rename(query="_point").expand_dims("query"), "_point"

@@ -29,6 +29,7 @@ _HEADINGS = {
     "VaR_upper": "to",
     "ES_lower": "ES from",
     "ES_upper": "to",
+    "VaR_envelope": "Envelope",
     "note": "Note",
 }
 
@@ -111,8 +112,10 @@ class Digest:
             lines.append(effects.winner(candidates, found["semimetric"].values))
         if "test_p_value" in found:
             names = [str(name) for name in found["asset"].values]
+            traits = found["test_trait"].values if "test_trait" in found else None
             tests = found["test_p_value"].values, found["test_status"].values
-            lines.append(f"Curve test: {effects.verdict(names, *tests, first.attrs['tested'])}")
+            verdict = effects.verdict(names, *tests, first.attrs["tested"], traits)
+            lines.append(f"Curve test: {verdict}")
             lines.append(f"Risk curves. {effects.held_fixed(first)}")
         return lines
 

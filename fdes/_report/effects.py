@@ -17,6 +17,7 @@ from fdes._settings import decode, show
 from fdes._status import EXPLANATIONS, Status
 from fdes._types import Array
 
+_MOST_TRAITS = 3
 _QUESTIONS = {
     "covariates": ("the covariates move", "what its own past tells", "what their own past tells"),
     "history": ("the recent path moves", *["a plain volatility filter"] * 2),
@@ -33,7 +34,16 @@ def why_untested(code: int) -> str:
     return short if code == Status.TOO_SHORT else EXPLANATIONS[Status(code)]
 
 
-def verdict(names: Sequence[str], p_values: Array, statuses: Array, tested: str) -> str:
+def _what_moves(traits: Array) -> str:
+    """The traits that the test found, the commonest first."""
+    counts = Counter(filter(None, traits.tolist())).most_common(_MOST_TRAITS)
+    named = (words + f" ({count:,} series)" * (len(traits) > 1) for words, count in counts)
+    return f" What moves it: {'; '.join(named)}." if counts else ""
+
+
+def verdict(
+    names: Sequence[str], p_values: Array, statuses: Array, tested: str, traits: Array | None = None
+) -> str:
     """The curve test of one series or many, in a sentence or two."""
     subject, its, their = _QUESTIONS[tested]
     count, found = np.count_nonzero(~np.isnan(p_values)), supported(p_values)
@@ -53,7 +63,8 @@ def verdict(names: Sequence[str], p_values: Array, statuses: Array, tested: str)
         claim = f"{subject} the tail of any of the {count:,} series beyond {their}"
         claim += f" (least adjusted {least})"
     if found.any():
-        return f"{claim[0].upper()}{claim[1:]}.{rest}"
+        what = _what_moves(traits[found]) if traits is not None and tested == "covariates" else ""
+        return f"{claim[0].upper()}{claim[1:]}.{what}{rest}"
     return f"There is no evidence that {claim}, so a slope in a risk curve may be chance.{rest}"
 
 
@@ -68,6 +79,34 @@ def tags_of(result: xr.Dataset) -> Tags:
 def is_history(result: xr.Dataset) -> bool:
     """Whether the result's curves are the series' own past."""
     return "curve" in result and "lag" in result["curve"].dims and "units" in result["curve"].attrs
+
+
+def curves_in(result: xr.Dataset) -> list[str]:
+    """The variables that hold the scenarios' curves."""
+    names = (name for name in map(str, result) if name.partition("_")[0] == "curve")
+    return [name for name in names if not name.endswith("_today")]
+
+
+def with_moving_curve(result: xr.Dataset) -> xr.Dataset:
+    """Of several curves, the one that moves most along `position`, as `curve` and `curve_today`."""
+    if len(names := curves_in(result)) < 2:
+        return result
+    moves = [float(abs(result[name].diff("position")).max() > 0) for name in names]
+    name = names[int(np.argmax(moves))]
+    others = [other + end for other in names if other != name for end in ("", "_today")]
+    result = result.drop_vars(others, errors="ignore")
+    return result.rename(
+        {n: n.replace(name, "curve") for n in (name, f"{name}_today") if n in result}
+    )
+
+
+def trait_of(result: xr.Dataset) -> str:
+    """What the model of one series found to move its risk; empty if nothing."""
+    return (
+        str(result["trait"].values.item())
+        if "trait" in result.coords and result["trait"].size == 1
+        else ""
+    )
 
 
 def held_fixed(result: xr.Dataset) -> str:

@@ -10,9 +10,11 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
+from fdes._panel.curve_response import curve_dim
 from fdes._report import style
+from fdes._report.along_curve import envelope, following
 from fdes._report.book import book_overview
-from fdes._report.effects import held_fixed, is_history, tags_of
+from fdes._report.effects import curves_in, held_fixed, is_history, tags_of
 from fdes._report.history import forecasts
 from fdes._report.numbers import p_words
 from fdes._report.risk import curve_shapes, risk_curve, surface
@@ -43,6 +45,9 @@ def _directions(data: xr.Dataset) -> list[str]:
     """Those to draw. A kernel hardly sees a history's later components, so their curves are flat
     whatever the data hold, and would only mislead."""
     names = list(np.atleast_1d(data["direction"].values))
+    if "trait" in names and len(names) > 1:  # It leads where one was found, and else says nothing.
+        names.remove("trait")
+        names = ["trait"] * bool("trait" in data.coords and (data["trait"] != "").any()) + names
     kernel = tags_of(data).weighs_by_spread
     if len(names) > 1 and kernel and is_history(data) and "score" in data.coords:
         score = data["score"].transpose("direction", "position", ...).values
@@ -53,13 +58,17 @@ def _directions(data: xr.Dataset) -> list[str]:
     return names
 
 
+def _shapes_title(direction: str) -> str:
+    return f"Shapes along {'the trait' if direction == 'trait' else direction}"
+
+
 def _draw_one_shape(block: Any, one: xr.Dataset, name: str) -> None:
     """In a row: the shapes, the risk that follows them, and how the past sets the volatility."""
     weighted = "lag_weight" in one
     axes = block.subplots(1, 2 + weighted)
     fixed = is_history(one) and tags_of(one).scale
     risk = "Risk at today's volatility" if fixed else "Risk that follows them"
-    titles = [f"Shapes along {name}", risk, "What sets the volatility"]
+    titles = [_shapes_title(name), risk, "What sets the volatility"]
     curve_shapes(one, ax=axes[0], direction=name)
     risk_curve(one, ax=axes[1], direction=name)
     if weighted:
@@ -71,7 +80,7 @@ def _draw_one_shape(block: Any, one: xr.Dataset, name: str) -> None:
 def _draw_directions(names: list[str], block: Any, one: xr.Dataset) -> None:
     """A column for each direction: the shapes of the curve above the risk that follows them."""
     scalars = one["covariate"].values if "covariate" in one.coords else ()
-    shaped = ["curve" in one and name not in scalars for name in names]
+    shaped = [bool(curves_in(one)) and name not in scalars for name in names]
     if len(names) == 1 and shaped[0]:
         _draw_one_shape(block, one, names[0])
         return
@@ -80,7 +89,7 @@ def _draw_directions(names: list[str], block: Any, one: xr.Dataset) -> None:
         risk_curve(one, ax=axes[-1, i], direction=name).set_title("")
         if shaped[i]:
             curve_shapes(one, ax=axes[0, i], direction=name)
-            axes[0, i].set_title(style.literal(f"Shapes along {name}"), fontsize="medium")
+            axes[0, i].set_title(style.literal(_shapes_title(name)), fontsize="medium")
         elif any(shaped):
             axes[0, i].set_visible(False)
     for ax in axes[:, 1:].ravel():
@@ -94,6 +103,9 @@ def _single(draw: Callable[..., Any]) -> Callable[[Any, xr.Dataset], None]:
 
 def _plan(data: xr.Dataset) -> tuple[Roster, Callable[..., None], tuple[float, float], str]:
     """The series, how one is drawn, the inches that it takes, and what the picture shows."""
+    if (along := curve_dim(data)) and {"VaR_envelope", "VaR_next_envelope"} & set(data):
+        roster = Roster(data, Roster.of(following(data), "ES", along).dims)
+        return roster, _single(envelope), (8, 4.2), "Risk along the curve"
     if "loss" in data.data_vars:
         roster = Roster.of(data, "ES", time_dim(data))
         return roster, _single(forecasts), (11, 3.1), "Forecasts and realised losses"
@@ -102,8 +114,8 @@ def _plan(data: xr.Dataset) -> tuple[Roster, Callable[..., None], tuple[float, f
         return roster, _single(surface), (6.2, 4.8), title
     if "position" in data.dims:
         names = _directions(data)[:_MOST_DIRECTIONS]
-        size = max(3.8 * len(names), 6.4), 6.2 if "curve" in data else 3.6
-        if len(names) == 1 and "curve" in data:
+        size = max(3.8 * len(names), 6.4), 6.2 if curves_in(data) else 3.6
+        if len(names) == 1 and curves_in(data):
             size = 11.4, 3.7
         return roster, partial(_draw_directions, names), size, title
     roster = Roster(data, roster.dims[:-1])

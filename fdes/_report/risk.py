@@ -1,6 +1,7 @@
 """Pictures of an estimate: risk curves, the shapes behind them, surfaces and distributions."""
 
 import json
+import textwrap
 from collections.abc import Hashable
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy.special import ndtri
 
 from fdes._errors import InputError, check_choice
 from fdes._report import style
-from fdes._report.effects import is_history
+from fdes._report.effects import curves_in, is_history, trait_of, with_moving_curve
 from fdes._report.numbers import figures
 from fdes._report.selection import SURFACE, chosen_labels, narrow, require, settle
 from fdes._report.style import MEASURES, Look
@@ -20,7 +21,6 @@ from fdes._status import EXPLANATIONS, FIRST_FLAG, Status
 from fdes._types import Array
 
 _RISK = ("VaR", "ES", "ES_lower", "ES_upper", "ES_se", "status")
-_CURVES = ("curve", "curve_today")
 _CONFIDENCE = 0.9
 _NOTICEABLE = 0.15  # Of the largest change along a curve.
 _TODAY: Look = {"color": "#8250df", "ls": "-.", "lw": 1.5}
@@ -94,6 +94,8 @@ def _mark_today(ax: Axes, data: xr.Dataset, x: Array) -> None:
 
 def _grid_axis(data: xr.Dataset, dim: str, name: str) -> tuple[Array, str]:
     """A scalar moves in its own units; a curve's score means little, so it gets percentiles."""
+    if name == "trait" and (trait := trait_of(data)):
+        return 100 * data[dim].values, textwrap.shorten(f"Percentile of the trait: {trait}", 110)
     if (values := _scalar(data, name)) is None or np.isnan(values).all():
         words = (
             f"{meaning} (percentile)"
@@ -170,8 +172,9 @@ def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes
     'Loss (units of the data)'
     """
     result = require(result, MEASURES, "risk_curve draws what a fit's predict or bootstrap returns")
-    shaped = ["curve"] if "position" in result.dims and "curve" in result else []
-    data = narrow(result, (*_RISK, *shaped, "covariates", "covariates_today"), selection)
+    curves = curves_in(result) if "position" in result.dims else []
+    data = narrow(result, (*_RISK, *curves, "covariates", "covariates_today"), selection)
+    data, shaped = with_moving_curve(data), ["curve"] * bool(curves)
     dim = _scenario_dim(data)
     columns = ["covariate"] * ("covariate" in data.dims) + [data[n].dims[-1] for n in shaped]
     data = settle(data, [dim, *columns])
@@ -186,7 +189,7 @@ def risk_curve(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axes
         if dim == "position":
             _mark_today(ax, data, x)
         style.legend(ax)
-    if dim == "position" and "curve" in result and _scalar(data, data["direction"].item()) is None:
+    if dim == "position" and curves and _scalar(data, data["direction"].item()) is None:
         for i, (color, _, marker) in _three_scenarios(len(x)):
             ax.plot(x[i], data["ES"].values[i], marker, color=color, mec="white", ms=10, zorder=4)
     return style.finish(ax, chosen_labels(data, "direction"), x_label, style.loss_label(data["ES"]))
@@ -207,12 +210,17 @@ def curve_shapes(result: Any, *, ax: Axes | None = None, **selection: Any) -> Ax
     'Cumulative return (%)'
     """
     wanted = "curve_shapes draws fit.predict(fit.grid()) of a model on curves"
-    data = narrow(require(result, ("curve", "position"), wanted), _CURVES, selection)
+    result = require(result, ["position"], wanted)
+    names = [name + end for name in curves_in(result) for end in ("", "_today")]
+    data = with_moving_curve(
+        narrow(require(result, names[:1] or ["curve"], wanted), names, selection)
+    )
     dim = data["curve"].dims[-1]
     data = settle(data, ["position", dim])
     ax, curves = style.prepare(ax), data["curve"]
     x, x_label = style.place_along(ax, data[dim]), style.coordinate_label(data[dim])
-    values, what = curves.values, "Past values" if is_history(data) else "Covariate curve"
+    name = str(curves.attrs.get("long_name", "covariate curve"))
+    values, what = curves.values, "Past values" if is_history(data) else name[0].upper() + name[1:]
     today = data["curve_today"].values if "curve_today" in data else np.nan * values[0]
     if is_history(data) and data.attrs.get("tail") == "lower":
         values, today, what = values.cumsum(axis=1), today.cumsum(), "Cumulative return"

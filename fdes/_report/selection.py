@@ -67,7 +67,7 @@ def settle(data: xr.Dataset, keep: Collection[Hashable]) -> xr.Dataset:
 
 def chosen_labels(data: xr.Dataset, *unsaid: str) -> str:
     """What was chosen, in words, with the level last."""
-    unsaid += ("today", "today_1", "today_2", "as_of")
+    unsaid += ("today", "today_1", "today_2", "as_of", "trait", "test_trait")
     names = [name for name, coord in data.coords.items() if not coord.ndim and name not in unsaid]
     names.sort(key=lambda name: name == "alpha")
     return ", ".join(name_of(label_along(name, data[name].values[()]), 40) for name in names)
@@ -97,7 +97,7 @@ class Roster:
     def _shape(self) -> tuple[int, ...]:
         return tuple(self.result.sizes[dim] for dim in self.dims)
 
-    def _place(self, i: int) -> dict[Hashable, int]:
+    def place(self, i: int) -> dict[Hashable, int]:
         return dict(zip(self.dims, map(int, np.unravel_index(i, self._shape)), strict=True))
 
     @cached_property
@@ -118,7 +118,7 @@ class Roster:
 
     def one(self, i: int) -> xr.Dataset:
         """Series `i`, not yet loaded, with its labels as scalar coordinates."""
-        place = self._place(i)
+        place = self.place(i)
         numbers = {dim: at for dim, at in place.items() if dim not in self.result.coords}
         return self.result.isel(place).assign_coords(numbers)
 

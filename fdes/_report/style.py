@@ -1,5 +1,6 @@
 """The look that all pictures share. Lines differ by dash and marker, never by colour alone."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ MEASURES: dict[str, Look] = {
     "ES": {"color": BLUE, "ls": "-", "lw": 2.0},
     "VaR": {"color": INK, "ls": "--", "lw": 1.3},
 }
+_LONGEST_LABEL = 48
+_STAND_INS = ("point", "asset", "_of_X")  # Dimensions whose long name says more.
 _LINES = ((BLUE, "-", "o"), (RED, "--", "s"), (GREEN, "-.", "^"), (INK, ":", "D"), (GREY, "-", "v"))
 
 
@@ -64,7 +67,7 @@ def finish(ax: Axes, title: str, x: str, y: str) -> Axes:
         if type(axis.get_major_formatter()) is ScalarFormatter:
             in_full(axis)
     ax.set_title(literal(title), fontsize="medium")
-    ax.set_xlabel(literal(x), color=INK)
+    ax.set_xlabel(textwrap.fill(literal(x), _LONGEST_LABEL), color=INK)
     ax.set_ylabel(literal(y), color=INK)
     return ax
 
@@ -90,7 +93,9 @@ def coordinate_label(coord: xr.DataArray) -> str:
     if coord.name == "alpha":
         return "Tail probability α"
     units = coord.attrs.get("units", "1")
-    return str(coord.name) if units == "1" else f"{coord.name} ({units_of(coord)})"
+    name = coord.attrs.get("long_name") if str(coord.name).endswith(_STAND_INS) else None
+    name = name or str(coord.name)
+    return name if units == "1" else f"{name} ({units_of(coord)})"
 
 
 def in_full(axis: Any, commas: bool = True) -> None:

@@ -15,7 +15,7 @@ from fdes._report.words import in_words
 from fdes._types import FilePath
 from fdes._writing.table import write_table
 
-_RISK = ("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper")
+_RISK = ("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper", "VaR_envelope")
 _PATH = ("path_length", "path_total")
 _ABOUT = ("title", "input", "return_kind", "model", "sign_convention", "source")
 

@@ -1,10 +1,15 @@
 """What each backtest claims, and its outcome, in plain words."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
+import xarray as xr
 
 from fdes._evaluation.coverage import BASEL_DAYS, most_hits_allowed
 from fdes._report.numbers import p_words
+from fdes._report.selection import Roster
 
 # The plain name and the claim of each test, in the order in which they are shown.
 TESTS = {
@@ -64,3 +69,23 @@ def whole_record(row: Any) -> str:
         f"In all, {row.hits:,} of {row.n_forecasts:,} losses exceeded VaR, where "
         f"{row.expected_hits:,.1f} were expected{light}."
     )
+
+
+def envelope_verdicts(result: xr.Dataset, significance: float = 0.05) -> Iterator[tuple[str, bool]]:
+    """For each curve and level of a backtest, its envelope's record, and whether that passes."""
+    if "envelope_hits" not in result:
+        return
+    judged = result[["envelope_hits", "envelope_forecasts", "envelope_p_value"]].compute()
+    judged = judged if "alpha" in judged.dims else judged.expand_dims("alpha")
+    roster = Roster.of(judged, "envelope_hits")
+    hits, counts, p_values = (roster.flat(str(name), "alpha") for name in judged)
+    for i, a in zip(*np.nonzero(counts), strict=True):
+        passed, alpha = p_values[i, a] >= significance, judged["alpha"].values[a]
+        whose = f" of {roster.name(i)}" * bool(roster.dims)
+        often = "often" if hits[i, a] > alpha * counts[i, a] else "seldom"
+        yield (
+            f"The curve{whose} passed its envelope in {hits[i, a]:,} of {counts[i, a]:,} periods, "
+            f"{hits[i, a] / counts[i, a]:.1%} where {100 * alpha:g}% are due: "
+            f"{'as chance allows' if passed else f'too {often}'} ({p_words(p_values[i, a])}).",
+            passed,
+        )

@@ -47,7 +47,12 @@ def _draw_points(ax: Axes, percent: xr.DataArray) -> str:
     # A point's weight grows with the stretch of the curve that it stands for.
     stretch = trapezoid_weights(labels.values.astype(float))
     ax.plot(x, percent * np.median(stretch) / stretch, **style.line_style(0, marked=len(x) <= 50))
-    return "Point of the curve, raised by one unit"
+    axis = labels.attrs.get("axis", "point")
+    return (
+        f"The curve at this {axis}, raised by one unit"
+        if axis != "point"
+        else "Point of the curve, raised by one unit"
+    )
 
 
 def scale_weights(fit: Any, *, of: str = "lag", ax: Axes | None = None, **selection: Any) -> Axes:

@@ -38,7 +38,7 @@ def test_the_terminal_and_the_report_call_a_shape_risky_only_with_evidence(y):
     for said in (text, page):
         assert "The covariates move the tail of 1 of 2 series" in said
         assert "Held fixed: the volatility from the series" in said
-    assert "The ES of A moves most along PC2" in page
+    assert "The ES of A moves most with the slope" in page
     assert "What sets the volatility" in page
     assert "no evidence that the covariates move the tail of B" in alone
     assert "moves most" not in alone

@@ -6,7 +6,7 @@ from typing import Any
 from fdes._errors import InputError
 from fdes._models.scale.volatility import Volatility
 from fdes._panel.method import Method
-from fdes._settings import rewrite_parts
+from fdes._settings import Supplied, leaves, rewrite_parts
 
 
 def takes_measures(model: Method) -> bool:
@@ -14,8 +14,9 @@ def takes_measures(model: Method) -> bool:
 
 
 def measures_of(model: Method) -> tuple[str, ...]:
-    """Which of "bars" and "realized" a model reads."""
-    return scale.measures if (scale := model._tags.scale) else ()
+    """Which of "bars" and "realized" a model needs of the user."""
+    own = any(isinstance(leaf, Supplied) and leaf.of_neighbors for leaf in leaves(model))
+    return scale.measures if (scale := model._tags.scale) and not own else ()
 
 
 def with_measures(model: Any, **measures: Any) -> Any:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from fdes._errors import DATA_WARNINGS, InputError
 from fdes._report.page import book, estimates, extremes, fits, verdicts
+from fdes._report.page.curves import tell_curve
 from fdes._report.page.layout import Cell, Page
 from fdes._report.page.panel import levels_of
 from fdes._report.selection import SURFACE
@@ -95,6 +96,7 @@ def build_page(result: xr.Dataset, name: str) -> str:
     for line in map(name_of, str(result.attrs.get(DATA_WARNINGS, "")).splitlines()):
         page.warn(f"In the data: {line}")
     try:
+        tell_curve(page, result)
         _TELLERS[kind](page, result)
     except KeyError as error:
         raise InputError(

@@ -66,20 +66,29 @@ def _grid_range(roster: Roster) -> tuple[Array, Array]:
 def _tell_test(page: Page, roster: Roster, prefix: str, leads: bool) -> None:
     """The curve test: the verdict if it `leads`, and else a note."""
     p_values, statuses = (roster.flat(prefix + name) for name in ("p_value", "status"))
-    text = effects.verdict(roster.names, p_values, statuses, roster.result.attrs["tested"])
+    traits = roster.flat(prefix + "trait") if prefix + "trait" in roster.result.coords else None
+    text = effects.verdict(roster.names, p_values, statuses, roster.result.attrs["tested"], traits)
     (page.judge if leads else page.note)(text)
     fair = adjusted(p_values)
     rows = (
         [
             *(roster.name(i), p_value(p_values[i]), p_value(fair[i]) if len(roster) > 1 else ""),
+            "" if traits is None else traits[i],
             effects.why_untested(statuses[i]) if statuses[i] else "",
         ]
         for i in highest_first(-p_values)
     )
     section = page.section("Does the curve move risk?", folded=bool(prefix))
     section.say("A small p-value is evidence that the curve moves the worst tenth of the losses.")
-    header = ["Series", "p-value", "Adjusted for the number of series", "Not tested"]
+    header = ["Series", "p-value", "Adjusted for the number of series", "Trait", "Not tested"]
     section.table(header, rows, of_series=True)
+    if "covariate_p_value" in roster.result:
+        each = roster.flat("covariate_p_value", "covariate")
+        section.table(
+            ["Series", *map(name_of, roster.result["covariate"].values)],
+            ([roster.cells[i], *map(p_value, each[i])] for i in highest_first(-p_values)),
+            "Each covariate's p-value, beyond the clearer ones that matter",
+        )
 
 
 def tell_curve_test(page: Page, result: xr.Dataset) -> None:
@@ -110,7 +119,9 @@ def _tell_movement(page: Page, roster: Roster, i: int) -> None:
             es = es.isel(direction=es["direction"].isin(result["covariate"]).values)
         es = es.dropna("direction", how="all")
         es = es.isel(direction=int(np.argmax((es.max("position") - es.min("position")).values)))
-        along = f"most along {name_of(es['direction'].item())}"
+        direction = es["direction"].item()
+        trait = effects.trait_of(roster.one(i)) if direction == "trait" else ""
+        along = f"most with {trait}" if trait else f"most along {name_of(direction)}"
     if es.notnull().any():
         page.note(
             f"The ES of {roster.name(i)} moves {along}: between {amount(float(es.min()), es)} and "
@@ -158,7 +169,7 @@ def _tell_grid(page: Page, roster: Roster) -> None:
     tell_winner(page, roster)
     tell_trouble(page, roster, advice=_UNPROVEN)
     caption = "Risk as the covariate moves away from its mean. " + effects.held_fixed(result)
-    if "curve" in result and "position" in result.dims:
+    if effects.curves_in(result) and "position" in result.dims:
         caption += " Each marker on a risk curve belongs to the shape above with the same marker."
     few = gather(roster, order[:MOST_DRAWN]).drop_vars("lag_weight", errors="ignore")
     asked = result.attrs.get("tested") != "history" and len(roster) == 1
@@ -169,7 +180,7 @@ def _tell_grid(page: Page, roster: Roster) -> None:
 
 def _tell_scenarios(page: Page, roster: Roster) -> None:
     result = roster.result
-    given = "curve" in result or "covariates" in result or "path_total" in result
+    given = effects.curves_in(result) or "covariates" in result or "path_total" in result
     when = "in this scenario" if given else ahead(result)
     section = page.section("Risk by scenario" if given else f"Risk {when}", folded=False)
     order = rank_risk(page, section, roster, "", when)
