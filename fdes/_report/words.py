@@ -1,16 +1,19 @@
 """Names, numbers and models as a reader would write them."""
 
 import ast
+import math
 import re
 from typing import Any
 
 import xarray as xr
 
 from fdes._labels import show_label
-from fdes._report.numbers import figures
+from fdes._report.numbers import MISSING, figures
 from fdes._status import EXPLANATIONS, Status
 
 _LONGEST_MODEL_LINE = 88
+# An option as `fdes._reading.request.option` spells it, or a bare flag.
+_FLAG = re.compile(r"\s*(?:\S+=\S* )?(?<![^\s(`])[(`]?--[a-z][a-z-]*[)`]?")
 
 
 def name_of(label: Any, longest: int | None = None) -> str:
@@ -39,6 +42,38 @@ def level_words(alpha: float) -> str:
     return f"α = {100 * alpha:.4g}%"
 
 
+def confidence(alpha: float) -> str:
+    """The level as a desk names it: 99% for a tail probability of 0.01."""
+    return f"{100 * (1 - float(f'{alpha:.3g}')):.12g}%"
+
+
+def rounded(value: float) -> str:
+    """Three digits: 0.0123, 12.3, 12,300, 1.23m or 4.56bn."""
+    value = float(f"{value:.3g}")
+    for size, suffix in ((1e9, "bn"), (1e6, "m")):
+        if size <= abs(value) < 1e15:
+            return figures(value / size, 3) + suffix
+    return figures(value, 3)
+
+
+def change(now: float, before: float) -> str:
+    """Such as "up 4.1%"; empty unless both are positive."""
+    if not (0 < now < math.inf and 0 < before < math.inf):
+        return ""
+    share = now / before - 1
+    size = f"{abs(share):.{int(abs(share) < 0.0995)}%}"
+    return "unchanged" if size == "0.0%" else f"{'up' if share > 0 else 'down'} {size}"
+
+
+def without_flags(message: str) -> str:
+    """A warning for a reader who runs no commands: its finding, less the remedies with flags."""
+    if not _FLAG.search(message):
+        return message
+    finding, *rest = re.split(r"(?<=[.;]) ", message)
+    kept = [_FLAG.sub("", finding), *(clause for clause in rest if not _FLAG.search(clause))]
+    return re.sub(r";(?= [A-Z]|$)", ".", " ".join(kept))
+
+
 def in_words(codes: Any) -> list[str]:
     return [EXPLANATIONS[Status(code)] for code in codes]
 
@@ -57,7 +92,7 @@ def amount(value: float, like: xr.DataArray) -> str:
     """A loss with its units, for a sentence."""
     units = units_of(like)
     suffix = {"%": "%", "units of the data": ""}.get(units, f" {units}")
-    return figures(value, 3) + suffix
+    return MISSING if math.isnan(value) else rounded(value) + suffix
 
 
 def _indented(node: ast.expr, lead: str, depth: int) -> list[str]:

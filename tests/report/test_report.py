@@ -40,7 +40,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Figures are made but not rendered, which is most of a page's time."""
-    monkeypatch.setattr(layout.Section, "picture", lambda *_: None)
+    monkeypatch.setattr(layout, "_source", lambda _: "data:,")
 
 
 def run(*arguments, code=0):
@@ -68,7 +68,8 @@ def lead(page, name):
 
 
 def unfolded(page):
-    return html.unescape(page[page.index("<body>") : page.index("<details>")])
+    shown = page[page.index("<body>") : page.index("<details>")]
+    return html.unescape(re.sub("<summary>.*</summary>", "", shown))
 
 
 def rows(page):
