@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +23,10 @@ MISSING = frozenset(
         *("#num!", "#name?", "#null!", "#wert!", "#valeur!", "#bezug!", "#zahl!"),
     ]
 )
-_CODES = "|".join(sorted(CURRENCIES))
+_CODES = "|".join(  # Grouped by their first letter, which is quicker to rule out.
+    f"{first}(?:{'|'.join(code[1:] for code in codes)})"
+    for first, codes in groupby(sorted(CURRENCIES), lambda code: code[0])
+)
 CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥￥₹₽₩₺₪₿円元]|zł|Kč|kr\.?|Fr\.?|Ft|GBp|{_CODES})"
 GAPS = " \u00a0\u202f\u2009"
 NUMBER = (
@@ -75,8 +79,14 @@ def flags(mask: pa.Array) -> Array:
     return (pc.fill_null(mask, False) if mask.null_count else mask).to_numpy(zero_copy_only=False)
 
 
+def lean(cells: pa.Array, pattern: str) -> str:
+    """A pattern without the currency codes, which are slow to compile, if the cells have none."""
+    needless = _CODES in pattern and not matches(cells, "[A-Z]{3}").any()
+    return pattern.replace(f"|{_CODES}", "") if needless else pattern
+
+
 def matches(cells: pa.Array, pattern: str) -> Array:
-    return flags(pc.match_substring_regex(cells, pattern))
+    return flags(pc.match_substring_regex(cells, lean(cells, pattern)))
 
 
 def filled(cells: pa.Array) -> Array:

@@ -16,7 +16,7 @@ from fdes._errors import InputError
 from fdes._reading import cells
 from fdes._reading.cells import Table
 from fdes._reading.header_rows import find_column, match_name
-from fdes._reading.headings import Heading, heading, headings, says
+from fdes._reading.headings import Heading, heading, headings
 from fdes._reading.lexicon import FACTORS, SETTLEMENTS, VOLUMES, Field, plain
 from fdes._reading.panel import Panel
 from fdes._reading.probe import (
@@ -133,10 +133,12 @@ def split_factors(
 ) -> dict[int, Array]:
     """What adjusts each series that has a column of cumulative factors, by its place in `used`."""
     found = {}
-    said = (
-        headings(table.names) if any(says("|".join(FACTORS), x) for x in table.names[:200]) else []
-    )
-    columns = {its.asset: i for i, its in enumerate(said) if _phrase(its) in FACTORS}
+    said = headings(table.names) if len(used) < len(table.names) - 1 else []
+    columns = {
+        its.asset: i
+        for i, its in enumerate(said)
+        if its.field == Field.OTHER and _phrase(its) in FACTORS
+    }
     for place, i in enumerate(used if columns and not request.value_column else []):
         if said[i].field not in (Field.CLOSE, Field.LAST) or said[i].asset not in columns:
             continue

@@ -207,7 +207,7 @@ CURRENCY_SIGNS = {
 }
 MEASURES = r"(in )?(000s?|usd|rs|btc)?"  # In brackets after a field, these are never its asset.
 SCALES = {
-    r"bn|bln|billions?|mrd|mld": 1e9,
+    r"bn|bln|bil|billions?|mrd|mld": 1e9,
     r"[亿億]元?": 1e8,
     r"crores?|cr": 1e7,
     r"m|mm|mn|mln|mio|mill?|million(s|en)?|millones|(x ?)?1? ?000 ?000s?|百[万萬]元?": 1e6,
@@ -280,8 +280,8 @@ ROLES = {
     r"percent\w*",
     "price": r"prices?|px|per|unit value|ltp|\w*kurs|\w*koers|preis|cours|prix|precio|prezzo|"
     r"^(last|close|closing|mark|nav|quote|settle(ment)?)$",
-    "quantity": r"shares|quantity|qty|units|contracts|sshprnamt|stuck\w*|stueck\w*|anzahl|menge|"
-    r"aantal|antall?|quantite|quantita|quantidade|cantidad|ilosc",
+    "quantity": r"shares|quantity|qty|units|contracts|ssh ?prnamt|stuck\w*|stueck\w*|anzahl|menge|"
+    r"shrs|aantal|antall?|quantite|quantita|quantidade|cantidad|ilosc",
     "notional": r"notional",
     "market value": r"mv|(market|mkt|current|cur|present|net) (value|val|exposure)|marktwert|"
     r"kurswert|marktwaarde|marknadsvarde",
@@ -306,7 +306,8 @@ GROUPS = (
 ACCOUNTS = r"account|acct|portfolio|depot|konto|broker|custodian|manager"
 DESCRIPTIONS = _phrases("description, product, security type, type, header, bezeichnung, slice")
 TOTAL_LINES = (
-    r"^(sub ?|grand )?totals?(?! return)|(sub)?totals?$|^(net|gross)( exposure)?$|\w*summe$"
+    r"^(sub ?|grand )?totals?(?! return)|(sub)?totals?$|^(net|gross)( exposure)?$|\w*summe$|"
+    r"^(net )?(account|portfolio|asset|liquidation) value$|^net assets$|^(depot|gesamt)wert$"
 )
 SIDES = {
     **dict.fromkeys(("long", "longs", "buy", "bought", "kauf", "achat"), 1),
@@ -319,16 +320,19 @@ NO_SIDE = r"rating|recommend\w*|consensus|analyst|signal|term|period|duration|ma
 YES, NO = _phrases("yes, y, true, 1, x, ja, oui"), _phrases("no, n, false, 0, nein, non")
 # The title or the headings of a table that is no list of what is held.
 ACTIVITY = (
-    r"trades|transactions?|transaktionen|orders?|activity|history|closed|watch ?list|dividends$|"
-    r"performance|proceeds|settlement date|action|exec\w*|transfers|information$|top \d+|top ten"
+    r"^reali[sz]ed( gains?| and .*)?$|trades|transactions?|transaktionen|orders?|activity|"
+    r"history|closed|watch ?list|dividends$|"
+    r"performance|proceeds|settlement date|action|exec\w*|transfers|information$|"
+    r"top (\d+|ten)"
 )
 HOLDINGS = r"positions|holdings|portfolio|bestand"
 CASH = (
     r"cash|kasse|bargeld|barbestand|liquiditat|liquidites|liquidita|liquidez|especes|efectivo|"
-    r"contanten|guthaben|(verrechnungs|geld)konto|deposits?|receivables?|payables?|accruals?|"
+    r"contanten|guthaben|(verrechnungs|geld)konto|deposits?|receivables?|payables?|accru(als?|ed)|"
     r"collateral|margin|pending|unsettled|fcash|other (net )?(assets|liabilities)|"
     r"net (current|other) assets"
 )
+CASH_TICKER = r"[A-Z]{3}XX\**"  # Nasdaq keeps this ending for money-market funds.
 CASH_FUND = r"money (market|mkt|fund)|mmkt|mmf|sweep|geldmarkt\w*|(liquidity|cash) fund|fdic"
 BESIDE_CASH = (
     r"and|or|in|at|on|of|less|balances?|equivalents?|investments?|activity|account|bank|total|net|"
@@ -338,7 +342,7 @@ BESIDE_CASH = (
 FUTURE = r"^((index|equity|commodity|bond|currency) )?(futures?|fut)( contracts?| positions)?$"
 OPTION = r"^((put|call)( option)?|options?|opt|fop|equity and index options)$"
 LOT, SUMMARY = (
-    r"^(tax ?)?lots?( \w*\d\w*)?$|^detail$",
+    r"^(tax ?)?lots?( \w*\d.*)?$|^details?$",
     r"^(summary|aggregate|position|(sub)?total)$",
 )
 CONSOLIDATED = r"total|^all$|all accounts|consolidated|combined|summary|aggregate"

@@ -30,7 +30,7 @@ from fdes._types import Array
 _NEARLY_DATE = r"^\d[\w/.:+ -]?(?:[\d/.:+ -]+[^\d/.:+ -]?){0,4}$"
 _NEARLY_NUMBER = r"(?i)^[-+]?(?:\p{Nd}\S*|inf|infinity|∞)$|^\S* ?\d+[.,]\d+ ?\S*$"
 _PROBED = 50
-_MOST_EVENT_ROWS = 50_000  # A longer column of closes is intraday, and is not searched.
+_MOST_EVENT_ROWS = 25_000  # A longer column of closes is intraday, and is not searched.
 
 
 @dataclass

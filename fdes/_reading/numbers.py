@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from fdes._errors import InputError
 from fdes._reading import cells
-from fdes._reading.cells import CURRENCY, GAPS, NUMBER, Table, is_textual, matches
+from fdes._reading.cells import CURRENCY, GAPS, NUMBER, Table, is_textual, lean, matches
 from fdes._reading.codes import without_sentinels
 from fdes._reading.request import Request, option, quoted
 from fdes._types import Array
@@ -38,7 +38,9 @@ def is_numeric(column: pa.Array, request: Request) -> bool:
         return not pa.types.is_timestamp(column.type)
     if request.missing:
         column = column.filter(~cells.absent(column, request.missing))
-    sample = pc.replace_substring(cells.spread(column), ",", ".")
+    sample = cells.spread(column)
+    if not len(sample) or "." not in sample[0].as_py():
+        sample = pc.replace_substring(sample, ",", ".")
     with suppress(pa.ArrowInvalid):
         if not np.isnan(_floats(sample, ~cells.filled(sample))).all():
             return True
@@ -153,7 +155,7 @@ class Numbers:
     def _check_units(self, index: int, values: Array) -> None:
         """Refuse a column in mixed units; remember one in percent."""
         column, name = self.table.columns[index], self.table.names[index]
-        found = pc.extract_regex(column, f"(?P<unit>{CURRENCY}|%)")
+        found = pc.extract_regex(column, lean(column, f"(?P<unit>{CURRENCY}|%)"))
         if found.null_count == len(found):
             return
         units = pc.fill_null(pc.struct_field(found, "unit"), "")
@@ -200,7 +202,7 @@ def _bare(column: pa.Array) -> pa.Array:
         column = pa.array([unicodedata.normalize("NFKC", text) for text in column.to_pylist()])
     if matches(column, r"[^-\d.,]|.-$").any():
         for pattern, replacement in _REWRITES:
-            column = pc.replace_substring_regex(column, pattern, replacement)
+            column = pc.replace_substring_regex(column, lean(column, pattern), replacement)
     return column
 
 

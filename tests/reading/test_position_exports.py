@@ -242,6 +242,24 @@ SHAPES = {
     ),
     "lots at their costs": ("Symbol,Qty,Cost // ALDR,70,2800 // BIRC,200,9 // ALDR,30,1500", TWO),
     "cash alone": ("name,value,currency // Cash JPY,-2e7,JPY", {}),
+    "values in pence": (
+        "Ticker,Qty,Price,Ccy,Value // FIRT.L,1000,450,GBp,450000",
+        {"FIRT.L": 4500},
+    ),
+    "cash by its ticker or its words": (
+        "Symbol,Text,Value // ALDR,,5000 // SPAXX**,,9 // ,Cash held at broker,9 // BIRC,,24000",
+        TWO,
+    ),
+    "blocks with a heading that trades have too": (
+        "Account:,Joint,Number:,1 // Symbol,Qty,Action // ALDR,100,hold //  // "
+        "Account:,IRA,Number:,2 // Symbol,Qty,Action // BIRC,200,hold",
+        TWO,
+    ),
+    "trades without a title": (
+        "Symbol,Qty // ALDR,100 // BIRC,200 //  // Symbol,Date,Qty // DOGW,2024-06-01,10",
+        TWO,
+        "left out the table from line 6",
+    ),
     "an old value": (
         "Symbol,Shares,Value // ALDR,125,5000 // BIRC,200,24000",
         TWO,

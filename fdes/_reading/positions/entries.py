@@ -205,5 +205,6 @@ def entries(
         other_dates=list(zip(sheet.labels, *other_dates, strict=True)),
     )
     titles = [x for x in rows.titles if len(x) < _SENTENCE and _scale_in_title(x) == 1]
+    titles = [text for text in titles if not re.search(r"\d:\d\d", text)]  # The time of an export.
     percent = "%" in sheet.size.marks
     return Entries(table, kind, percent, lines.base, titles, group.heading.text if group else None)

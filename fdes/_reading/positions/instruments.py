@@ -36,7 +36,9 @@ def _cash(sheet: Sheet, risky: Array, request: Request) -> Array:
     quantity, value, price = (sheet.numbers(role) for role in ("quantity", "value", "price"))
     at_par = (price == 1) | ((quantity == value) & (value != 0))
     traded = risky | ((price > 0) & ~at_par & (price != 100))
-    no_units = at_par | (np.isnan(quantity) & ("quantity" in sheet.sizes))
+    no_units = at_par | (
+        np.isnan(quantity) & (("quantity" in sheet.sizes) | each(is_blank, sheet.names))
+    )
     # A word that shares have too, as in an account of the type Cash, tells nothing.
     shared = {cell for its in sheet.others for cell in its.cells[traded]}
     cash = np.zeros(len(risky), bool)
@@ -44,6 +46,7 @@ def _cash(sheet: Sheet, risky: Array, request: Request) -> Array:
         name, texts = sheet.names[i], [*sheet.row(i), sheet.sections[i]]
         cash[i] = (
             is_cash(name)
+            or bool(re.fullmatch(lexicon.CASH_TICKER, name))
             or (name in lexicon.CURRENCIES and name == sheet.currencies[i])
             or (name in _NO_TICKERS and not traded[i])
             or any(says(lexicon.CASH_FUND, text) for text in texts)

@@ -114,8 +114,9 @@ class Lines:
 
     def refuse(self, conflict: str) -> None:
         raise InputError(
-            f"{conflict}. Correct it, or add a column Currency or Multiplier. If the value is "
-            f"right, and in the book's currency, confirm its column with {option('size_column')}"
+            f"{conflict}. Correct it, or add a column Currency, or Multiplier for a future. Only "
+            "if the value is the whole exposure in the book's currency, confirm its column with "
+            f"{option('size_column')}"
         )
 
 
@@ -127,7 +128,7 @@ def _subunits(its: Lines) -> None:
         its.price[minor & ~column.in_subunits] /= 100
     unpriced = minor & np.isnan(its.price)
     its.market[unpriced] /= 100
-    whole = its.converted | its.fits(its.own, _FACTOR) | its.fits(its.marked, _FACTOR)
+    whole = its.converted | its.fits(its.own, _FACTOR) | (unpriced & its.fits(its.marked, _FACTOR))
     its.value[minor & ~whole] /= 100
     its.value = np.where(unpriced & np.isnan(its.value), its.marked, its.value)
     its.currency[minor] = [lexicon.SUBUNITS[code] for code in its.currency[minor]]

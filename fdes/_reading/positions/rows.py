@@ -13,7 +13,7 @@ from fdes._reading.cells import DIGIT_DATE, is_date
 from fdes._reading.headings import heading, says
 from fdes._reading.positions.columns import SUMS, Sheet, agree
 from fdes._reading.positions.sheet import is_total
-from fdes._reading.profile import each, is_blank
+from fdes._reading.profile import each, is_amount, is_blank
 from fdes._reading.request import Request, counted, quoted
 from fdes._types import Array
 
@@ -107,7 +107,9 @@ def sort_rows(sheet: Sheet, request: Request) -> Rows:
             cells if is_blank(name) else [name, *(x for x in cells if says("^(sub ?)?total$", x))]
         )
         totals[i] = any(map(is_total, texts)) or (is_blank(name) and amounts == len(cells))
-        held[i] = not totals[i] and len(sheet.row(i)) > 1 and bool(amounts or sized)
+        held[i] = (
+            not totals[i] and len(sheet.row(i)) > 1 and bool(sized or amounts > is_amount(name))
+        )
         if sheet.row(i) == list(filter(None, sheet.header)):
             held[i] = False
         elif not (totals[i] or held[i]):

@@ -203,7 +203,8 @@ def _title_rows(grid: Grid, header: int, top: int) -> range:
     row = header
     while row > top and not grid.priced[row - 1].any():
         cells = list(filter(None, grid.cells[row - 1]))
-        labelled = len(cells) <= _TITLE_CELLS and heading(cells[0]).role in ("group", "date")
+        short = len(cells) <= _TITLE_CELLS or cells[0].endswith(":")
+        labelled = short and heading(cells[0]).role in ("group", "date")
         if is_total(cells[0]) or not (len(cells) == 1 or labelled):
             break
         row -= 1
@@ -230,12 +231,15 @@ def _label(table: Found) -> str:
     return " ".join([*table.titles[-1:], table.header[0] * ("Header" in table.header)]).strip()
 
 
-def _merit(grid: Grid, table: Found) -> tuple[bool, bool, bool]:
+def _is_activity(title: str) -> bool:
+    return says(lexicon.ACTIVITY, title) and not says(lexicon.ACCOUNTS, title)
+
+
+def _merit(table: Found) -> tuple[bool, bool, bool]:
     """Whether a table may be of what is held, is called so, and has a size that is understood."""
     sized = not set(SIZE_ROLES).isdisjoint(_understood(table.header))
     called = says(lexicon.HOLDINGS, _label(table))
-    other = any(says(lexicon.ACTIVITY, text) for text in [_label(table), *table.header])
-    return not other, sized and called, sized
+    return not any(map(_is_activity, [_label(table), *table.header])), sized and called, sized
 
 
 def _needs_no_prices(grid: Grid, table: Found) -> bool:
@@ -257,18 +261,19 @@ def find_tables(grid: Grid, request: Request, header_row: int | None = None) -> 
             f"no line has a size and a name with prices. It has {listing(texts) or 'no names'}; "
             f"the prices are of {listing(grid.names.labels) or 'nothing'}"
         )
-    best = max(priced, key=lambda table: _merit(grid, table))
-    held = set(grid.cells[best.rows][grid.priced[best.rows]])
+    best = max(priced, key=_merit)
+    held, usual = set(grid.cells[best.rows][grid.priced[best.rows]]), _understood(best.header)
     kept: dict[tuple[str, ...], list[Found]] = {}
     for table in tables:
-        allowed, called, sized = _merit(grid, table)
+        (allowed, called, sized), twin = _merit(table), table.header == best.header
         roles, own = _understood(table.header), grid.cells[table.rows][grid.priced[table.rows]]
-        # Under other headings, the same names are another view of the same positions.
-        listed = sized and (len(own) or ("name" in roles and "quantity" in roles))
-        further = listed and (held.isdisjoint(own) or (called and _label(table) == _label(best)))
-        if table is best or (allowed and (table.header == best.header or further)):
+        listed = allowed and sized and (len(own) or {"name", "quantity"} <= set(roles))
+        # Under other headings, the same names are another view, and dated lines may be trades.
+        further = held.isdisjoint(own) and (called or "date" not in roles or "date" in usual)
+        further |= called and _label(table) == _label(best)
+        if table is best or (not _is_activity(_label(table)) if twin else listed and further):
             kept.setdefault(tuple(table.header), []).append(table)
-        elif allowed and not held.issuperset(own):
+        elif twin or (allowed and not held.issuperset(own)):
             request.caution(f"left out the table from line {grid.lines[table.rows[0]]} on")
         else:
             request.note("left out the tables that are no positions")
