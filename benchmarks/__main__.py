@@ -12,6 +12,7 @@ ON_MARKET_DATA = (
     "baselines",
     "extremes_speed",
     "books",
+    "curve_studies",
 )
 
 if __name__ == "__main__":

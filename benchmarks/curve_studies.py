@@ -1,47 +1,106 @@
-"""Does a real curve move risk, and does it improve the forecast? Electricity load, and yields."""
+"""What curves are worth to the default model, as covariates and as the response."""
 
 import warnings
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 import fdes
-from benchmarks._curve_data import electricity, sp500, yield_curve
+from benchmarks import _curve_data as data
+from benchmarks.claims.curves import EFFECTS, hourly_curves
 from benchmarks.common import data_folder, print_table
 
-HEADER = ["Series and curve", "`curve_test`", "FZ0 without", "FZ0 with", "p-value of the gap"]
+PLAN = {"min_train": 1000, "refit": 250}
 
 
-def study(name, y, X, tail="lower", **settings):
-    p = fdes.curve_test(y, X, tail=tail).p_value.item()
-    runs = {
-        label: fdes.forecast(y, X=given, tail=tail, **settings)
-        for label, given in (("without", None), ("with", X))
-    }
-    scores = fdes.compare(runs).squeeze("alpha")
-    gap = scores.dm_p_value.sel(model="with", rival="without").item()
-    return [name, f"{p:.2g}", *scores.fz0.values.tolist(), f"{gap:.2g}"]
+def fz0(forecasts):
+    """The mean score over time, and over any other dimension."""
+    loss, var, es, alpha = (forecasts[name] for name in ("loss", "VaR", "ES", "alpha"))
+    return float(((loss - var).clip(0) / (alpha * es) + var / es + np.log(es) - 1).mean())
 
 
-def rows(folder):
+def on_common_days(y, curves):
+    curves = curves.reindex(y.indexes["time"]).ffill(limit=5).dropna()
+    X = xr.DataArray(curves.rename_axis(index="time", columns="point"))
+    return y.sel(time=X.time), X if X.sizes["point"] > 1 else X.squeeze("point", drop=True)
+
+
+def gain(y, X, model=None, **settings):
+    """The change in mean FZ0 that X brings; negative is better."""
+    with_it, without = (fdes.forecast(y, model, given, **PLAN | settings) for given in (X, None))
+    return fz0(with_it) - fz0(without)
+
+
+def real_covariates(folder):
+    for name, cases in data.real_curves(folder).items():
+        paired = [(*on_common_days(y, curves), bars) for y, curves, bars in cases]
+        gains = [gain(y, X, fdes.default_model(bars=bars)) for y, X, bars in paired]
+        trait = fdes.curve_test(*paired[0][:2]).trait.item()
+        yield [name, len(cases), f"{np.mean(gains):+.4f}", trait]
+    y, curves, realized = data.hourly_volatilities(folder)
+    y, X = on_common_days(y.dropna("time"), curves)
+    found = gain(y, X, fdes.default_model(realized=realized), min_train=500, refit=100)
+    yield ["Hourly volatilities beside realised volatility", 1, f"{found:+.4f}", ""]
     settings = {"tail": "upper", "alpha": 0.05, "min_train": 730, "refit": 30}
-    markets = [
-        study(f"Peak price in {market}, load", y, X, **settings)
-        for market, y, X in electricity(folder)
+    markets = [(y, X) for _, y, X in data.electricity(folder)]
+    with_load = np.mean([fz0(fdes.forecast(y, X=X, **settings)) for y, X in markets])
+    without = np.mean([fz0(fdes.forecast(y, **settings)) for y, _ in markets])
+    trait = fdes.curve_test(*markets[0], tail="upper").trait.item()
+    yield [
+        f"Load, for peak power prices ({with_load:.3f})",
+        5,
+        f"{with_load - without:+.4f}",
+        trait,
     ]
-    yield from markets
-    yield ["Mean of the five markets", "", *np.mean([row[2:4] for row in markets], axis=0), ""]
-    yields = yield_curve(folder)
-    rises = 100 * yields.sel(maturity=10, drop=True).diff("time")
-    pairs = {
-        "Rise in the 10-year yield": (rises, "upper"),
-        "S&P 500": (sp500(folder), "lower"),
-    }
-    for name, (y, tail) in pairs.items():
-        X = fdes.covariates(yields, y)
-        yield study(f"{name}, yield curve", y, X, tail, min_train=1000)
+
+
+def pooled_implied_volatility(folder):
+    """From closes, the gain from each series' own implied volatility while the series are short."""
+    cases = [on_common_days(y, iv) for y, iv, _ in data.own_implied_volatility(folder, False)]
+    y, X = (xr.concat(each, "asset", join="outer").T for each in zip(*cases, strict=True))
+    y = y.sel(time=slice("2011-03", "2015-02")).dropna("asset", how="all")
+    for pool in (False, True):
+        yield [pool, f"{gain(y, X.sel(time=y.time), pool=pool, min_train=250, refit=125):+.4f}"]
+
+
+def planted_series(seed, effect, n=4000):
+    X, factors, noise = hourly_curves(np.random.default_rng(seed), n)
+    days = {"time": pd.bdate_range("2005", periods=n)}
+    y = fdes.simulate.garch(n, seed=seed).y.values * np.exp(effect(factors, noise))
+    return xr.DataArray(y, days), xr.DataArray(X, days | {"hour": np.arange(24)})
+
+
+def planted_covariates(seeds=range(8)):
+    for name, effect in EFFECTS.items():
+        yield [name, f"{np.mean([gain(*planted_series(seed, effect)) for seed in seeds]):+.4f}"]
+    gains = []
+    for seed in seeds:
+        y, first = planted_series(seed, EFFECTS["Fourth component"])
+        curves, factors, noise = hourly_curves(np.random.default_rng([seed, 1]), len(y))
+        second = xr.DataArray(curves[:, ::2], {"time": y.time, "maturity": np.arange(12.0)})
+        y = y * np.exp(EFFECTS["U shape"](factors, noise))
+        gains.append([gain(y, X) for X in (first, second, {"first": first, "second": second})])
+    yield ["Two curves: each alone, and both", ", ".join(f"{g:+.4f}" for g in np.mean(gains, 0))]
+
+
+def responses(folder):
+    settings = {"alpha": 0.05, "tail": "upper", "min_train": 500, "refit": 250}
+    for name, y in data.response_curves(folder):
+        curve = fdes.forecast(y, curve="point", **settings)
+        apart = fdes.forecast(y.rename(point="series"), **settings)
+        rates = [
+            (curve.loss > curve[limit]).any("point").mean() for limit in ("VaR", "VaR_envelope")
+        ]
+        yield [name, *(f"{float(rate):.1%}" for rate in rates), f"{fz0(curve) - fz0(apart):+.4f}"]
 
 
 if __name__ == "__main__":
     folder = data_folder(__doc__)
-    warnings.simplefilter("ignore", fdes.EstimationWarning)
-    print_table("Curves on real data", HEADER, rows(folder))
+    warnings.simplefilter("ignore")
+    header = ["Covariate", "Series", "Change in FZ0", "Trait of the first series"]
+    print_table("Real covariates", header, real_covariates(folder))
+    print_table("Short series", ["Pooled", "Change in FZ0"], pooled_implied_volatility(folder))
+    print_table("Planted effects", ["Effect", "Change in FZ0"], planted_covariates())
+    header = ["Curve", "Some point passes its VaR", "Passes the envelope", "FZ0 from neighbours"]
+    print_table("Curves as the response, at 5%", header, responses(folder))

@@ -7,13 +7,28 @@ from scipy.special import ndtri
 
 import fdes
 from benchmarks._curve_data import electricity, sp500
-from benchmarks.claims._processes import gjr
+from benchmarks.claims._processes import STUDENT, gjr, true_risk
 
 RUNS = 800
 POINTS = np.linspace(0, 1, 12)
 SHAPES = np.array([[3], [2], [1]]) * np.cos(np.pi * np.arange(3)[:, None] * POINTS)
 HALF_AS_MUCH_AGAIN = np.log(1.5) / (2 * ndtri(0.95))  # From the 5th to the 95th percentile.
-SIZE = "3% to 8%"
+SIZE = "3% to 7%"
+# What each does to the log scale, given the factors and the noise of `hourly_curves`.
+EFFECTS = {
+    "Unrelated": lambda factors, noise: 0 * factors[..., 0],
+    "Tilt": lambda factors, noise: 0.123 * factors[..., 1],
+    "U shape": lambda factors, noise: 0.35 * (np.abs(factors[..., 1]) - 0.8),
+    "Fourth component": lambda factors, noise: 0.2 * factors[..., 3],
+    "One point": lambda factors, noise: 0.2 * noise[..., 17],
+}
+
+
+def hourly_curves(rng, *shape):
+    """Curves of 24 points from four waves and noise, with those factors and that noise."""
+    waves = np.array([[3], [2], [1], [0.7]]) * np.cos(np.pi * np.outer(range(4), range(24)) / 23)
+    factors, noise = rng.normal(size=(*shape, 4)), rng.normal(size=(*shape, 24))
+    return factors @ waves + 0.5 * noise, factors, noise
 
 
 def factors(n, runs, persistence, seed):
@@ -68,6 +83,26 @@ def recovered(n, runs, seed=0):
     return ratio.values**sign - 1
 
 
+def _traits(n=4000, runs=200):
+    """The test's power, and the default's limits for the next day and at fresh curves."""
+    for seed, (name, effect) in enumerate(EFFECTS.items()):
+        curves, factors, noise = hourly_curves(np.random.default_rng(seed), n + 5, runs)
+        loss, volatility = gjr(n + 1, runs, seed)
+        factor = np.exp(effect(factors, noise))
+        y = labelled(-(loss * factor[: n + 1])[:n])[0]
+        X = xr.DataArray(curves, {"hour": np.arange(24)}, ("time", "run", "hour"))
+        setting = f"GJR-t, n = {n:,}; {name.lower()}"
+        yield "`curve_test` rejects at 5%", setting, f"{rejected(y, X[:n]):.0%}", ""
+        risk = fdes.default_model().fit(y, X[:n]).predict(X[n:].rename(time="case"))
+        truths = (one * (volatility[n] * factor[n:]).T for one in true_risk(STUDENT, 0.025))
+        covered = [
+            np.mean((risk[f"{m}_lower"][..., 0] <= true) & (true <= risk[f"{m}_upper"][..., 0]))
+            for m, true in zip(("VaR", "ES"), truths, strict=True)
+        ]
+        shares = ", ".join(f"{float(share):.0%}" for share in covered)
+        yield "The default's 90% limits hold VaR and ES", setting, shares, "85% to 95%"
+
+
 def _on_market_data(folder):
     claim = "`curve_test` rejects at 5%"
     index = sp500(folder).values[:, None]
@@ -112,6 +147,7 @@ def rows(folder):
         power = rejected(*planted(2500, RUNS // 2, 0.15, persistence))
         setting = f"GJR-t times exp(0.15 × second factor), persistence {persistence:g}; n = 2,500"
         yield "`curve_test` finds a planted effect", setting, f"{power:.0%}", target
+    yield from _traits()
     low, median, high = np.quantile(recovered(4000, 200), [0.1, 0.5, 0.9])
     yield (
         "The default's risk curve shows a planted rise of 50% in ES",

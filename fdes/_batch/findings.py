@@ -17,9 +17,8 @@ def of_curve(fit: Fit) -> xr.Dataset:
         semimetric = None
     test = run_test(fit._panel, task, semimetric, fit._model._lags(task.layout))
     names = {f"test_{name}": test[name].variable for name in ("p_value", "status")}
-    return xr.Dataset(
-        names, {"test_trait": test["trait"].variable}, attrs={"tested": test.attrs["tested"]}
-    )
+    words = {"test_trait": test["trait"].variable} if task.layout.width else {}
+    return xr.Dataset(names, words, {"tested": test.attrs["tested"]})
 
 
 def after_stress(

@@ -15,6 +15,9 @@ from fdes._types import Array
 _FURTHEST = 4.0  # In standard deviations, so that one day cannot rule.
 _LEADING_SHARE = 0.35  # Of a curve's weight, for the joint test of its leading coordinates.
 _LEAST_LEFT = 0.01  # Of a trait's variance, beyond the controls.
+# The controls are made of past outcomes, so a trait that resembles them varies more than its shifts
+# show (compare Stambaugh 1999). In simulations its variance is up to this much larger.
+_MOST_FEEDBACK = 1.25
 _LEAST_P, _MOST_P = 1e-300, 0.98  # Near 1, a p-value would cancel the evidence of the others.
 
 
@@ -65,7 +68,8 @@ class TraitTest:
         rest = self.outcome - self.outcome.mean()
         rest = rest - controls @ (controls.T @ rest)
         rest /= rest.std()
-        z = traits @ rest / np.sqrt(n * noise_of(values, maps[:, kept], rest, controls))
+        feedback = np.minimum(np.sqrt(whole[kept] / left[kept]), _MOST_FEEDBACK)
+        z = traits @ rest / np.sqrt(n * feedback * noise_of(values, maps[:, kept], rest, controls))
         skewness = np.einsum("jn,jn,jn->j", traits, traits, traits) * (rest**3).mean() / n**1.5
         p_values, weights = two_sided(z, skewness), priors_of([covariate])[kept]
         best = np.argmax(weights / np.maximum(p_values, _LEAST_P))

@@ -33,7 +33,7 @@ def axis_names(layout: Layout) -> tuple[str, ...]:
 
 
 def _leading(found: Found) -> tuple[int, bool]:
-    """The trait with the most evidence, and whether it was admitted."""
+    """The trait with the most evidence, and whether it is more likely than not."""
     if found.pooled is not None:
         effect = found.pooled @ found.candidates.spread @ found.candidates.maps
         return int(np.abs(effect).argmax()), True
@@ -44,34 +44,48 @@ def _leading(found: Found) -> tuple[int, bool]:
     return first.best, first.probability > 0.5
 
 
-def _along_trait(
-    found: Found, trait: int, series: Series, own: Scales, center: Array
-) -> tuple[Array, Array, float]:
-    """The direction of X, and the scores along it of the training rows and of today.
+def _as_from_today(found: Found, trait: int, series: Series, own: Scales) -> Array:
+    """The training rows of X, moved to where they would stand in today's state.
 
-    A trait may be relative to the own scale or to the recent past. Each row's score is the one
-    that gives its trait again from today's state, so the grid spans what the trait has done.
+    A VIX of 12 is usual, but not in a crisis. So a covariate that acts by its ratio to the own
+    scale keeps that ratio, and one that acts by its change keeps that change.
     """
-    candidates = found.candidates
-    i, kind, shape = candidates.owner(trait)
-    covariate, scaling, rows = candidates.covariates[i], candidates.scalings[i], candidates.rows
+    candidates, log_scale = found.candidates, np.log(own.period)
+    (leader, kind, _), rows = candidates.owner(trait), candidates.rows
+    moved = series.X[rows]
+    for i, (covariate, scaling) in enumerate(
+        zip(candidates.covariates, candidates.scalings, strict=True)
+    ):
+        values = series.X[:, covariate.columns]
+        values = np.log(np.maximum(values, scaling.log_floor)) if scaling.log_floor else values
+        if candidates.tracks_scale[i]:
+            state = np.outer(log_scale, np.polyfit(log_scale[rows], values[rows], 1)[0])
+        elif i == leader and kind.form in HALF_LIVES:
+            state = np.transpose([averages(one, HALF_LIVES[kind.form])[0, :-1] for one in values.T])
+            state = np.where(np.isnan(state), values, state)
+        else:
+            continue
+        values = values[rows] - state[rows] + state[-1]
+        moved[:, covariate.columns] = np.exp(values) if scaling.log_floor else values
+    return moved
 
-    def summary_of(X: Array) -> Array:
-        return scaling.standard(covariate.binned(X)) @ shape
 
-    summary, log_scale = summary_of(series.X), np.log(own.period)
-    state = np.zeros(len(summary))
-    if (half_life := HALF_LIVES.get(kind.form)) is not None:
-        state = np.nan_to_num(averages(summary, half_life)[0, :-1])
-    elif candidates.is_relative[trait] and not kind.form:
-        state = np.polyfit(log_scale[rows], summary[rows], 1)[0] * log_scale
-    moved, direction = summary[rows] - summary[rows].mean(), np.zeros(len(center))
-    if not (spread := moved.std()) > 0:
-        return direction, np.zeros(len(rows)), np.nan
-    direction[covariate.columns] = moved @ series.X[rows, covariate.columns] / (len(rows) * spread)
-    reached = np.maximum.accumulate(summary_of(center + _REACH[:, None] * direction))
-    wanted = np.append(summary[rows] - state[rows] + state[-1], summary_of(series.latest_X[None]))
-    scores = np.interp(wanted, reached, _REACH)
+def _along_trait(found: Found, trait: int, X: Array, today: Array) -> tuple[Array, Array, float]:
+    """The direction in which X moves with a trait's summary, and the scores of X and of today."""
+    i, _, shape = found.candidates.owner(trait)
+    covariate, scaling = found.candidates.covariates[i], found.candidates.scalings[i]
+
+    def summary_of(rows: Array) -> Array:
+        return scaling.standard(covariate.binned(rows)) @ shape
+
+    summary, direction = summary_of(X), np.zeros(X.shape[1])
+    if not (spread := summary.std()) > 0:
+        return direction, np.zeros(len(X)), np.nan
+    columns = X[:, covariate.columns]
+    direction[covariate.columns] = (summary - summary.mean()) @ columns / (len(X) * spread)
+    # In logarithms the summary is not linear along the direction.
+    reached = np.maximum.accumulate(summary_of(X.mean(axis=0) + _REACH[:, None] * direction))
+    scores = np.interp(np.append(summary, summary_of(today[None])), reached, _REACH)
     return direction, scores[:-1], scores[-1]
 
 
@@ -79,17 +93,15 @@ def axes_of(effect: TraitEffect, params: Params, series: Series, own: Scales) ->
     layout, X = effect.task.layout, series.X[: series.n_train]
     if len(X := X[~np.isnan(X.sum(axis=1))]) < MIN_OBSERVATIONS:
         raise Failure(Status.TOO_SHORT)
+    words, along = "", (np.zeros(layout.width), np.zeros(len(X)), np.nan)
+    if (found := effect.find(params, series, own)) is not None:
+        trait, is_likely = _leading(found)
+        words = found.candidates.in_words(trait) if is_likely else ""
+        if params["trait_weight"].any() and np.isfinite(own.period[-1]):
+            X = _as_from_today(found, trait, series, own)
+        along = _along_trait(found, trait, X, series.latest_X)
     roots = [np.diag(np.sqrt(trapezoid_weights(block.grid))) for block in layout.blocks]
     matrix = None if layout.all_named else block_diag(*roots)
     axes = directions_of(layout, X, series.latest_X, matrix, _coordinates(layout))
-    found, words = effect.find(params, series, own), ""
-    along = np.zeros(layout.width), np.zeros(len(X)), np.nan
-    if found is not None:
-        trait, admitted = _leading(found)
-        words = found.candidates.in_words(trait) if admitted else ""
-        along = _along_trait(found, trait, series, own, axes.center)
-    return replace(
-        axes if layout.all_named else axes.with_direction(*along),
-        trait=words,
-        is_cut_off=partial(effect.is_cut_off, params, series, own),
-    )
+    axes = axes if layout.all_named else axes.with_direction(*along)
+    return replace(axes, trait=words, is_cut_off=partial(effect.is_cut_off, params, series, own))
