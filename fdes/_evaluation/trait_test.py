@@ -73,13 +73,14 @@ class TraitTest:
         skewness = np.einsum("jn,jn,jn->j", traits, traits, traits) * (rest**3).mean() / n**1.5
         p_values, weights = two_sided(z, skewness), priors_of([covariate])[kept]
         best = np.argmax(weights / np.maximum(p_values, _LEAST_P))
-        statistic, columns = (traits[best] @ rest) ** 2 / n, traits[best, :, None]
+        # The tail bends with a trait that multiplies the scale, so its square is a control too.
+        statistic, columns = (traits[best] @ rest) ** 2 / n, traits[best, :, None] ** [1, 2]
         if (leading := self.leading(number)) is not None:
             joint, p_joint = shift_test(self.outcome, leading, controls, 1)
             p_values = np.append(p_values, p_joint)
             weights = np.append((1 - _LEADING_SHARE) * weights / weights.sum(), _LEADING_SHARE)
             statistic, columns = max(statistic, joint), np.hstack([columns, leading])
-        words = candidates.in_words(own.start + kept[best])
+        words = candidates.in_words(candidates.simplest_twin(own.start + kept[best]))
         return Finding(combined(p_values, weights), statistic, words, columns)
 
     def of_all(self, controls: Array, level: float) -> tuple[Finding, Array] | None:
@@ -98,7 +99,7 @@ class TraitTest:
             if words and first.p_value * (len(found) + 1) >= level:
                 break
             words.append(first.words)
-            controls = principal(np.hstack([controls, first.columns / len(controls) ** 0.5]))
+            controls = principal(np.hstack([controls, principal(first.columns)]))
             each[list(found)] = 1.0
             found = {i: one for i in found if (one := self.of_one(i, controls))}
             each[list(found)] = [one.p_value for one in found.values()]

@@ -94,7 +94,7 @@ def with_moving_curve(result: xr.Dataset) -> xr.Dataset:
     moves = [float(abs(result[name].diff("position")).max() > 0) for name in names]
     name = names[int(np.argmax(moves))]
     others = [other + end for other in names if other != name for end in ("", "_today")]
-    result = result.drop_vars(others, errors="ignore")
+    result = result[[kept for kept in result if kept not in others]]
     return result.rename(
         {n: n.replace(name, "curve") for n in (name, f"{name}_today") if n in result}
     )

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
@@ -96,7 +97,7 @@ def test_a_column_of_known_events(horizon, ratio):
     events = xr.DataArray(RANDOM.random(N + 1) < 0.02, {"time": BASE.time}, name="earnings")
     fit = fdes.default_model(lags=None).fit(moved_by(np.log(3) * events), events, horizon=horizon)
     risk = fit.predict(fit.grid(2)).squeeze()
-    assert risk.covariates.values.round(9).tolist() == [0, 1]
+    assert (risk.covariates.values.round(9).tolist(), risk.trait) == ([0, 1], "earnings")
     assert risk.ES[1] / risk.ES[0] == pytest.approx(ratio, rel=0.2)
 
 
@@ -118,6 +119,13 @@ def test_two_curves_on_their_own_grids(tmp_path):
     risk = fit.predict(fit.grid(3))
     assert risk.curve_rates.dims[-1] == "maturity" and "load PC2" in risk.direction
     assert_allclose(fit.predict(risk[["curve_load", "curve_rates"]]).ES, risk.ES)
+    shapes = fdes.plot.curve_shapes(risk, direction="rates PC2", ax=Figure().subplots())
+    assert shapes.get_xlabel() == "maturity" and shapes.get_ylabel().startswith("Rates")
+    test = fdes.curve_test(
+        moved_by(effect), X.assign(echo=CURVES[:, 2] - CURVES[:, 21] + NOISE[:, 0])
+    )
+    assert (test.covariate_p_value < 0.01).values.tolist() == [True, True, False]
+    assert sorted(test.trait.item().split("; ")) == ["the slope of load", "the slope of rates"]
     with pytest.raises(fdes.InputError, match="lacks the curve 'rates'"):
         fit.predict(X[["load"]])
 

@@ -96,6 +96,7 @@ def axes_of(effect: TraitEffect, params: Params, series: Series, own: Scales) ->
     words, along = "", (np.zeros(layout.width), np.zeros(len(X)), np.nan)
     if (found := effect.find(params, series, own)) is not None:
         trait, is_likely = _leading(found)
+        trait = found.candidates.simplest_twin(trait)
         words = found.candidates.in_words(trait) if is_likely else ""
         if params["trait_weight"].any() and np.isfinite(own.period[-1]):
             X = _as_from_today(found, trait, series, own)

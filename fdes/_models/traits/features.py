@@ -26,6 +26,7 @@ _KNEE = 0.75  # In standard deviations: where high and low values begin.
 _FURTHEST = 6.0
 _OUTLIERS = 2  # So many rows may be wrong.
 _TRACKS = 0.3  # From this correlation with the own scale on, a trait is taken relative to it.
+_TWINS = 0.95  # A correlation.
 _NEGLIGIBLE = 1e-10
 
 
@@ -236,6 +237,13 @@ class Candidates:
                 own = trait - traits.start
                 return i, covariate.traits[own], self._maps[2][i][:, own]
         raise IndexError(trait)
+
+    def simplest_twin(self, trait: int) -> int:
+        """The likeliest beforehand of the traits that can hardly be told from this one."""
+        likeness = np.abs(self.maps[:, trait] @ self.spread @ self.maps)
+        own = next(traits for _, _, traits in self.placed() if traits.start <= trait < traits.stop)
+        twins = np.flatnonzero(likeness[own] >= min(_TWINS, likeness[trait])) + own.start
+        return int(twins[priors_of(self.covariates)[twins].argmax()])
 
     def in_words(self, trait: int) -> str:
         i, found, shape = self.owner(trait)
