@@ -11,6 +11,7 @@ from fdes._errors import DataWarning, InputError, warn
 from fdes._intake.behaviour import Shape
 from fdes._intake.quality import some
 from fdes._reading.headings import heading, says
+from fdes._reading.lexicon import IN_BASIS_POINTS
 from fdes._reading.panel import Panel
 from fdes._reading.request import option, quoted
 from fdes._reading.tenors import tenors
@@ -135,7 +136,7 @@ def _positive(
         return "gross" if word == "gross" else None, _GROSS
     if shape.like_counts:
         return None, f"jumps between whole numbers {shape.span}, like a volume; leave it out"
-    in_points = re.search(r"(?i)bp|spread|oas|cds", name)
+    in_points = re.search(IN_BASIS_POINTS, name)
     rate = shape.center < _HIGHEST_RATES.get(word, -np.inf) or (word == "rate" and in_points)
     rate = rate or _is_bare_interest_rate(shape, name)
     if level and (percent or rate or word in ("running", "gain", "loss", "either", "gross")):

@@ -111,7 +111,7 @@ def as_text(cells: pa.Array) -> pa.Array:
     return cells if is_textual(cells) else pc.fill_null(pc.cast(cells, pa.string()), "")
 
 
-def spread(cells: pa.Array, count: int = 200) -> pa.Array:
+def sampled(cells: pa.Array, count: int = 200) -> pa.Array:
     """At most `count` cells from all along a column, as text."""
     if len(cells) > count:
         cells = cells.take(_evenly(len(cells), count))
@@ -125,11 +125,11 @@ def _evenly(length: int, count: int) -> pa.Array:
 
 def share(cells: pa.Array, pattern: str) -> float:
     """The share of a column's values that match, from a sample; NaN if it has no value."""
-    sample = spread(cells)
+    sample = sampled(cells)
     present = ~absent(sample)
     if present.sum() < 20 and len(cells) > len(sample):
         text = as_text(cells)
-        sample = spread(text.filter(~absent(text)))
+        sample = sampled(text.filter(~absent(text)))
         present = np.ones(len(sample), bool)
     return float(matches(sample, pattern)[present].mean()) if present.any() else np.nan
 

@@ -127,6 +127,6 @@ def _is_flagged(series: Array, name: str) -> bool:
         return True
     if not flips.any() or np.median(steps[flips]) > max(0.05, 3 * np.median(steps)):
         return False
-    # Bets of one size, won and lost, have no path.
+    # A P&L of +10, -10, +10 also keeps its size; unlike a price, that size does not drift.
     wanders = steps.mean() < 0.8 * np.abs(sizes - np.median(sizes)).mean()
     return bool(heading(name).field <= Field.LAST or wanders)

@@ -8,13 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from fdes._errors import InputError
-from fdes._reading.lexicon import MONTHS, plain
+from fdes._reading.lexicon import IN_A_DATE, MONTHS, plain
 from fdes._reading.request import Request, option
 from fdes._types import Array
 
 _ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 _ENOUGH = 8  # Fewer dates can be in order, or evenly spaced, by chance.
-_FILLERS = frozenset(["", "m", "de", "of", "st", "nd", "rd", "th", "er", "年", "月", "日"])
 
 Parts = tuple[list[str], int | None]
 
@@ -35,7 +34,7 @@ def read_days(texts: list[str], where: Callable[[int], str], request: Request) -
     if not complete:
         closest = min(readings.values(), key=lambda days: np.isnat(days).sum())
         raise not_a_date(where(int(np.isnat(closest).argmax())))
-    order = _settle(complete, texts, parts[0][1] is not None, where)
+    order = _one_order(complete, texts, parts[0][1] is not None, where)
     if order != "ymd" and parts[0][1] is None:
         request.note(f"dates {_ORDERS[order]}")
     return complete[order]
@@ -62,7 +61,7 @@ def _parts(text: str) -> Parts:
         return [quarter[1] or quarter[4]], 3 * int(quarter[2] or quarter[3])
     words = [plain(word) for word in re.findall(r"[^\W\d_]+", text)]
     months = [word for word in words if word in MONTHS]
-    unknown = [word for word in words if word not in MONTHS and word not in _FILLERS]
+    unknown = [word for word in words if word not in MONTHS and word not in IN_A_DATE]
     weekday = unknown == words[:1] and text[:1].isalpha() and len(unknown[0] if unknown else "") > 1
     if (unknown and not weekday) or len(text) > 60:
         return [], None
@@ -104,7 +103,7 @@ def _period_end(numbers: list[str], month: int | None) -> datetime.date | None:
     return first and first.replace(day=calendar.monthrange(first.year, month)[1])
 
 
-def _settle(
+def _one_order(
     readings: dict[str, Array], texts: list[str], named: bool, where: Callable[[int], str]
 ) -> str:
     """The one order of day, month and year that the whole column supports."""

@@ -19,8 +19,8 @@ from fdes._reading.header_rows import find_column, match_name
 from fdes._reading.headings import Heading, heading, headings
 from fdes._reading.lexicon import FACTORS, SETTLEMENTS, VOLUMES, Field, plain
 from fdes._reading.panel import Panel
-from fdes._reading.probe import (
-    Probe,
+from fdes._reading.profile import (
+    Profiles,
     are_peers,
     distance,
     is_path,
@@ -37,9 +37,11 @@ _SPLIT = 0.2  # In logarithms; a smaller adjustment could be a dividend.
 Group = dict[int, Heading]
 
 
-def choose(table: Table, numeric: list[int], probe: Probe, request: Request) -> dict[str, int]:
+def choose(
+    table: Table, numeric: list[int], profiles: Profiles, request: Request
+) -> dict[str, int]:
     """The label and the column of each series of a wide table."""
-    series = _by_field(table, numeric, probe, request)
+    series = _by_field(table, numeric, profiles, request)
     if not request.columns:
         return series
     labels, chosen = list(series), {}
@@ -55,10 +57,10 @@ def choose(table: Table, numeric: list[int], probe: Probe, request: Request) -> 
 
 
 def value_of_long(
-    table: Table, numeric: list[int], key: int, probe: Probe, request: Request
+    table: Table, numeric: list[int], key: int, profiles: Profiles, request: Request
 ) -> dict[str, int]:
     """The one column of values of a long table."""
-    series = _by_field(table, numeric, probe, request)
+    series = _by_field(table, numeric, profiles, request)
     said = {name: heading(name) for name in series}
     values = [name for name, its in said.items() if not its.asset and its.field <= Field.VALUE]
     varied = [name for name, i in series.items() if len(pc.unique(table.columns[i][:10_000])) > 1]
@@ -71,7 +73,9 @@ def value_of_long(
     return series
 
 
-def _by_field(table: Table, numeric: list[int], probe: Probe, request: Request) -> dict[str, int]:
+def _by_field(
+    table: Table, numeric: list[int], profiles: Profiles, request: Request
+) -> dict[str, int]:
     """Of the columns that describe one asset keep its price; keep every other column."""
     names = table.names
     if request.value_column is not None:
@@ -84,16 +88,16 @@ def _by_field(table: Table, numeric: list[int], probe: Probe, request: Request) 
     unknown = [i for i in numeric if said[i].field == Field.UNKNOWN]
     series = {i: names[i] for i in numeric}
     for asset, group in groups.items():
-        best = _or_settlement(_best(table, group), group, probe)
+        best = _or_settlement(_best(table, group), group, profiles)
         if len(group) < 2 or group[best].field > Field.VALUE:
             continue
         others = [] if asset else unknown[:_PROBED]
-        if not (own := _describing(names, group, best, others, probe)):
+        if not (own := _describing(names, group, best, others, profiles)):
             continue
         if not asset:
             rivals = [its for name, its in groups.items() if name and _rivals(its, group)]
             own += [i for i in numeric if i not in group and not any(i in its for its in rivals)]
-        used = _allowing_for_splits(best, [i for i in own if i in series], said, probe)
+        used = _allowing_for_splits(best, [i for i in own if i in series], said, profiles)
         if not request.columns:
             request.note(f"values from {quoted(names[used].replace(asset, '').strip(' _.:/-()'))}")
         for i in [best, *own]:
@@ -102,7 +106,7 @@ def _by_field(table: Table, numeric: list[int], probe: Probe, request: Request) 
             asset and asset not in names and f"({asset})" not in re.findall(r"\(\d+\)", names[used])
         )
         series[used] = asset if named else names[used]
-    kept = [i for i in series if not _is_named_count(names[i], said[i], i, probe)] or series
+    kept = [i for i in series if not _is_named_count(names[i], said[i], i, profiles)] or series
     return {series[i]: i for i in sorted(kept)}
 
 
@@ -118,18 +122,18 @@ def _phrase(said: Heading) -> str:
     return plain(said.text.replace(said.asset, "", 1))
 
 
-def _or_settlement(best: int, group: Group, probe: Probe) -> int:
+def _or_settlement(best: int, group: Group, profiles: Profiles) -> int:
     """A contract settles on every day, also on those without a trade to open or close at."""
     for i in (i for i in group if _phrase(group[i]) in SETTLEMENTS and i != best):
         trades = [best, *(j for j in group if group[j].field == Field.OPEN)]
-        settled, *traded = (probe.numbers.read_loosely(j) > 0 for j in (i, *trades))
+        settled, *traded = (profiles.numbers.read_loosely(j) > 0 for j in (i, *trades))
         if group[best].field == Field.CLOSE and settled.sum() > np.all(traded, axis=0).sum():
             return i if settled.sum() >= traded[0].sum() else best
     return best
 
 
 def split_factors(
-    table: Table, used: list[int], probe: Probe, request: Request
+    table: Table, used: list[int], profiles: Profiles, request: Request
 ) -> dict[int, Array]:
     """What adjusts each series that has a column of cumulative factors, by its place in `used`."""
     found = {}
@@ -143,16 +147,18 @@ def split_factors(
         if said[i].field not in (Field.CLOSE, Field.LAST) or said[i].asset not in columns:
             continue
         column = columns[said[i].asset]
-        price, factor = (np.abs(probe.numbers.read_loosely(j)) for j in (i, column))
-        own = pd.Series(np.where(factor > 0, factor, np.nan)[probe.order])
+        price, factor = (np.abs(profiles.numbers.read_loosely(j)) for j in (i, column))
+        own = pd.Series(np.where(factor > 0, factor, np.nan)[profiles.order])
         own = (
-            own.groupby(series := np.r_[0, np.cumsum(~probe.follows)])
+            own.groupby(series := np.r_[0, np.cumsum(~profiles.follows)])
             .ffill()
             .groupby(series)
             .bfill()
         )
         with np.errstate(all="ignore"):
-            moves, jumps = (np.diff(np.log(x))[probe.follows] for x in (price[probe.order], own))
+            moves, jumps = (
+                np.diff(np.log(x))[profiles.follows] for x in (price[profiles.order], own)
+            )
         # At a split, the right power leaves the smallest move. Prices may be adjusted already.
         split, usual = np.abs(jumps) > _SPLIT, FACTORS[_phrase(said[column])]
         power = min((usual, -usual, 0), key=lambda p: np.nansum(np.abs(moves + p * jumps)[split]))
@@ -160,7 +166,7 @@ def split_factors(
             # A factor that multiplies grows from the first day; keep the last price as quoted.
             own = own / own.groupby(series).transform("last") if power > 0 else 1 / own
             found[place] = np.empty(len(own))
-            found[place][probe.order] = own.fillna(1)
+            found[place][profiles.order] = own.fillna(1)
             request.note(f"{'times' if power > 0 else 'divided by'} {quoted(table.names[column])}")
     return found
 
@@ -172,23 +178,23 @@ def _rivals(group: Group, bare: Group) -> bool:
 
 
 def _describing(
-    names: list[str], group: Group, best: int, unknown: list[int], probe: Probe
+    names: list[str], group: Group, best: int, unknown: list[int], profiles: Profiles
 ) -> list[int]:
     """The columns of a group that describe `best`, rather than assets called LOW, NAV or Size."""
     rest = [i for i in group if i != best]
     place = {group[i].field: i for i in reversed(rest)}
     closes = group[best].field <= Field.CLOSE
-    if probe.key is not None or (closes and len(group) > 3):
+    if profiles.key is not None or (closes and len(group) > 3):
         return rest
     if Field.HIGH in place and Field.LOW in place:
-        high, low = probe[place[Field.HIGH]], probe[place[Field.LOW]]
-        inside = _share_inside(probe[best], low, high)
-        narrow = middle(distance(high, low)) < 10 * step(probe[best])
+        high, low = profiles[place[Field.HIGH]], profiles[place[Field.LOW]]
+        inside = _share_inside(profiles[best], low, high)
+        narrow = middle(distance(high, low)) < 10 * step(profiles[best])
         if (inside > 0.95 and narrow) or (inside > 0.6 and Field.OPEN in place):
             return rest
 
     def is_asset(i: int) -> bool:
-        field, its, main = group[i].field, probe[i], probe[best]
+        field, its, main = group[i].field, profiles[i], profiles[best]
         if (closes and field != group[best].field) or group[i].variant != group[best].variant:
             return False
         if field in (Field.HIGH, Field.LOW):
@@ -200,8 +206,8 @@ def _describing(
         return not opens and are_peers(its, main)
 
     own = [i for i in rest if not is_asset(i)]
-    assets = len(rest) - len(own) + sum(are_peers(probe[i], probe[best]) for i in unknown)
-    if np.isnan(step(probe[best])):
+    assets = len(rest) - len(own) + sum(are_peers(profiles[i], profiles[best]) for i in unknown)
+    if np.isnan(step(profiles[best])):
         assets = len(unknown) // 2
     return own if assets <= len(own) * (4 if closes else 1) else []
 
@@ -211,17 +217,17 @@ def _share_inside(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> floa
     return ((low <= values) & (values <= high))[whole].mean() if whole.any() else 0.0
 
 
-def _allowing_for_splits(best: int, others: list[int], said: Group, probe: Probe) -> int:
+def _allowing_for_splits(best: int, others: list[int], said: Group, profiles: Profiles) -> int:
     """`best`, unless another column is the same price without a jump that `best` has."""
     doubtful = [i for i in others if said[i].field == Field.UNKNOWN or said[i].field <= Field.LAST]
     if said[best].field == Field.ADJUSTED or said[best].field > Field.LAST:
         return best
     for i in doubtful[:_PROBED]:
         with np.errstate(all="ignore"):
-            if not middle(distance(*(probe[i] / probe[best]))) < 0.1 * step(probe[best]):
+            if not middle(distance(*(profiles[i] / profiles[best]))) < 0.1 * step(profiles[best]):
                 continue
-        quoted, other = (probe.numbers.read_loosely(j)[probe.order] for j in (best, i))
-        jumps, moves = (distance(x[1:], x[:-1])[probe.follows] for x in (quoted, other))
+        quoted, other = (profiles.numbers.read_loosely(j)[profiles.order] for j in (best, i))
+        jumps, moves = (distance(x[1:], x[:-1])[profiles.follows] for x in (quoted, other))
         if (jumps - moves > _SPLIT).sum() > (moves - jumps > _SPLIT).sum():
             return i
     return best
@@ -241,12 +247,12 @@ def _named_field(names: list[str], numeric: list[int], wanted: str) -> dict[str,
     return {names[index]: index}
 
 
-def _is_named_count(name: str, said: Heading, column: int, probe: Probe) -> bool:
+def _is_named_count(name: str, said: Heading, column: int, profiles: Profiles) -> bool:
     if said.field not in (Field.VOLUME, Field.COUNT) or plain(name) in VOLUMES:
         return plain(name) in VOLUMES
-    if probe.numbers.request.keep_counts or (probe[column] < 0).any():
+    if profiles.numbers.request.keep_counts or (profiles[column] < 0).any():
         return False
-    return is_whole(probe[column]) or not VOLUMES.isdisjoint(plain(name).split())
+    return is_whole(profiles[column]) or not VOLUMES.isdisjoint(plain(name).split())
 
 
 def price_among_fields(panel: Panel, request: Request) -> Panel:
@@ -281,9 +287,9 @@ def without_counts(panel: Panel, request: Request) -> Panel:
     return replace(panel.select([x for x in panel.labels if x not in names]), fields=fields)
 
 
-def name_bars(table: Table, numeric: list[int], probe: Probe, request: Request) -> Table:
+def name_bars(table: Table, numeric: list[int], profiles: Profiles, request: Request) -> Table:
     """Name the columns that behave as open, high, low and close, if no name says which is which."""
-    picked = request.value_column or (request.columns and probe.key is None)
+    picked = request.value_column or (request.columns and profiles.key is None)
     if picked or not 4 <= len(numeric) <= 16:
         return table
     said = {i: heading(table.names[i]).field for i in numeric}
@@ -292,8 +298,8 @@ def name_bars(table: Table, numeric: list[int], probe: Probe, request: Request) 
     prices = [i for i in numeric if said[i] not in (Field.VOLUME, Field.COUNT, Field.OTHER)]
     for pair in pairwise(prices):  # Vendors keep these two side by side.
         for high, low in (pair, pair[::-1]):
-            if bar := _bar(table, prices, high, low, probe):
-                counts = (i for i in numeric if i > max(bar) and _could_be_volume(probe[i]))
+            if bar := _bar(table, prices, high, low, profiles):
+                counts = (i for i in numeric if i > max(bar) and _could_be_volume(profiles[i]))
                 if Field.VOLUME not in said.values() and (volume := next(counts, None)):
                     bar[volume] = "volume"
                 old = listing([table.names[i] for i in bar])
@@ -306,31 +312,33 @@ def _could_be_volume(pairs: np.ndarray) -> bool:
     return step(pairs) > 0.1 and not (pairs < 0).any()
 
 
-def _bar(table: Table, prices: list[int], high: int, low: int, probe: Probe) -> dict[int, str]:
+def _bar(
+    table: Table, prices: list[int], high: int, low: int, profiles: Profiles
+) -> dict[int, str]:
     """The columns of a bar with this high and low, by their names; none if it is no bar."""
-    top, bottom = probe[high], probe[low]
+    top, bottom = profiles[high], profiles[low]
     ranged = top > bottom
     if ranged.sum() <= (top <= bottom).sum() / 4 or (top < 1.25 * bottom)[ranged].mean() < 0.5:
         return {}
     others = [i for i in prices if i not in (high, low)]
-    inside = [i for i in others if _share_inside(probe[i], bottom, top) >= 0.95]
+    inside = [i for i in others if _share_inside(profiles[i], bottom, top) >= 0.95]
     # Of many prices over a few rows, some lie between two others by chance.
-    by_chance = top.shape[1] < 20 and sum(is_path(probe[i]) for i in others) > len(inside) + 1
-    inside = [i for i in inside if (probe[i] < top).any() and (probe[i] > bottom).any()]
+    by_chance = top.shape[1] < 20 and sum(is_path(profiles[i]) for i in others) > len(inside) + 1
+    inside = [i for i in inside if (profiles[i] < top).any() and (profiles[i] > bottom).any()]
     if len(inside) < 2 or (by_chance and table.named):
         return {}
     # A bar opens about where the one before it closed.
     gaps = {
-        (first, last): middle(distance(probe[first][1], probe[last][0]))
+        (first, last): middle(distance(profiles[first][1], profiles[last][0]))
         for first, last in permutations(inside, 2)
     }
     first, last = min(gaps, key=lambda pair: gaps[pair])
-    usual = step(probe[last])
+    usual = step(profiles[last])
     narrow = middle(distance(top, bottom)) < 10 * usual
     if not (narrow and gaps[first, last] < 0.5 * min(usual, gaps[last, first])):
         first, last = inside[:2]
         as_one = narrow and not any(
-            are_peers(probe[i], probe[last], 2.5) for i in (first, high, low)
+            are_peers(profiles[i], profiles[last], 2.5) for i in (first, high, low)
         )
         if not as_one and (table.named or [first, high, low, last] != prices[:4]):
             return {}

@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 from fdes._errors import InputError
 from fdes._reading.cells import CLOCK, CURRENCY, DATE, DIGIT_DATE, NUMBER, Table, filled, share
 from fdes._reading.headings import names_a_date
-from fdes._reading.lexicon import FIELDS, TICKERS, plain
+from fdes._reading.lexicon import FIELDS, PERCENT, TICKERS, plain
 from fdes._reading.request import Request, counted, listing, option
 
 _UNIT = re.compile(rf"(?i)(in )?({CURRENCY}|%|percent|pct|bps?|points|units?|-+)|[(\[].*[)\]]")
-_PERCENT = re.compile(r"(?i)%|\b(per ?cent|pct|prozent|pour ?cent)\b")
+_PERCENT = re.compile(rf"(?i)%|\b({PERCENT})\b")
 _MOST_ROWS = 12
 
 Row = list[str]

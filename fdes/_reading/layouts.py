@@ -26,7 +26,7 @@ from fdes._reading.headings import heading, names_a_date
 from fdes._reading.lexicon import Field, plain
 from fdes._reading.numbers import Numbers, is_numeric
 from fdes._reading.panel import Conflict, Panel, from_long, from_wide
-from fdes._reading.probe import Probe
+from fdes._reading.profile import Profiles
 from fdes._reading.ragged import check_ragged
 from fdes._reading.request import NO_COLUMN, Request, listing, option, quoted
 from fdes._reading.reshaping import check_not_months
@@ -83,16 +83,16 @@ def to_panel(table: Table, request: Request) -> Panel:
         _check_undated(table, texts, request)
     numbers = Numbers(table, numeric, request)
     numeric = _without_labels(table, numeric, numbers, request)
-    probe = Probe(numbers, None if times is None else times.values, key)
-    table = name_bars(table, numeric, probe, request)
+    profiles = Profiles(numbers, None if times is None else times.values, key)
+    table = name_bars(table, numeric, profiles, request)
     if key is None:
-        series = choose(table, numeric, probe, request)
+        series = choose(table, numeric, profiles, request)
     else:
-        series = value_of_long(table, numeric, key, probe, request)
+        series = value_of_long(table, numeric, key, profiles, request)
     used = list(series.values())
     check_ragged(table, [*used, key or 0, *(times.columns if times else [])], numbers)
     fields = companions(table.names, used) if request.bars else []
-    factors = split_factors(table, used, probe, request)
+    factors = split_factors(table, used, profiles, request)
     if not request.columns:
         taken = {*used, *(i for own in fields for i in own.values())}
         _note_unused(table, sorted(set(columns) - taken), texts, request)

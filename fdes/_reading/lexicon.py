@@ -127,7 +127,7 @@ IDENTIFIERS = TICKERS | _phrases(
 POINTS = _phrases("maturity, tenor, term, laufzeit")
 TRADE_DETAILS = _phrases("side, exchange, ex, venue, type, condition, cond, flag, status, source")
 COUNTERS = _phrases("unnamed 0, index, idx, id, no, nr, row, obs, rownames")
-SURE_DATES = _phrases("date, datum, fecha, datetime, timestamp")
+SURE_DATES = _phrases("date, datum, fecha, datetime, timestamp, datadate")
 TOTALS = _phrases(
     """total, totals, grand total, subtotal, sum, mean, average, avg, summe, gesamt, mittelwert,
     durchschnitt, somme, moyenne, suma, totale, totaal"""
@@ -176,6 +176,7 @@ def _abbreviated(names: list[tuple[int, str]]) -> dict[str, int]:
 USUAL_MONTHS = _abbreviated([(i + 1, x) for i, own in enumerate(_MONTH_NAMES) for x in own.split()])
 MONTHS = _abbreviated([(i % 12 + 1, plain(x)) for i, x in enumerate(_OTHER_MONTHS.split())])
 MONTHS |= USUAL_MONTHS
+IN_A_DATE = _phrases(", m, de, of, st, nd, rd, th, er, 年, 月, 日")
 ROMAN_MONTHS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 YEARS_IN = {
     unit: length
@@ -205,6 +206,7 @@ CURRENCY_SIGNS = {
     **{"HK$": "HKD", "S$": "SGD", "NT$": "TWD", "R$": "BRL", "円": "JPY", "RMB": "CNY"},
     **{"zł": "PLN", "Kč": "CZK", "GBp": "GBX", "ZAc": "ZAC", "pence": "GBX", "(p)": "GBX"},
 }
+PERCENT = r"per ?cent|pct|prozent|pour ?cent"
 MEASURES = r"(in )?(000s?|usd|rs|btc)?"  # In brackets after a field, these are never its asset.
 SCALES = {
     r"bn|bln|bil|billions?|mrd|mld": 1e9,
@@ -222,6 +224,7 @@ GAIN = rf"{RESULT}|income|wins?|earnings|surplus|result"  # Telling only beside 
 LOSS = r"(?<!stop )loss(es)?|claims?|severity|damages?|verlust\w*|schaden\w*|pertes?|sinistres?"
 RUNNING = r"cum|cumret|cumsum|cumul(?!us)\w*|kumul\w*|running|[ymql]td|to date|accumulated|drawdown"
 MONEY = r"p (and )?l|pnl|profits?|income|loss(es)?(?! ratio| rate)|claims?|severity|amount"
+IN_BASIS_POINTS = r"(?i)bp|spread|oas|cds"
 KINDS = {
     "price": r"total return|clos(e|ing)|prices?|last|adj\w*|nav|index|fund|etf|\w*kurs|cours|"
     r"cierre|chiusura",
@@ -262,7 +265,7 @@ ROLES = {
     "maturity": r"^maturity( date| years)?$",
     **{greek: f"^{greek}$" for greek in ("delta", "gamma", "vega")},
     "multiplier": r"^((contract|price) )?(multiplier|mult)$|^(contract size|point value)$",
-    "rate": r"^fx$|^(fx|exchange|exch|conversion|currency) ?rate( to( base)?)?$|taux de change|"
+    "rate": r"^fx$|^(fx|exchange|exch|conversion|currency) ?rate( ?to( ?base)?)?$|taux de change|"
     r"(devisen|wechsel|valuta)kurs|wisselkoers",
     "currency": r"^(?!(value|amount) )(\w+ )?(currency|ccy|curr?|wahrung|devise|moneda|valuta)"
     r"( primary| code)?$",
@@ -283,7 +286,7 @@ ROLES = {
     "quantity": r"shares|quantity|qty|units|contracts|ssh ?prnamt|stuck\w*|stueck\w*|anzahl|menge|"
     r"shrs|aantal|antall?|quantite|quantita|quantidade|cantidad|ilosc",
     "notional": r"notional",
-    "market value": r"mv|(market|mkt|current|cur|present|net) (value|val|exposure)|marktwert|"
+    "market value": r"mv|(market|mkt|current|cur|present|net) ?(value|val|exposure)|marktwert|"
     r"kurswert|marktwaarde|marknadsvarde",
     "invested": r"invested|investment (value|amount)",
     "value": f"{_VALUE}|exposure",
@@ -304,7 +307,6 @@ GROUPS = (
     r"trader|gruppe|sektor|branche|secteur|groupe|grupo)s?"
 )
 ACCOUNTS = r"account|acct|portfolio|depot|konto|broker|custodian|manager"
-DESCRIPTIONS = _phrases("description, product, security type, type, header, bezeichnung, slice")
 TOTAL_LINES = (
     r"^(sub ?|grand )?totals?(?! return)|(sub)?totals?$|^(net|gross)( exposure)?$|\w*summe$|"
     r"^(net )?(account|portfolio|asset|liquidation) value$|^net assets$|^(depot|gesamt)wert$"
@@ -323,7 +325,7 @@ ACTIVITY = (
     r"^reali[sz]ed( gains?| and .*)?$|trades|transactions?|transaktionen|orders?|activity|"
     r"history|closed|watch ?list|dividends$|"
     r"performance|proceeds|settlement date|action|exec\w*|transfers|information$|"
-    r"top (\d+|ten)"
+    r"top (\d+|ten)|tax lots|^lots$|lot details?"
 )
 HOLDINGS = r"positions|holdings|portfolio|bestand"
 CASH = (
@@ -341,6 +343,11 @@ BESIDE_CASH = (
 )
 FUTURE = r"^((index|equity|commodity|bond|currency) )?(futures?|fut)( contracts?| positions)?$"
 OPTION = r"^((put|call)( option)?|options?|opt|fop|equity and index options)$"
+OPTION_NAME = r"(?i)\b(call|put)\b|\d{6}[CP]\d|\d [CP]$"  # As typed, not in plain words.
+FREE_GROUPS = _phrases("group, desk, book, strategy")  # A desk called Options may hold shares.
+NOTIONAL = r"notional|exposure"
+SIGNED_SIZE = r"^(net )?(position|pos|exposure)$"  # Under these a minus is a short, and no loss.
+SURE_NAMES = r"ticker|symbo+l|code|slice"
 LOT, SUMMARY = (
     r"^(tax ?)?lots?( \w*\d.*)?$|^details?$",
     r"^(summary|aggregate|position|(sub)?total)$",

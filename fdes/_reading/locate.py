@@ -129,7 +129,7 @@ class _Finder:
             self._admit_gaps()
 
     def _choose_anchor(self) -> tuple[int, bool]:
-        samples = [cells.spread(self.grid.columns[i], 500) for i in self.probed]
+        samples = [cells.sampled(self.grid.columns[i], 500) for i in self.probed]
         together = pa.concat_arrays(samples)  # A pattern takes longer to compile than to match.
         dates, numbers = (
             matches(together, pattern).reshape(len(samples), -1).sum(axis=1)

@@ -38,7 +38,7 @@ def is_numeric(column: pa.Array, request: Request) -> bool:
         return not pa.types.is_timestamp(column.type)
     if request.missing:
         column = column.filter(~cells.absent(column, request.missing))
-    sample = cells.spread(column)
+    sample = cells.sampled(column)
     if not len(sample) or "." not in sample[0].as_py():
         sample = pc.replace_substring(sample, ",", ".")
     with suppress(pa.ArrowInvalid):
@@ -56,7 +56,7 @@ class Numbers:
         self.table, self.request = table, request
         self.percent = set(table.percent)
         texts = [table.columns[i] for i in candidates[:200] if is_textual(table.columns[i])]
-        samples = [cells.spread(column).cast(pa.string()) for column in texts]
+        samples = [cells.sampled(column).cast(pa.string()) for column in texts]
         votes = _votes(_bare(pa.concat_arrays(samples))) if samples else {}
         self.mark = request.decimal or (next(iter(votes)) if len(votes) == 1 else None)
         if self.mark == ",":

@@ -260,6 +260,10 @@ SHAPES = {
         TWO,
         "left out the table from line 6",
     ),
+    "blocks that differ by a column": (
+        "Joint // Symbol,Qty // ALDR,60 //  // IRA // Symbol,Qty,Note // ALDR,40, // BIRC,200,x",
+        TWO,
+    ),
     "an old value": (
         "Symbol,Shares,Value // ALDR,125,5000 // BIRC,200,24000",
         TWO,
@@ -359,6 +363,9 @@ def test_the_plain_file_reads_whole():
         assert table.pop("cash").tolist() == [False] * 6 + [True] and not said
         found = table.mask(table == "").reset_index(drop=True)
         pd.testing.assert_frame_equal(found, frame, check_like=True, check_dtype=False)
+    assert len(read("name,value,duration // A,1,2 // B,2,2 // Total,3,2")[0]) == 2
+    mixed, _ = read("name,value,quantity,duration // ALDR,,3, // Bund,7,,2 // Cash,9,,")
+    assert mixed["value"].fillna(mixed["quantity"]).tolist() == [3, 7, 9]
     bond, _ = read({"Gilt": {"value": 5, "duration": 4, "maturity": "2029-06-28"}})
     assert bond["maturity"].item() == pytest.approx(5, abs=0.01)
 

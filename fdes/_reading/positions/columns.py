@@ -10,7 +10,7 @@ from fdes._errors import InputError, check_choice
 from fdes._reading import lexicon
 from fdes._reading.headings import SIZE_ROLES, heading, says
 from fdes._reading.positions.sheet import Found, Grid, name_headings
-from fdes._reading.profile import Column, each, is_blank, profiles
+from fdes._reading.profile import Column, columns_of_list, each, is_blank
 from fdes._reading.request import Request, listing, option, quoted
 from fdes._types import Array
 
@@ -81,7 +81,7 @@ class Sheet:
         if "underlying" in roles:
             under = each(grid.names.find, cells[:, roles.index("underlying")], object)
             labels = np.where(under.astype(bool) & (derived | (labels == "")), under, labels)
-        columns = profiles(header, cells, lines, grid.separator, request)
+        columns = columns_of_list(header, cells, lines, grid.separator, request)
         blocks = np.array(table.blocks, object)
         return cls(columns, name, grid.separator, lines, labels, blocks, blocks)
 

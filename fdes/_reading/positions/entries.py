@@ -28,7 +28,7 @@ _SCALE_IN_A_TITLE = re.compile(
     rf"|(?<![a-z]){CURRENCY} ?['’]?(1?000s?|k|mn?|mm|mio|bn|thousands|[mb]illions)\b(?![&/-])"
 )
 _DATE_IN_A_TITLE = r"(\d+[-./]\w+[-./]\d+|\d\d?\.? \w{3,9} \d{4}|\w{3,9}\.? \d\d?,? \d{4})"
-_SENTENCE = 50  # A longer line of text is a disclaimer, and no position that lacks its size.
+_REMARK = r".{50}|\d:\d\d|^\W*$"  # A disclaimer, a time or a rule is no position without a size.
 
 
 @dataclass
@@ -152,7 +152,7 @@ def entries(
 ) -> Entries:
     """`above` is the text above the table."""
     sample = whole.take(whole.labels.astype(bool)) if whole.labels.any() else whole
-    sizes = choose_sizes(sample, _last_prices(prices, sample.labels), form)
+    sizes = choose_sizes(sample, whole, _last_prices(prices, sample.labels), form)
     whole = replace(whole, sizes=sizes, forced=form.size_column is not None)
     rows = sort_rows(whole, request)
     sheet = replace(whole, sections=rows.sections).take(rows.held)
@@ -204,7 +204,6 @@ def entries(
         costs=list(zip(sheet.labels, *costs, strict=True)),
         other_dates=list(zip(sheet.labels, *other_dates, strict=True)),
     )
-    titles = [x for x in rows.titles if len(x) < _SENTENCE and _scale_in_title(x) == 1]
-    titles = [text for text in titles if not re.search(r"\d:\d\d", text)]  # The time of an export.
+    titles = [x for x in rows.titles if not re.search(_REMARK, x) and _scale_in_title(x) == 1]
     percent = "%" in sheet.size.marks
     return Entries(table, kind, percent, lines.base, titles, group.heading.text if group else None)

@@ -20,7 +20,6 @@ from fdes._types import Array
 
 _CURRENCY_NAME = "|".join([*lexicon.CURRENCY_NAMES, lexicon.CURRENCY_NICKNAMES])
 _NO_TICKERS = {*lexicon.CURRENCY_SIGNS.values(), "CHF"}  # Codes such as COP are tickers too.
-_OPTION_NAME = r"(?i)\b(call|put)\b|\d{6}[CP]\d|\d [CP]$"
 
 
 def is_cash(text: str) -> bool:
@@ -67,7 +66,7 @@ def _marks(sheet: Sheet, pattern: str) -> Array:
     texts = [
         its.cells
         for its in sheet.others
-        if not its.is_numeric and its.heading.words not in ("group", "desk", "book", "strategy")
+        if not its.is_numeric and its.heading.words not in lexicon.FREE_GROUPS
     ]
     marks = np.column_stack([*texts, sheet.sections])
     return np.where(each(lambda cell: says(pattern, cell), marks), marks, "").max(axis=1)
@@ -104,7 +103,7 @@ def instruments(sheet: Sheet, names: Names, today: pd.Timestamp, request: Reques
     priced, by_underlying = sheet.labels.astype(bool), sheet.labels != own
     future, mark = _marks(sheet, lexicon.FUTURE).astype(bool), _marks(sheet, lexicon.OPTION)
     strikes = [its.values > 0 for its in sheet.others if says("strike", its.heading.text)]
-    spelled = by_underlying & each(lambda name: re.search(_OPTION_NAME, name), sheet.names)
+    spelled = by_underlying & each(lambda name: re.search(lexicon.OPTION_NAME, name), sheet.names)
     option = np.any([mark.astype(bool), spelled, *strikes], axis=0)
     derived = option | by_underlying | sheet.is_plain
     duration = sheet.checked("duration", sheet.is_plain | ~(priced & names.are_priced))

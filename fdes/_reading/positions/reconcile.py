@@ -159,7 +159,7 @@ def _rates(its: Lines, foreign: Array) -> Array | None:
     rates, column = np.where(foreign, its.rate, 1), its.sheet.first("rate")
     if column is None or not (rates * (local + 1) > 0)[foreign].all():
         return None
-    if says("to", column.heading.text):
+    if says(r"to|\w*base", column.heading.text):
         return rates
     shares = foreign & its.linear
     fitting = [

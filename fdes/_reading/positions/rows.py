@@ -94,7 +94,7 @@ def sort_rows(sheet: Sheet, request: Request) -> Rows:
     sections, sides = np.full(count, "", object), np.zeros(count)
     titles, last, nested = [], -1, False
     starts = np.r_[True, sheet.blocks[1:] != sheet.blocks[:-1]]
-    unknown = held & (sheet.labels == "") & ~(sheet.is_plain & (sheet.numbers("duration") > 0))
+    unknown = held & (sheet.labels == "")
     for i in np.flatnonzero(starts | unknown).tolist():
         if starts[i]:
             sections[i:], sides[i:] = "", heading(sheet.blocks[i]).side

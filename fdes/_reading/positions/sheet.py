@@ -24,7 +24,7 @@ from fdes._writing.tidy import from_spreadsheet_text
 MOST_LINES, MOST_BYTES, MOST_CELLS = 250_000, 2**25, 5_000_000
 _TRIED = 2_000  # Lines on which each separator is tried.
 _SIDE_BY_SIDE = 4  # In so few lines, the names may run along one.
-_TITLE_CELLS = 3
+_TITLE_CELLS, _ODD_COLUMNS = 3, 2
 
 Rows = dict[int, list[str]]  # By line number.
 
@@ -93,7 +93,7 @@ class Grid:
 def name_headings(header: Sequence[str]) -> list[int]:
     """The columns that are headed like names, a ticker first."""
     named = [j for j, cell in enumerate(header) if heading(cell).role == "name"]
-    return sorted(named, key=lambda j: not says("ticker|symbo+l|code|slice", header[j]))
+    return sorted(named, key=lambda j: not says(lexicon.SURE_NAMES, header[j]))
 
 
 def _understood(row: Iterable[str]) -> list[str]:
@@ -271,6 +271,12 @@ def find_tables(grid: Grid, request: Request, header_row: int | None = None) -> 
         # Under other headings, the same names are another view, and dated lines may be trades.
         further = held.isdisjoint(own) and (called or "date" not in roles or "date" in usual)
         further |= called and _label(table) == _label(best)
+        # Another account's block may have a column more or less.
+        shared = len({*map(lexicon.plain, table.header)} & {*map(lexicon.plain, best.header)})
+        alike = shared >= max(len(table.header), len(best.header)) - _ODD_COLUMNS
+        further |= (
+            alike and "date" not in roles and bool(_label(table)) and not held.issuperset(own)
+        )
         if table is best or (not _is_activity(_label(table)) if twin else listed and further):
             kept.setdefault(tuple(table.header), []).append(table)
         elif twin or (allowed and not held.issuperset(own)):

@@ -10,8 +10,6 @@ from fdes._reading.profile import Column, each
 from fdes._reading.request import Request, quoted
 from fdes._types import Array
 
-_SIGNED = r"^(net )?(position|pos|exposure)$"  # Under these a minus is a short, and no loss.
-
 
 def _mark(cell: str) -> str:
     return cell.casefold().removesuffix(".0")
@@ -59,7 +57,7 @@ def _hints(sheet: Sheet, place: int) -> Array | bool:
     column = sheet.columns[place]
     if column is sheet.size:
         return column.heading.side < 0
-    if place in sheet.sizes.values() or says(_SIGNED, column.heading.text):
+    if place in sheet.sizes.values() or says(lexicon.SIGNED_SIZE, column.heading.text):
         return column.values < 0
     usable = place != sheet.name and not says(lexicon.NO_SIDE, column.heading.text)
     return usable and column.says(lambda cell: "short" in cell.casefold() and _side(cell) < 0)

@@ -22,7 +22,6 @@ _RANKS = {
     "size": ("", 5),
 }
 _VAGUE, _UNKNOWN = 5, 6
-_NOTIONAL = "notional|exposure"
 
 
 def _rank(said: Heading) -> tuple[str, int]:
@@ -36,10 +35,16 @@ def _rank(said: Heading) -> tuple[str, int]:
 class _Candidates:
     """The columns that may be sizes, on the lines that have prices."""
 
-    def __init__(self, sheet: Sheet, market: Array) -> None:
+    def __init__(self, sheet: Sheet, whole: Sheet, market: Array) -> None:
         self.sheet = sheet
+        # Only the cash or the bonds may have a value, where the shares have a quantity.
+        spare = [
+            x.is_numeric and x.heading.role in ("value", "market value") for x in whole.columns
+        ]
         numeric = {
-            j: its for j, its in enumerate(sheet.columns) if j != sheet.name and its.is_numeric
+            j: its
+            for j, its in enumerate(sheet.columns)
+            if j != sheet.name and (its.is_numeric or spare[j])
         }
         self.numeric = list(numeric)
         self.said = {
@@ -108,9 +113,9 @@ class _Candidates:
             # Beside a value in each line's own currency, another is in the book's.
             base = having(lexicon.BASE, firm) or [j for j in firm if self.said[j].currency]
             base = base or (but(lexicon.LOCAL, firm) if having(lexicon.LOCAL, firm) else [])
-            if base := but(_NOTIONAL, base):
+            if base := but(lexicon.NOTIONAL, base):
                 return [j for j in base if self.ranks[j] == min(map(self.ranks.__getitem__, base))]
-        named = but(_NOTIONAL, self.best("value"))
+        named = but(lexicon.NOTIONAL, self.best("value"))
         if len(quantity) != 1:
             return named
         rivals = [j for j in self.said if self.kinds[j] in ("value", "")]
@@ -118,14 +123,19 @@ class _Candidates:
         if max(map(support.__getitem__, named), default=0) >= 0.5:
             return [max(named, key=support.__getitem__)]
         named = [j for j in named if self.ranks[j] < self.ranks[quantity[0]]]
-        fitting = [j for j in rivals if support[j] > 0.5 and not says(_NOTIONAL, self.said[j].text)]
+        fitting = [
+            j for j in rivals if support[j] > 0.5 and not says(lexicon.NOTIONAL, self.said[j].text)
+        ]
         marked = [j for j in named if self.said[j].currency]
         return marked or sorted(fitting, key=self.ranks.__getitem__)[:1] or named
 
 
-def choose_sizes(sheet: Sheet, market: Array, form: Form) -> dict[str, int]:
-    """The columns of value, quantity, weight, notional and of the shorts; the size comes first."""
-    those = _Candidates(sheet, market)
+def choose_sizes(sheet: Sheet, whole: Sheet, market: Array, form: Form) -> dict[str, int]:
+    """The columns of value, quantity, weight, notional and of the shorts; the size comes first.
+
+    `sheet` has the lines of the `whole` table that have prices, and `market` these prices.
+    """
+    those = _Candidates(sheet, whole, market)
     with np.errstate(all="ignore"):
         quantity = those.quantity()
     found = {"value": those.value(quantity), "quantity": quantity, "weight": those.best("weight")}
@@ -150,7 +160,7 @@ def choose_sizes(sheet: Sheet, market: Array, form: Form) -> dict[str, int]:
     found["notional"] = [
         j
         for j, said in those.said.items()
-        if those.kinds[j] == "value" and says(_NOTIONAL, said.text)
+        if those.kinds[j] == "value" and says(lexicon.NOTIONAL, said.text)
     ][:1]
     found["weight"] = [j for j in found["weight"] if those.ranks[j] < _VAGUE]
     for role, own in found.items():
