@@ -75,6 +75,8 @@ class Assessment:
         if finding := surprise(loss, self.estimator.scale(self.history)):
             warn(f"{finding}.", EstimationWarning, code="moves_exceed_forecast")
             risk.attrs["surprise"] = finding
+        if period := self.estimator.market.period:
+            risk.attrs["period"] = period
         return risk.assign_attrs(horizon=self.estimator.horizon, n_observations=len(loss))
 
     def _labels(self) -> dict[str, Any]:

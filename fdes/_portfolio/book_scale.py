@@ -17,13 +17,18 @@ from fdes._types import Array
 MEMORY = {10: 0.3, 60: 0.3, 250: 0.4}  # The share of each half-life in the variance.
 LARGEST_MOVE = 4.0  # In scales. One jump says little about a correlation.
 _DAYS_BACK, _DAYS_AT_ONCE = 500, 100
-_OWN_SHARE = 0.4  # Of the log scale, what comes from the book's own past losses.
+# Of the log scale, what comes from the book's own past losses; less if the holdings have bars or a
+# pool, and so know more than it does.
+_OWN_SHARE = {False: 0.4, True: 0.3}
+# The error of one holding's log scale. In a close hedge it alone would open a gap between the legs,
+# so the holdings count for less as that gap grows beside the book's own scale.
+_SCALE_NOISE = 0.12
 # Where the last days' mean size is this many times the long-run one, something has broken: a hedge,
 # or a series' calm. Between the two ratios the scale passes over to that of those days.
 _LATEST_HALF_LIFE, _USUAL_HALF_LIFE, _BREAK = 7, 120, (1.5, 2.0)
 _CAUGHT_UP = 0.8  # Nor is there a break where the scale has itself risen to near that size.
 _SIZE_TO_SCALE = 1.28  # The deviation of clipped daily returns, over their mean size.
-_FORM_ERROR = 0.08  # Of the log scale, where its two estimates agree.
+_FORM_ERROR = 0.04  # Of the log scale of a well-spread book, where its two estimates agree.
 _BREAK_ERROR = 0.2  # The latest days are about twenty.
 
 
@@ -113,7 +118,9 @@ def break_factors(move: Array, scale: Array) -> Array:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def book_scale(terms: Sequence[Term], own: Array, clustering: Array) -> tuple[Array, Array]:
+def book_scale(
+    terms: Sequence[Term], own: Array, clustering: Array, informed: bool
+) -> tuple[Array, Array]:
     """The book's scale before each of T days and the next, and the standard error of its log.
 
     `own` is the scale from the book's past losses, and `clustering` how far those support a scale
@@ -128,7 +135,9 @@ def book_scale(terms: Sequence[Term], own: Array, clustering: Array) -> tuple[Ar
     held = np.sqrt(sum(share * moments[half_life] for half_life, share in MEMORY.items()))
     latest, lasting = _SIZE_TO_SCALE * moments[_LATEST_HALF_LIFE], moments[max(MEMORY)]
     held = np.where(held > 0, held, own)
-    scale = held ** (1 - _OWN_SHARE) * own**_OWN_SHARE
+    noise = _SCALE_NOISE**2 * np.einsum("it,it->t", exposures, exposures)
+    trust = (1 - _OWN_SHARE[informed]) / (1 + noise / own**2)
+    scale = own * (held / own) ** trust
     if (clustering < 1).any():
         for exposure, term in zip(exposures, terms, strict=True):
             exposure /= term.breaks**term.power
@@ -137,6 +146,7 @@ def book_scale(terms: Sequence[Term], own: Array, clustering: Array) -> tuple[Ar
         scale = np.where(
             clustering < 1, scale**clustering * (own * rise) ** (1 - clustering), scale
         )
-    error = clustering * np.hypot(_FORM_ERROR, np.log(held / own) / 2)
+    doubt = trust * np.hypot(np.sqrt(noise) / own, np.log(held / own))
+    error = clustering * np.hypot(_FORM_ERROR, doubt)
     raised = _after_a_break(scale, latest, latest / np.sqrt(lasting))
     return raised, np.where(raised > scale, np.hypot(error, _BREAK_ERROR), error)

@@ -19,7 +19,7 @@ from fdes._types import Array
 _SMALL_CHANGE = 0.02  # Of a position, or less where the position alone is riskier than the book.
 _LARGE = 0.12  # A position is large if its ES alone is this share of the book's.
 _MOST_CHANGED, _MOST_TERMS_REFITTED = 24, 6000  # Each change fits the model twice.
-_JUMP = 0.12  # Slopes up and down that differ by this share of ES have a jump in one of them.
+_JUMP = 0.12  # Slopes up and down that differ by this share of ES show that there is no slope.
 _MOST_OVER_ALONE = 1.25  # A slope further beyond the position's ES alone is the model's noise.
 # A model that is further from the scenarios than this sees other correlations, which do not change
 # the risk of a part, unless the book explains nearly all of that part's variance.
@@ -94,19 +94,18 @@ class Attribution:
         return np.diag([expected_shortfall(sums, self.alpha) for sums in stretched])
 
     def _slope(self, terms: Array, alone: Array, guess: Array) -> Array:
-        """The model's change in ES for a unit more of these terms, which the scenarios `guess`."""
+        """The model's change in ES for a unit more of these terms, which the scenarios `guess`.
+
+        It is NaN where a choice inside the model switches, or a fit fails.
+        """
         step = _SMALL_CHANGE * min(1.0, np.abs(self.es / alone).min())
         up, down = (
             (self.es_of(self.book.times(1 + change * terms)) - self.es) / change
             for change in (step, -step)
         )
         smooth = np.abs(up - down) <= _JUMP * np.maximum(self.es, alone)
-        # A choice inside the model switched, or a fit failed, on one side or on both.
-        sound = np.median(
-            [np.where(np.isnan(one), guess, one) for one in (up, down, guess)], axis=0
-        )
         most = _MOST_OVER_ALONE * np.fmax(alone, np.abs(guess))
-        return np.where(smooth, (up + down) / 2, sound).clip(-most, most)
+        return np.where(smooth, (up + down) / 2, np.nan).clip(-most, most)
 
     def weights(self, owners: Array, alone: Array) -> Array:
         """The (alpha, scenario) weights that give contributions.
@@ -127,8 +126,13 @@ class Attribution:
         gaps = [self._slope(owners == i, alone[i], guess) - guess for i, guess in guesses]
         # Moving the weights along what the book does not explain leaves the book's ES as it is.
         residuals = np.array([x - x.mean() - self._beta(x) * self._centred for x in losses])
-        ridge = np.diag(_RIDGE * losses.var(axis=1) * len(self._loss) + 1e-300)
-        return weights + np.linalg.solve(residuals @ residuals.T + ridge, gaps).T @ residuals
+        cross = residuals @ residuals.T + np.diag(
+            _RIDGE * losses.var(axis=1) * losses.shape[1] + 1e-300
+        )
+        for level, gap in zip(weights, np.transpose(gaps), strict=True):
+            known = ~np.isnan(gap)
+            level += np.linalg.solve(cross[np.ix_(known, known)], gap[known]) @ residuals[known]
+        return weights
 
     def by_term(self, owners: Array, count: int) -> tuple[Array, Array]:
         """Each term's contribution, and the ES alone of each of `count` positions."""

@@ -42,6 +42,7 @@ class Estimator:
     scales: volatilities.SeriesScales | None
     units: str
     pooled: bool
+    first_fit: int  # No later than the first forecast, so that no scale looks ahead.
 
     @cached_property
     def _of_sums(self) -> Model:
@@ -73,15 +74,17 @@ class Estimator:
         if len(terms) == 1 and powers[0] == 1:
             own, clustering = abs(amounts[0]) * terms[0].scale, np.ones(len(profit) + 1)
         else:
-            own, clustering = volatilities.own_scale(self._of_sums, profit, book.gross_loss(moves))
-        scale, error = book_scale(terms, own, clustering)
+            own, clustering = volatilities.own_scale(
+                self._of_sums, profit, self.first_fit, book.gross_loss(moves)
+            )
+        scale, error = book_scale(terms, own, clustering, informed)
         return History(profit, volatilities.with_known_scale(self._of_sums, scale, error), scale)
 
     def scale(self, past: History) -> Array:
         """The book's volatility before each day and the next."""
-        return (
-            volatilities.own_scale(past.model, past.profit)[0] if past.scale is None else past.scale
-        )
+        if past.scale is not None:
+            return past.scale
+        return volatilities.own_scale(past.model, past.profit, self.first_fit)[0]
 
     def _as_asked(self, result: xr.Dataset) -> xr.Dataset:
         """Name the user's model, and not its form for one book."""

@@ -16,6 +16,7 @@ from fdes._portfolio.quotes import CURRENCY, PRICE, VOLATILITY, YIELD, Factor, Q
 from fdes._reading.request import counted, quoted
 from fdes._types import Array
 
+_PERIODS = {"day": (0.9, 1.1), "week": (6, 8), "month": (28, 31)}  # In days.
 _FEWEST_FOR_PROXY = 20
 _LEAST_IMPLIED = 1.5  # In points. A series that is usually below it is a fraction.
 
@@ -45,6 +46,14 @@ class Market:
     def ends(self) -> Array:
         """The date of each factor's last quote."""
         return self.observed.shape[1] - self.observed[:, ::-1].argmax(axis=1)
+
+    @property
+    def period(self) -> str:
+        """The usual time between two dates, if it is a day, a week or a month."""
+        if self.dates.dtype.kind != "M":
+            return ""
+        days = np.median(np.diff(self.dates.values) / np.timedelta64(1, "D"))
+        return next((name for name, (low, high) in _PERIODS.items() if low <= days <= high), "")
 
     def first_day(self, factors: Array) -> int:
         """The first move that all of these factors have."""
@@ -120,6 +129,20 @@ def _check_levels(factors: list[Factor], labels: list[str], dates: Array, levels
             )
 
 
+def _warn_of_faults(
+    factors: list[Factor], labels: list[str], dates: Array, levels: Array, drop_splits: bool
+) -> None:
+    price_checks.warn_of_gaps(labels, dates, levels)
+    findings = Findings()
+    for factor, label, series in zip(factors, labels, levels, strict=True):
+        if factor.kind == PRICE:
+            findings.look_at_prices([label], dates, series[:, None])
+        elif factor.kind == CURRENCY:
+            known = ~np.isnan(series)
+            findings.look_for_splits(label, dates[known][1:], np.diff(np.log(series[known])))
+    findings.report(drop_splits)
+
+
 def _moves(factors: list[Factor], levels: Array, drop_splits: bool) -> tuple[Array, Array]:
     """The moves, and which are known. Gaps in `levels` are filled with the quote before."""
     observed, moves = ~np.isnan(levels[:, 1:]), np.empty((len(levels), levels.shape[1] - 1))
@@ -127,7 +150,7 @@ def _moves(factors: list[Factor], levels: Array, drop_splits: bool) -> tuple[Arr
         if np.isnan(level).any():
             level[:] = pd.Series(level).ffill().to_numpy()
         move[:] = np.diff(level) / (level[:-1] if factor.is_relative else 1)
-        if drop_splits and factor.kind == PRICE:
+        if drop_splits and factor.is_relative:
             move[split_like(np.log1p(move))] = 0
         seen &= ~np.isnan(move)
         move[~seen] = 0
@@ -159,20 +182,21 @@ def make_market(
     others: Sequence[Factor],
     proxy: bool,
     drop_splits: bool,
+    all_days: bool = False,
 ) -> Market:
-    """The `held` factors set the calendar. The `others`, of trades and shocks, change nothing."""
+    """The `held` factors set the calendar. The `others`, of trades and shocks, change nothing.
+
+    Faults from before the last holding's first price are told only if `all_days` are used.
+    """
     factors = list(dict.fromkeys([*held, *others]))
     labels, dates = [quotes.label(factor) for factor in factors], _calendar(quotes, held)
     levels = _levels(quotes, factors, dates)
     _check_levels(factors, labels, dates, levels)
-    prices = [i for i, factor in enumerate(factors) if factor.kind == PRICE]
-    findings = Findings()
-    for i in prices:
-        findings.look_at_prices([labels[i]], dates, levels[i, :, None])
-    findings.report(drop_splits)
-    price_checks.warn_of_gaps(labels, dates, levels)
-    if prices:
-        price_checks.warn_of_breaks(dates, quotes.prices.index.to_numpy())
+    starts = np.isnan(levels[: len(held)]).argmin(axis=1)
+    used = slice(0 if proxy or all_days else starts.max(), None)
+    _warn_of_faults(factors, labels, dates[used], levels[:, used], drop_splits)
+    if any(factor.kind == PRICE for factor in held):
+        price_checks.warn_of_breaks(dates[used], quotes.prices.index.to_numpy())
     moves, observed = _moves(factors, levels, drop_splits)
     times = xr.Variable("time", dates, quotes.time_attrs)
     market = Market(factors, labels, times, levels, moves, observed)

@@ -24,7 +24,7 @@ from fdes._portfolio.record import record_as_held, record_of_today
 from fdes._portfolio.scenarios import Scenarios
 from fdes._portfolio.shocks import read_shocks
 from fdes._portfolio.variables import described
-from fdes._portfolio.volatilities import series_scales, with_bars
+from fdes._portfolio.volatilities import FIRST_FIT, series_scales, with_bars
 from fdes._portfolio.weights import weights_are_percent, with_values
 from fdes._portfolio.yield_curves import yield_curves
 from fdes._reading.positions.read import Form, read_positions
@@ -172,7 +172,8 @@ def portfolio(
         trades = with_factors(trades, quotes, converts)
     moved = read_shocks(shocks, quotes, held)
     others = [*([] if trades is None else factors_of(trades)), *(f for s in moved for f in s.moves)]
-    market = make_market(quotes, held, others, proxy, drop_splits)
+    all_days = "date" in lines or any(shock.span for shock in moved)
+    market = make_market(quotes, held, others, proxy, drop_splits, all_days)
 
     books = dated.by_date(lines, market)
     today = factors_of(books[-1].lines) + ([] if trades is None else factors_of(trades))
@@ -181,8 +182,9 @@ def portfolio(
     check_current(market, today, proxy)
     in_percent = "weight" in table and capital is None
     units = "percent" if in_percent else quotes.base or table.attrs["currency"] or "currency"
-    scales = series_scales(model, market, quotes.prices if pool else None)
-    estimator = Estimator(model, levels, horizon, market, scales, units, pool)
+    first_fit = min(FIRST_FIT, schedule.min_train if schedule else FIRST_FIT)
+    scales = series_scales(model, market, quotes.prices if pool else None, first_fit)
+    estimator = Estimator(model, levels, horizon, market, scales, units, pool, first_fit)
     assessment = Assessment(books[-1], estimator)
     risk, capital = assessment.risk, 100 if in_percent else capital
     parts = [

@@ -5,7 +5,7 @@ With `estimator`, this is all that a book knows of how models are built.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain, count, pairwise, takewhile
+from itertools import count, pairwise, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +35,8 @@ from fdes._status import Failure
 from fdes._types import Array
 
 CORRUPT = 100.0  # In scales. Such a move is no part of a mean, which it alone would decide.
-# A volatility is fitted on samples of these sizes, and then on each that is half as large again.
-_FIRST_SAMPLES, _GROWTH = (MIN_OBSERVATIONS, 40, 250), 1.5
+_SERIES_AT_ONCE = 200
+FIRST_FIT = 125  # In days. A volatility is fitted again whenever its sample has doubled.
 # Over ten periods or more, the log scale goes this share of the way to its recent average.
 _REVERSION, _RECENT_HALF_LIFE = 0.25, 30
 
@@ -55,6 +55,10 @@ class HoldingsVolatility(PathVolatility):
     @property
     def _gross(self) -> Supplied | None:
         return self.gross
+
+    def _damped_by_the_tail(self, params: Any, series: Series) -> dict[str, Any]:
+        """Left out: it counts days, and so would make ES jump with a small change of a position."""
+        return {}
 
 
 class SeriesScales(NamedTuple):
@@ -142,20 +146,17 @@ def _with_gross(own: Any, gross: xr.DataArray) -> Volatility:
     return HoldingsVolatility(**fields_of(own), gross=Supplied(gross))
 
 
-def _scales_of_series(volatility: Volatility, series: Series, task: Task) -> Array:
+def _scales_of_series(volatility: Volatility, series: Series, task: Task, first_fit: int) -> Array:
     """The T + 1 scales, and below them how far the series is seen to cluster, from 0 to 1.
 
-    The scales that a book's forecasts rest on are fitted on earlier days alone.
+    Where a book's forecasts rest on them, those from row `first_fit` on are fitted on earlier rows.
     """
     last = len(series.loss)
     scales = np.array([np.full(last + 1, np.nan), np.ones(last + 1)])
-    sizes = chain(_FIRST_SAMPLES, (int(2 * _FIRST_SAMPLES[-1] * _GROWTH**step) for step in count()))
-    walks = volatility._tags.takes_measures
-    origins = list(takewhile(lambda size: size <= last, sizes)) if walks else [last]
-    for origin, end in pairwise([*origins, last + 1]):
-        if origin < MIN_OBSERVATIONS:
-            continue
-        mean, first = series.loss[:origin].mean(), origin * walks
+    first_fit = min(first_fit, last) if volatility._tags.takes_measures else last
+    sizes = (max(first_fit, MIN_OBSERVATIONS) * 2**step for step in count())
+    for origin, end in pairwise([*takewhile(lambda size: size <= last, sizes), last + 1]):
+        mean, first = series.loss[:origin].mean(), origin * (origin > first_fit)
         try:
             params = volatility._learn(series.window(0, origin, origin), task, mean)
             known = series.window(0, origin, end - 1)
@@ -167,7 +168,7 @@ def _scales_of_series(volatility: Volatility, series: Series, task: Task) -> Arr
 
 
 def _scales_of_panel(
-    model: Filtered, moves: xr.DataArray, wanted: list[int], pool: bool = False
+    model: Filtered, moves: xr.DataArray, wanted: list[int], first_fit: int, pool: bool = False
 ) -> Iterator[Array]:
     """For the `wanted` columns, `_scales_of_series` before each row and after the last."""
     bound, panel, task, _ = bind(model, moves, None, 0.025, "lower", "time", checked=False)
@@ -178,18 +179,21 @@ def _scales_of_panel(
     own = {k: a.transpose("asset", ...).values for k, a in panel.arrays.items() if k not in shared}
     for i in wanted:
         series, positions = unpack(shared | {name: values[i] for name, values in own.items()}, task)
-        with serial_blas():
-            scales = _scales_of_series(bound._volatility, series, task)
+        early = int((positions < positions[:1] + first_fit).sum())
+        scales = _scales_of_series(bound._volatility, series, task, early)
         yield scales[:, positions.searchsorted(rows)]  # A day without a quote awaits the next.
 
 
-def own_scale(model: Model, profit: xr.DataArray, gross: Array | None = None) -> Array:
+def own_scale(
+    model: Model, profit: xr.DataArray, first_fit: int, gross: Array | None = None
+) -> Array:
     """`_scales_of_series` for a book, from its own past; constant if the model has none."""
     if (found := filter_of(model)) is None:
         return np.ones((2, len(profit) + 1))
     if gross is not None:
         found = _with_volatility(found, lambda own: _with_gross(own, profit.copy(data=gross)))
-    return next(_scales_of_panel(found, profit, [0]))
+    with serial_blas():
+        return next(_scales_of_panel(found, profit, [0], first_fit))
 
 
 def _for_series(model: Filtered, names: list[str]) -> Filtered:
@@ -215,7 +219,10 @@ def _pooled_moves(prices: pd.DataFrame, market: Market) -> pd.DataFrame:
     return (levels / levels.ffill().shift() - 1)[1:]
 
 
-def series_scales(model: Model, market: Market, pool: pd.DataFrame | None) -> SeriesScales | None:
+@serial_blas()
+def series_scales(
+    model: Model, market: Market, pool: pd.DataFrame | None, first_fit: int = FIRST_FIT
+) -> SeriesScales | None:
     """The scales of all the market's series; None if the model has no volatility.
 
     The prices get their bars, and learn from the prices in `pool`. Where a volatility has nothing
@@ -228,8 +235,12 @@ def series_scales(model: Model, market: Market, pool: pd.DataFrame | None) -> Se
     is_price = np.array([factor.kind == PRICE for factor in market.factors])
 
     def of_kind(prices: bool) -> Iterator[Array]:
-        if not len(rows := np.flatnonzero(is_price == prices)):
-            return iter(())
+        rows = np.flatnonzero(is_price == prices)
+        step = _SERIES_AT_ONCE if pool is None else len(is_price)
+        for start in range(0, len(rows), step):
+            yield from of_rows(rows[start : start + step], prices)
+
+    def of_rows(rows: Array, prices: bool) -> Iterator[Array]:
         names = [market.labels[i] for i in rows]
         moves = np.where(market.observed[rows], market.moves[rows], np.nan)
         table = pd.DataFrame(moves.T, market.times.values, names, copy=False)
@@ -240,7 +251,7 @@ def series_scales(model: Model, market: Market, pool: pd.DataFrame | None) -> Se
         panel = xr.DataArray(table.to_numpy(), coords, ("time", "asset"))
         own = _for_series(found, table.columns.tolist()) if prices else without_measures(found)
         wanted = table.columns.get_indexer(names).tolist()
-        return _scales_of_panel(own, panel, wanted, prices and pool is not None)
+        return _scales_of_panel(own, panel, wanted, first_fit, prices and pool is not None)
 
     sources, walks = {kind: of_kind(kind) for kind in (True, False)}, learns_from_holdings(model)
     scales, breaks = np.empty(market.levels.shape), np.ones(market.levels.shape, np.float32)

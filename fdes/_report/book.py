@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from fdes._errors import InputError, check_choice
 from fdes._intake.book_record import PREFIX, record_of
 from fdes._report import style
-from fdes._report.book_table import by_level, headline, money, shown_parts
+from fdes._report.book_table import by_level, headline, is_as_held, money, shown_parts
 from fdes._report.history import forecasts
 from fdes._report.selection import narrow, require
 from fdes._report.words import level_words
@@ -39,7 +39,11 @@ def contributions(
     if by not in result.coords:
         raise InputError("this book has no groups")
     level = by_level(result if alpha is None else narrow(result, list(result), {"alpha": alpha}))[0]
-    rows, ax = shown_parts(level, by, _MOST_BARS)[::-1], style.prepare(ax)
+    return draw_contributions(style.prepare(ax), level, by, _MOST_BARS)
+
+
+def draw_contributions(ax: Axes, level: xr.Dataset, by: str, most: int) -> Axes:
+    rows = shown_parts(level, by, most)[::-1]
     at, own = np.arange(len(rows)), rows["ES_contribution"].to_numpy(copy=True)
     alone = rows["ES_standalone"].to_numpy(copy=True)
     if len(rows) < level[by].size:  # The others' sum would dwarf every bar.
@@ -87,9 +91,14 @@ def drivers_height(level: xr.Dataset) -> float:
 
 
 def draw_record(ax: Axes, level: xr.Dataset) -> None:
-    """The forecasts for today's book on past days, with the stress window shaded."""
-    forecasts(record_of(level), ax=ax).set_title("Today's book on past days", fontsize="medium")
-    if "stress_end" in level and level["stress_end"] > (first := level["time"].values[0]):
+    """The forecasts of past days, with the stress window of today's book shaded."""
+    title = "The book as it was held" if is_as_held(level) else "Today's book on past days"
+    forecasts(record_of(level), ax=ax).set_title(title, fontsize="medium")
+    if (
+        "stress_end" in level
+        and not is_as_held(level)
+        and level["stress_end"] > (first := level["time"].values[0])
+    ):
         start, end = ax.convert_xunits(
             np.array([max(level["stress_start"].values, first), level["stress_end"].values])
         )

@@ -1,18 +1,21 @@
 """A portfolio as rows: the book, its groups and its positions."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdes._intake.book_record import PREFIX
 from fdes._labels import show_label
 from fdes._portfolio.worst_year import WINDOW
+from fdes._reading.request import counted
 from fdes._report.numbers import MISSING
+from fdes._report.words import confidence
 from fdes._status import EXPLANATIONS, Status
 
-CARE = "Take care: "
 PARTS = ("value", "ES_contribution", "ES_standalone")
 _OF_THE_BOOK = (
     *("VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper"),
@@ -57,6 +60,13 @@ def sources_of(level: xr.Dataset) -> pd.DataFrame:
             rows += [("series", name, part) for name, part in own.items()]
     found = pd.DataFrame(rows, columns=["kind", "name", "ES_contribution"])
     return found.assign(share_of_ES=found["ES_contribution"] / level["ES"].item())
+
+
+def indented_sources(level: xr.Dataset) -> pd.DataFrame:
+    rows = sources_of(level)
+    return rows.assign(
+        name=rows["name"].where(rows["kind"] != "series", "of which " + rows["name"])
+    )
 
 
 def trades_of(level: xr.Dataset) -> pd.DataFrame:
@@ -129,14 +139,22 @@ def book_rows(result: xr.Dataset) -> pd.DataFrame:
     return rows.filter([*columns, "units", "status", *_ADDED, "ES_change", *shock_columns(result)])
 
 
+def decimals(level: xr.Dataset) -> int:
+    """As many as the book's ES needs, so that columns of amounts line up."""
+    size = np.nan_to_num(abs(level["ES"].item())) or 1.0
+    return max(3 - int(np.floor(np.log10(size))), 0)
+
+
 def money(value: float, level: xr.Dataset, units: bool = False) -> str:
-    """An amount with as many decimals as the book's ES needs, so that columns line up."""
     if np.isnan(value):
         return MISSING
-    size = np.nan_to_num(abs(level["ES"].item())) or 1.0
-    text = f"{value:z,.{max(3 - int(np.floor(np.log10(size))), 0)}f}"
-    name = level["ES"].attrs["units"] if units else "currency"
-    return text + {"currency": "", "percent": "%"}.get(name, f" {name}")
+    text = f"{value:z,.{decimals(level)}f}"
+    return text + unit_suffix(level) * units
+
+
+def unit_suffix(result: xr.Dataset) -> str:
+    name = result["ES"].attrs["units"]
+    return {"currency": "", "percent": "%"}.get(name, f" {name}")
 
 
 def units_in_words(result: xr.Dataset) -> str:
@@ -144,35 +162,59 @@ def units_in_words(result: xr.Dataset) -> str:
     return units.get(result["ES"].attrs["units"], result["ES"].attrs["units"])
 
 
-def headline(level: xr.Dataset) -> list[str]:
-    """The book's risk at one level, in sentences."""
+def horizon_in_words(result: xr.Dataset) -> str:
+    """Such as "1 day" or "10 days". A result that does not know its period says "periods"."""
+    return counted(int(result.attrs["horizon"]), result.attrs.get("period", "period"))
 
-    def said(name: str) -> str:
-        text = money(level[name].item(), level, units=True)
-        if f"{name}_lower" in level and not np.isnan(level[f"{name}_lower"].item()):
-            lower, upper = (
-                money(level[f"{name}_{end}"].item(), level) for end in ("lower", "upper")
-            )
-            text += f" ({100 * level.attrs['confidence']:g}% limits {lower} to {upper})"
-        return text
 
-    horizon = level.attrs["horizon"]
-    period = "the next period" if horizon == 1 else f"the next {horizon} periods"
-    dated = f" after {show_label(level['as_of'].values[()])}" if "as_of" in level.coords else ""
-    when = f"At {100 * level['alpha'].item():g}%, for {period}{dated}"
-    lines = [f"{when}: VaR {said('VaR')}, ES {said('ES')}."]
-    if "capital" in level:
-        lines.append(
-            f"VaR is {level['VaR_percent'].item():.2f}% and ES {level['ES_percent'].item():.2f}% "
-            f"of the capital of {said('capital')}."
-        )
+def is_as_held(result: xr.Dataset) -> bool:
+    """Whether the record is that of dated positions."""
+    return result.attrs.get("positions") == "dated"
+
+
+def period_before(level: xr.Dataset, name: str) -> float:
+    """The VaR or ES that was forecast for the last period; NaN if the record has none."""
+    if (past := level.get(PREFIX + name)) is None or not past.size:
+        return np.nan
+    ended = "as_of" not in level.coords or np.max(past["time"].values) == level["as_of"].values
+    return past.values.flat[-1] if ended else np.nan
+
+
+def _cautions_at(level: xr.Dataset) -> Iterator[str]:
     if code := level["status"].item():
-        lines.append(f"{CARE}{EXPLANATIONS[Status(code)]}.")
+        yield f"{EXPLANATIONS[Status(code)]}."
+    if "stressed_ES" in level and WINDOW * level["alpha"].item() < 1:
+        yield f"the {WINDOW} days of the stressed ES are too few for this level; it is their worst."
+
+
+def cautions(result: xr.Dataset) -> list[str]:
+    """What is doubtful in the estimate itself, in sentences."""
+    said = [result.attrs[name] for name in ("surprise", "no_contributions") if name in result.attrs]
+    return [f"{text[0].upper()}{text[1:]}." for text in said] + [
+        f"At {confidence(level['alpha'].item())}, {text}"
+        for level in by_level(result)
+        for text in _cautions_at(level)
+    ]
+
+
+def with_limits(level: xr.Dataset, name: str) -> str:
+    text = money(level[name].item(), level, units=True)
+    if f"{name}_lower" in level and not np.isnan(level[f"{name}_lower"].item()):
+        lower, upper = (money(level[f"{name}_{end}"].item(), level) for end in ("lower", "upper"))
+        text += f" ({100 * level.attrs['confidence']:g}% limits {lower} to {upper})"
+    return text
+
+
+def findings(level: xr.Dataset) -> list[str]:
+    """What there is to say at one level besides VaR and ES, in sentences."""
+    lines, said = [], partial(with_limits, level)
+    if "capital" in level:
+        shares = (f"{level[f'{name}_percent'].item():.2f}%" for name in ("VaR", "ES"))
+        lines.append("VaR is {} and ES {} of the capital of {}.".format(*shares, said("capital")))
     if "ES_after" in level:
         change = level["ES_after"].item() / level["ES"].item() - 1
-        lines.append(
-            f"After the trades: VaR {said('VaR_after')}, ES {said('ES_after')} ({change:+z.1%})."
-        )
+        after = f"VaR {said('VaR_after')}, ES {said('ES_after')} ({change:+z.1%})"
+        lines.append(f"After the trades: {after}.")
     gain = level["diversification"].item()
     if (alone := gain + level["ES"].item()) > 0 and level["value"].size > 1:
         about = "about " * ("approximate" in level.coords)
@@ -183,9 +225,20 @@ def headline(level: xr.Dataset) -> list[str]:
     if "stressed_ES" in level:
         start, end = (show_label(level[f"stress_{end}"].values[()]) for end in ("start", "end"))
         lines.append(f"Stressed ES is {said('stressed_ES')}, on the days from {start} to {end}.")
-        if WINDOW * level["alpha"].item() < 1:
-            lines.append(f"{CARE}{WINDOW} days are too few for this level; it is their worst.")
     return lines
+
+
+def headline(level: xr.Dataset) -> list[str]:
+    """The book's risk at one level, in sentences."""
+    dated = f" after {show_label(level['as_of'].values[()])}" if "as_of" in level.coords else ""
+    when = (
+        f"At {confidence(level['alpha'].item())} confidence, over {horizon_in_words(level)}{dated}"
+    )
+    return [
+        f"{when}: VaR {with_limits(level, 'VaR')}, ES {with_limits(level, 'ES')}.",
+        *findings(level),
+        *(f"Take care: {text}" for text in _cautions_at(level)),
+    ]
 
 
 def shown_parts(level: xr.Dataset, dim: str, most: int) -> pd.DataFrame:
@@ -234,9 +287,8 @@ def tables(level: xr.Dataset, most: int) -> Iterator[TextTable]:
     """The groups, positions, kinds of risk and trades at one level, as far as the book has them."""
     yield from (_parts_table(level, dim, most) for dim in ("group", "asset") if dim in level.coords)
     if "kind" in level.coords:
-        rows = sources_of(level)
-        names = rows["name"].where(rows["kind"] != "series", "- " + rows["name"])
-        yield _as_text("Kinds of risk", {"Risk": names, **_contributions(rows, level)})
+        rows = indented_sources(level)
+        yield _as_text("Kinds of risk", {"Risk": rows["name"], **_contributions(rows, level)})
     if "trade" in level.coords:
         rows = trades_of(level)
         columns = {"Value": rows["value"], "Part in the change of ES": rows["ES_change"]}

@@ -1,6 +1,7 @@
 """A result as the short table that a person reads: one row for each series and level."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,13 @@ def about(result: xr.Dataset) -> dict[str, Any]:
     return found | {f"warning {i}": line for i, line in enumerate(lines, 1)}
 
 
+def _add_sheets(result: xr.Dataset, workbook: Any) -> None:
+    if result.attrs["fdes_kind"] == "portfolio":
+        from fdes._report.book_workbook import add_book_sheets  # openpyxl is slow to import.
+
+        add_book_sheets(result, workbook)
+
+
 def table(result: xr.Dataset, path: FilePath | None = None) -> pd.DataFrame:
     """One row for each series and level, with the date, the limits and the status in words.
 
@@ -97,7 +105,8 @@ def table(result: xr.Dataset, path: FilePath | None = None) -> pd.DataFrame:
     ----------
     result : an estimate, forecasts, a backtest, extremes or a portfolio.
     path : also write the table, as ``.csv`` or ``.xlsx``. A workbook has a second sheet that
-        names the input and the model, and repeats the warnings about the data.
+        names the input and the model, and repeats the warnings about the data. A portfolio's
+        has a summary with a chart after that, and a sheet for each of its tables.
 
     >>> r = fdes.returns(fdes.datasets.load("indices"))
     >>> rows = fdes.table(fdes.Historical().fit(r).predict(), "risk.xlsx")
@@ -117,5 +126,5 @@ def table(result: xr.Dataset, path: FilePath | None = None) -> pd.DataFrame:
     except KeyError as error:
         raise InputError(f"the {kind} is not complete: {error.args[0]}") from None
     if path is not None:
-        write_table(rows, path, about(result))
+        write_table(rows, path, about(result), partial(_add_sheets, result))
     return rows

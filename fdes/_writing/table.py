@@ -3,7 +3,7 @@
 import io
 import math
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -31,9 +31,15 @@ def check_table_path(path: FilePath, *inputs: FilePath) -> None:
 
 
 def write_table(
-    table: pd.DataFrame, path: FilePath, about: Mapping[str, Any] | None = None
+    table: pd.DataFrame,
+    path: FilePath,
+    about: Mapping[str, Any] | None = None,
+    extend: Callable[[Any], None] | None = None,
 ) -> None:
-    """Write the columns of `table`, whole or not at all. A workbook gets `about` as a sheet."""
+    """Write the columns of `table`, whole or not at all.
+
+    A workbook gets `about` as a sheet, and is then given to `extend`, which may add others.
+    """
     check_table_path(path)
     if Path(path).suffix.lower() == ".csv":
         _write_csv(table, path)
@@ -48,7 +54,7 @@ def write_table(
     sheets = {"Table": table}
     if about:
         sheets["About"] = pd.DataFrame(list(about.items()), columns=["item", "value"], dtype=object)
-    _write_workbook(sheets, path)
+    _write_workbook(sheets, path, extend)
 
 
 def _csv_cell(value: Any) -> Any:
@@ -76,7 +82,7 @@ def _number_format(value: float) -> str:
     return "0.0000" if abs(value) >= 0.001 else "0.00E+00"
 
 
-def _fill(cell: Any, value: Any) -> None:
+def fill_cell(cell: Any, value: Any) -> None:
     if not isinstance(value, str | bytes) and pd.isna(value):
         return
     if isinstance(value, datetime) and value.year >= 1900:  # A workbook has no earlier dates.
@@ -98,7 +104,9 @@ def _width(name: str, column: pd.Series) -> int:
     return min(max(len(name) + 2, numbers, *texts) + 2, _WIDEST_COLUMN)
 
 
-def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> None:
+def _write_workbook(
+    sheets: Mapping[str, pd.DataFrame], path: FilePath, extend: Callable[[Any], None] | None
+) -> None:
     from openpyxl import Workbook
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -111,8 +119,10 @@ def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> None:
         for j, (name, column) in enumerate(table.items(), 1):
             sheet.column_dimensions[get_column_letter(j)].width = _width(str(name), column)
             for i, value in enumerate([str(name), *column.tolist()], 1):
-                _fill(sheet.cell(i, j), value)
+                fill_cell(sheet.cell(i, j), value)
             sheet.cell(1, j).font = Font(bold=True)
+    if extend is not None:
+        extend(book)
     content = io.BytesIO()  # A zip archive on a full disk fails once more when it is collected.
     try:
         book.save(content)

@@ -59,7 +59,7 @@ MARKETS = {"fx": FX, "base": "USD", "yields": YIELDS}
 
 @pytest.mark.parametrize("name", LINES)
 def test_each_kind_of_position_alone(name):
-    found = book({"A": {"value": 0}, name: LINES[name]}, **MARKETS)
+    found = book({name: LINES[name]}, **MARKETS)
     assert found.ES.item() == pytest.approx(es(PROFITS[name]), rel=1e-9)
     assert found.VaR.item() == pytest.approx(-PROFITS[name].nsmallest(11).iloc[-1], rel=1e-9)
 
