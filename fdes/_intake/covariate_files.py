@@ -49,6 +49,12 @@ def _long(path: Path, assets: list[str], reading: dict[str, Any]) -> xr.DataArra
             raise
         return None
     notes, texts = table.attrs["reading"], list(table.select_dtypes(exclude="number"))
+    keys = [x for x in table if 1 < table[x].nunique() <= len(table) / table.index.nunique()]
+    if len(keys) > 1 and not set(keys) & set(texts):
+        raise InputError(
+            f"{path} has a row for each {listing(keys)} on a date, and a curve runs along one of "
+            "them; keep the rows that have one value of the others"
+        )
     if not rows and (not texts or table.index.is_unique):
         return None
     if columns:

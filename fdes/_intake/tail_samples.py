@@ -38,8 +38,8 @@ def _load(path: Path, weekly: bool, reading: dict[str, Any]) -> tuple[xr.DataArr
 def _pile(losses: Array, claims: bool) -> str:
     """Words for a value at which the largest losses pile up; empty if there is none.
 
-    A few claims under other policies may lie above a limit. Ties from rounding are as common just
-    below it.
+    A few claims under other policies may lie above a limit. Ties from rounding are as common at
+    the values next to it.
     """
     values, counts = (x[::-1] for x in np.unique(losses[~np.isnan(losses)], return_counts=True))
     if len(values) > 1 and counts[0] >= _FEWEST_AT_THE_TOP:
@@ -49,7 +49,8 @@ def _pile(losses: Array, claims: bool) -> str:
         above[:-1] <= np.minimum(3 * counts[:-1], len(losses) / 10)
     )
     for i in np.flatnonzero(piles & claims):
-        if counts[i] >= _FEWEST_IN_A_PILE * counts[i + 1 : i + 1 + _NEIGHBOURS].mean():
+        below, over = counts[i + 1 : i + 1 + _NEIGHBOURS].mean(), np.median(counts[:i][-3:])
+        if counts[i] >= _FEWEST_IN_A_PILE * max(below, over):
             return f"equal {values[i]:,.10g} ({counts[i]} of them), and only {above[i]} lie above"
     return ""
 

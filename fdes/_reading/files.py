@@ -45,6 +45,7 @@ _FOREIGN = {
     rb"CDF[\x01\x02\x05]|\x89HDF": f"a packed netCDF file; {_UNPACK}",
     rb"\$FL[23]@": f"an SPSS file, {_SAVE}",
     rb"RD[XAB][23]\n|[XB]\n\x00\x00\x00[\x02\x03]": f"an R data file (RData or rds), {_SAVE}",
+    rb"HEADER RECORD\*{7}LIBV8": f"a SAS transport file of version 8, {_SAVE}",
     rb"MATLAB \d": f"a MATLAB file, {_SAVE}",
     rb"New MicroTSP|EViews File": f"an EViews workfile, {_SAVE}",
     rb"\x93NUMPY": f"a NumPy array, {_SAVE}",

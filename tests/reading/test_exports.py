@@ -261,6 +261,10 @@ def test_curves_in_other_shapes(smile):
         curve("long.csv")
     np.testing.assert_array_equal(curve("long.csv", covariate_columns=["iv"]), right)
 
+    pd.concat([long.assign(days=30), long.assign(days=60)]).to_csv("surface.csv")
+    with pytest.raises(fdes.InputError, match="a row for each 'delta', 'days'"):
+        curve("surface.csv")
+
     tenors = ["EUR6M_6M", "EUR6M_1Y", "EUR6M_1Y6M", "EUR6M_2Y", "EUR6M_10Y"]
     with pd.ExcelWriter("book.xlsx") as book:
         (2 * smile).to_excel(book, sheet_name="forward")

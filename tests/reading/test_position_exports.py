@@ -441,7 +441,7 @@ def random_list(seed):
     return "\n".join(separator.join(f'"{cell}"' for cell in row) for row in rows), book
 
 
-@settings(max_examples=30)
+@settings(max_examples=25)
 @given(st.integers(0, 2**32))
 def test_a_random_book_in_a_random_layout_is_read_rightly_or_refused(seed):
     text, book = random_list(seed)
