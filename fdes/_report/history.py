@@ -41,9 +41,9 @@ def _draw_forecasts(ax: Axes, x: Array, data: xr.Dataset, sign: int) -> None:
     label = f"loss above VaR: {hit.sum():,}{expected}"
     ax.plot(x[hit], sign * loss[hit], "x", color=style.RED, ms=4.5, mew=1.1, label=label)
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.1 * (high - low))
+    ax.set_ylim(low, high + 0.2 * (high - low))
     ax.margins(x=0.01)
-    style.legend(ax, 4 if _inches(ax)[0] > 6 else 2, "upper left")
+    style.legend(ax, 2, "upper left")
 
 
 def _record(result: Any, ax: Axes | None, selection: Mapping[str, Any], sign: int) -> Axes:

@@ -41,7 +41,7 @@ def _heading(one: xr.Dataset) -> str:
     return style.literal(heading)
 
 
-def _directions(data: xr.Dataset) -> list[str]:
+def directions_drawn(data: xr.Dataset) -> list[str]:
     """Those to draw. A kernel hardly sees a history's later components, so their curves are flat
     whatever the data hold, and would only mislead."""
     names = list(np.atleast_1d(data["direction"].values))
@@ -113,7 +113,7 @@ def _plan(data: xr.Dataset) -> tuple[Roster, Callable[..., None], tuple[float, f
     if "position_1" in data.dims:
         return roster, _single(surface), (6.2, 4.8), title
     if "position" in data.dims:
-        names = _directions(data)[:_MOST_DIRECTIONS]
+        names = directions_drawn(data)[:_MOST_DIRECTIONS]
         size = max(3.8 * len(names), 6.4), 6.2 if curves_in(data) else 3.6
         if len(names) == 1 and curves_in(data):
             size = 11.4, 3.7

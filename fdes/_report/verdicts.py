@@ -29,6 +29,16 @@ TESTS = {
 }
 
 
+# What each fault that the overall test can name means for the latest forecast.
+_MEANINGS = {
+    "VaR is too low": "Today's VaR is probably too low as well.",
+    "VaR is too high": "Today's VaR probably errs on the side of caution.",
+    "exceed ES": "Today's ES is probably too low.",
+    "fall short of ES": "Today's ES probably errs on the side of caution.",
+    "": "The model follows changes in risk badly, so today's figures may be too low or too high.",
+}
+
+
 def verdict(test: Any, significance: float) -> str:
     """Of one test, from its `p_value`, `p_finite_sample`, `p_value_one_sided` and `reason`."""
     if math.isnan(test.p_finite_sample):
@@ -51,6 +61,22 @@ def headline(row: Any) -> str:
     if math.isnan(row.p_overall):
         return row.verdict
     return f"{row.verdict} (overall {p_words(row.p_overall)})"
+
+
+def for_today(row: Any) -> tuple[str, str]:
+    """What such a row's verdict means for the latest forecast, and how grave that is."""
+    if math.isnan(row.p_overall):
+        return "So today's figures are unproven.", "doubt"
+    if row.verdict != "passed":
+        return next(text for fault, text in _MEANINGS.items() if fault in row.verdict), "bad"
+    # A light that is red by chance does not change the verdict, but a desk must see it.
+    if row.traffic_light_recent == "red":
+        n = min(row.n_tested, BASEL_DAYS)
+        return (
+            f"But {row.hits_recent:.0f} of the last {n} losses were above VaR, so the Basel "
+            "traffic light is red, and today's VaR may be too low."
+        ), "doubt"
+    return "Nothing in it speaks against today's figures.", "good"
 
 
 def basel(row: Any) -> str:

@@ -5,6 +5,7 @@ import math
 import re
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from fdes._labels import show_label
@@ -78,9 +79,21 @@ def in_words(codes: Any) -> list[str]:
     return [EXPLANATIONS[Status(code)] for code in codes]
 
 
+def period_of(result: xr.Dataset) -> str:
+    """A day or a week where the result's own dates show that, and else just a period."""
+    times = result.coords.get(result.attrs.get("dim", "time"))
+    if times is None or times.dtype.kind != "M" or times.ndim != 1 or times.size < 3:
+        return "period"
+    return {1: "day", 7: "week"}.get(np.median(np.diff(times) / np.timedelta64(1, "D")), "period")
+
+
+def next_span(result: xr.Dataset) -> str:
+    horizon, unit = result.attrs.get("horizon", 1), period_of(result)
+    return f"next {unit}" if horizon == 1 else f"next {horizon} {unit}s"
+
+
 def ahead(result: xr.Dataset) -> str:
-    horizon = result.attrs.get("horizon", 1)
-    return "in the next period" if horizon == 1 else f"over the next {horizon} periods"
+    return f"{'in' if result.attrs.get('horizon', 1) == 1 else 'over'} the {next_span(result)}"
 
 
 def units_of(array: xr.DataArray) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import DATA_WARNINGS, InputError
-from fdes._report.page import book, estimates, extremes, fits, verdicts
+from fdes._report.page import book, comparison, estimates, extremes, fits, verdicts
 from fdes._report.page.curves import tell_curve
 from fdes._report.page.layout import Cell, Page
 from fdes._report.page.panel import levels_of
@@ -23,10 +23,17 @@ _TELLERS: dict[str, Callable[[Page, xr.Dataset], None]] = {
     "forecast": estimates.tell_forecast,
     "extremes": extremes.tell_extremes,
     "backtest": verdicts.tell_backtest,
-    "comparison": verdicts.tell_comparison,
+    "comparison": comparison.tell_comparison,
     "portfolio": book.tell_portfolio,
     "parameters": fits.tell_fit,
     "fit": fits.tell_fit,
+}
+_SHORT_TITLES = {
+    "estimate": "Value-at-Risk and Expected Shortfall",
+    "forecast": "Forecasts of VaR and ES",
+    "backtest": "Backtest of VaR and ES",
+    "comparison": "Comparison of models",
+    "portfolio": "Risk of the book",
 }
 # The dimensions that a page runs along, so that one label of them will not do.
 _SPINES = {
@@ -92,7 +99,7 @@ def build_page(result: xr.Dataset, name: str) -> str:
         if dim in result.coords and dim not in result.dims:
             raise InputError(f"{name} was cut down to one {dim}; save it with that dimension")
     origin = f", from {name_of(result.attrs['input'])}" if "input" in result.attrs else ""
-    page = Page(TITLES[kind], name_of(name) + origin, _date(result))
+    page = Page(_SHORT_TITLES.get(kind, TITLES[kind]), name_of(name) + origin, _date(result))
     for line in map(name_of, str(result.attrs.get(DATA_WARNINGS, "")).splitlines()):
         page.warn(f"In the data: {line}")
     try:

@@ -10,31 +10,47 @@ from fdes._report.page.layout import Page, panels
 from fdes._report.page.panel import MOST_DRAWN, first_level, levels_of
 from fdes._report.selection import Roster
 from fdes._report.verdicts import envelope_verdicts
-from fdes._report.words import ahead, amount, label_along, level_words, units_of
+from fdes._report.words import (
+    ahead,
+    amount,
+    confidence,
+    label_along,
+    level_words,
+    next_span,
+    units_of,
+)
 
 
 def _tell_risk(page: Page, result: xr.Dataset, along: str) -> None:
     risk = first_level(following(result))
     roster, level = Roster.of(risk, "VaR", along), level_words(levels_of(result)[0])
-    section = page.section("Risk along the curve", folded=False)
+    section, sure = page.section("Risk along the curve"), confidence(levels_of(result)[0])
     for i in range(min(len(roster), MOST_DRAWN)):
         one, whose = roster.one(i).compute(), f"For {roster.name(i)}, the" if roster.dims else "The"
         if not np.isnan(limits := one["VaR_envelope"].values).all():
             point = label_along(along, one[along].values[np.nanargmax(limits)])
+            if not page.is_answered:
+                for name, label in (("VaR_envelope", "Envelope"), ("VaR", "VaR"), ("ES", "ES")):
+                    value = amount(one[name].values[np.nanargmax(limits)], one["VaR"])
+                    page.figure(f"{label} {sure}, {next_span(result)}", value, f"at {point}")
             page.answer(
                 f"{whose} whole curve stays within its envelope {ahead(result)} with probability "
-                f"{100 * (1 - levels_of(result)[0]):g}%. That is widest at {point}, a loss of "
+                f"{sure}. The envelope is widest at {point}, a loss of "
                 f"{amount(float(np.nanmax(limits)), one['VaR'])}."
             )
-        figure, [ax] = panels(1, 3.8, wide=True)
         place = {dim: at for dim, at in roster.place(i).items() if dim in result.dims}
         drawn = (
             result.drop_dims(["direction", "position"], errors="ignore")
             if "ES_next" in result
             else result
         )
-        envelope(first_level(drawn.isel(place)), ax=ax)
-        section.picture(figure, f"At {level}. VaR and ES hold for each point on its own.")
+        caption = f"At {level}. VaR and ES hold for each point on its own."
+        if ax := page.lead_axes(caption):
+            envelope(first_level(drawn.isel(place)), ax=ax).set_title("")
+        else:
+            figure, [other] = panels(1)
+            envelope(first_level(drawn.isel(place)), ax=other)
+            section.picture(figure, caption)
         columns = (one[name].values for name in ("VaR", "ES", "VaR_envelope"))
         rows = (
             [label_along(along, at), *row]
@@ -54,4 +70,10 @@ def tell_curve(page: Page, result: xr.Dataset) -> None:
         _tell_risk(page, result, along)
     judged = result.assign(judge_envelope(result)) if "loss" in result else result
     for text, passed in envelope_verdicts(judged):
-        (page.note if passed else page.warn)(text)
+        if not page.is_answered:
+            (page.note if passed else page.warn)(text)
+        elif passed:
+            page.judge(f"{text} Nothing in that speaks against today's envelope.", "good")
+        else:
+            size = "narrow" if "too often" in text else "wide"
+            page.judge(f"{text} Today's envelope is probably too {size}.", "bad")

@@ -10,6 +10,7 @@ from fdes._report.extremes import fitted_tail, tail_path
 from fdes._report.page.layout import Page, Section, panels
 from fdes._report.page.panel import (
     MOST_DRAWN,
+    first_level,
     in_blocks,
     levels_of,
     rank_risk,
@@ -20,6 +21,12 @@ from fdes._report.selection import Roster
 from fdes._report.tails import at_chosen_k, is_of_claims
 from fdes._report.words import amount, level_words
 from fdes._types import Array
+
+_CREDIBLE = "ES is credible where it hardly moves with k."
+_EXTRAPOLATED = (
+    "These figures extend the pattern of the largest {} into a range with few or no observations. "
+    "No backtest can confirm them, so quote each with its band."
+)
 
 
 def _draw(
@@ -62,7 +69,7 @@ def tell_extremes(page: Page, result: xr.Dataset) -> None:
     order = rank_risk(page, page.section(f"Risk {when}", folded=False), chosen, "", when)
     k, index, top = chosen.flat("k", "alpha"), chosen.flat("tail_index", "alpha"), order[0]
     one, many = ("claim", "claims") if claims else ("loss", "losses")
-    basis = ""
+    basis, fits = "", f"The line should follow the largest {many}."
     if not np.isnan(index[top, 0]):
         who = f"For {roster.name(top)} this" if len(roster) > 1 else "This"
         basis = (
@@ -70,17 +77,23 @@ def tell_extremes(page: Page, result: xr.Dataset) -> None:
             f"{index[top, 0]:.2f}. The largest {one} seen is "
             f"{amount(roster.flat('largest_loss')[top], result['ES'])}."
         )
+        seen = amount(roster.flat("largest_loss")[top], result["ES"])
+        page.figure(f"Largest {one} seen", seen, f"the estimate uses the {k[top, 0]:,.0f} largest")
+        if not chosen.flat("status", "alpha")[top, 0]:
+            page.judge(_EXTRAPOLATED.format(many))
+        draw, caption = (fitted_tail, fits) if "tail_loss" in result else (tail_path, _CREDIBLE)
+        if ax := page.lead_axes(caption):
+            draw(first_level(roster.one(top)), ax=ax).set_title("")
     if len(lost := np.flatnonzero((~np.isnan(k) & ~np.isin(k, result["k"].values)).any(axis=1))):
         who = roster.some(lost)
         page.warn(f"The path leaves out the chosen k of {who}; widen its range.")
     tell_trouble(page, chosen)
-    section = page.section("The fitted tail", folded=len(roster) > 1)
+    section = page.section("The fitted tail")
     if basis:
         section.say(basis)
     if "tail_loss" in result:
-        _draw(section, fitted_tail, roster, order, f"The line should follow the largest {many}.")
+        _draw(section, fitted_tail, roster, order, fits)
     first = Roster(result.isel(alpha=0, missing_dims="ignore"), roster.dims)
-    caption = "ES is credible where it hardly moves with k."
     section = page.section(f"How many {many} to use")
-    _draw(section, tail_path, first, order, caption)
+    _draw(section, tail_path, first, order, _CREDIBLE)
     _list_choices(section, chosen, order)

@@ -15,7 +15,15 @@ from fdes._report.fitted import (
 )
 from fdes._report.numbers import figures
 from fdes._report.page.layout import Cell, Page, panels
-from fdes._report.page.panel import MOST_DRAWN, first_level, last_dates, note, tell_trouble
+from fdes._report.page.lead import MOST_BARS, bars
+from fdes._report.page.panel import (
+    MOST_DRAWN,
+    first_level,
+    highest_first,
+    last_dates,
+    note,
+    tell_trouble,
+)
 from fdes._report.page.regression import tell_regressions, tell_wald
 from fdes._report.selection import Roster
 from fdes._report.weights import WEIGHTS, scale_weights
@@ -106,6 +114,19 @@ def draw_weights(page: Page, roster: Roster, shown: Array) -> None:
             section.picture(figure, f"{lead}The weights of the path scale: estimates, not tests.")
 
 
+def _draw_lead(page: Page, roster: Roster, order: Array) -> None:
+    """How the past sets the volatility, if the model learned that; else what it learned from."""
+    weighted = members(first_level(roster.one(order[0])), "lag_weight")
+    if weighted and (abs(weighted[0]["lag_weight"]) > 0).any():
+        caption = f"How much each past period counts in the volatility of {roster.name(order[0])}."
+        if ax := page.lead_axes(caption):
+            scale_weights(weighted[0], ax=ax).set_title("")
+    elif len(roster) > 1 and (ax := page.lead_axes("The series with the fewest observations.")):
+        sizes = roster.flat("n_observations")
+        shown = highest_first(-sizes)[:MOST_BARS]
+        bars(ax, [roster.name(i) for i in shown], sizes[shown], "Observations")
+
+
 def tell_fit(page: Page, result: xr.Dataset) -> None:
     if "degrees_of_freedom" in result and "status" not in result:  # What `wald` gives.
         tell_wald(page, result)
@@ -117,6 +138,9 @@ def tell_fit(page: Page, result: xr.Dataset) -> None:
     if len(fitted):
         counts = dict.fromkeys(f"{n:,.0f}" for n in (sizes[fitted].min(), sizes[fitted].max()))
         what = f"{len(fitted):,} series" if len(fitted) > 1 else roster.name(fitted[0])
+        if not page.is_answered:
+            page.figure("Series fitted", f"{len(fitted):,} of {len(roster):,}")
+            page.figure("Observations", " to ".join(counts), "in each" * (len(fitted) > 1))
         page.answer(f"The model was fitted to {what}, with {' to '.join(counts)} observations.")
     else:
         page.answer("No series could be fitted.")
@@ -130,6 +154,7 @@ def tell_fit(page: Page, result: xr.Dataset) -> None:
         section.table(["Series", "Observations", "Data end", "Note"], rows, of_series=True)
     tell_trouble(page, roster, "fits")
     tell_winner(page, roster)
+    _draw_lead(page, roster, order)
     draw_weights(page, roster, fitted[:MOST_DRAWN])
     _draw_tuning(page, roster, fitted[:MOST_DRAWN])
     list_parameters(page, roster, order)

@@ -1,5 +1,6 @@
 """What every page says of a panel: which series are the riskiest, and which failed."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 
@@ -11,13 +12,17 @@ from fdes._report.page.layout import Cell, Page, Section
 from fdes._report.risk import band_of
 from fdes._report.selection import Roster
 from fdes._report.tails import is_of_claims
-from fdes._report.words import amount, name_of, units_of
+from fdes._report.words import amount, change, confidence, name_of, rounded, units_of
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status, is_failure
 from fdes._types import Array
 
 MOST_DRAWN = 4
 MOST_COMPARED = 25  # Series side by side in one picture.
 _VALUES_PER_BLOCK = 2**22
+_UNPROVEN = (
+    "The model raised no doubt about these figures. They are untested: only a backtest of past "
+    "forecasts shows whether it suits these data."
+)
 
 
 def levels_of(result: xr.Dataset) -> Array:
@@ -77,6 +82,25 @@ def _list_risk(section: Section, roster: Roster, suffix: str, order: Array) -> N
     section.table([*header, "Data end", "Note"], rows, caption, of_series=len(roster) > 1)
 
 
+def _lead_with(page: Page, roster: Roster, i: int, suffix: str, when: str) -> None:
+    """Make series `i` the first screen's subject, with its VaR and ES at the first level."""
+    one, page.subject = first_level(roster.one(i)), roster.name(i)
+    level, span = confidence(levels_of(one)[0]), re.sub("^(in|over) the ", "", when)
+    for name in ("VaR", "ES"):
+        value, details = float(one[name + suffix]), []
+        if suffix and "loss" in one and len(past := one[name].values.ravel()):
+            before = past[~np.isnan(past)][-1:].sum()
+            details += [f"{moved} on the last forecast"] if (moved := change(value, before)) else []
+        if (band := band_of(one, name + suffix)) and not np.isnan(low := float(band[0])):
+            ends = f"{rounded(low)} to {amount(float(band[1]), one['ES'])}"
+            details.append(f"{band[2].replace('confidence ', '')}: {ends}")
+        page.figure(f"{name} {level}, {span}", amount(value, one["ES"]), " · ".join(details))
+    if code := int(one["status" + suffix]):
+        page.judge(f"Take these figures as rough: {note(code).text}.", "doubt")
+    else:
+        page.trouble(_UNPROVEN, "")
+
+
 def rank_risk(page: Page, section: Section, roster: Roster, suffix: str, when: str) -> Array:
     """Tell of VaR and ES (with `suffix`) from the riskiest series down, and return that order."""
     result, level = roster.result, levels_of(roster.result)[0]
@@ -84,6 +108,8 @@ def rank_risk(page: Page, section: Section, roster: Roster, suffix: str, when: s
     order, like, known = highest_first(es), result["ES"], np.count_nonzero(~np.isnan(es))
     if known:
         top, ends = order[0], last_dates(roster)
+        if not page.is_answered:
+            _lead_with(page, roster, top, suffix, when)
         latest = max(ends)
         if early := [i for i in order[:known] if ends[i] and ends[i] < latest]:
             page.warn(f"The data of {roster.some(np.array(early))} end before {latest}.")
@@ -134,7 +160,7 @@ def _tally(roster: Roster, names: Iterable[str]) -> dict[str, Array]:
     }
 
 
-def tell_trouble(page: Page, roster: Roster, noun: str = "estimates", advice: str = "") -> None:
+def tell_trouble(page: Page, roster: Roster, noun: str = "estimates") -> None:
     """List the series whose status says that something is missing or doubtful."""
     result = roster.result
     # With neither a grid nor a past, the next period's estimates are the only ones.
@@ -159,7 +185,7 @@ def tell_trouble(page: Page, roster: Roster, noun: str = "estimates", advice: st
             header = ["Series", f"{kind.capitalize()} {noun}", "Out of", "Why"]
             page.section(title).table(header, rows, of_series=True)
     if not (tally["missing"].any() or tally["doubtful"].any()):
-        page.trouble(f"No {noun} failed or are flagged as doubtful. {advice}".strip(), "")
+        page.trouble(f"No {noun} failed or are flagged as doubtful.", "")
 
 
 def gather(roster: Roster, numbers: Array, names: list[str] | None = None) -> xr.Dataset:

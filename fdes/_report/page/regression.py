@@ -12,7 +12,7 @@ from fdes._errors import EstimationWarning, InputError
 from fdes._models.linear.base import INTERCEPT, tail_count
 from fdes._report.effects import tags_of
 from fdes._report.fitted import Z_95, coefficients, interval_ends, members
-from fdes._report.numbers import figures, p_words
+from fdes._report.numbers import between, figures, p_words, show_p
 from fdes._report.page.layout import Cell, Page, Section, p_value, panels
 from fdes._report.page.panel import MOST_DRAWN
 from fdes._report.selection import Roster
@@ -75,11 +75,24 @@ def _effects(terms: Array, b: Array, z: Array) -> str:
     return " and ".join(effects + ([f"moves with {rest} more"] if rest else []))
 
 
+def _lead_with_slopes(page: Page, one: xr.Dataset, title: str, b: Array, se: Array) -> None:
+    terms = one["term"].values
+    clearest = [i for i in np.argsort(-np.abs(b / se)) if terms[i] != INTERCEPT]
+    for i in clearest[:_MOST_TERMS_NAMED]:
+        ends = between(b[i] - Z_95 * se[i], b[i] + Z_95 * se[i], 3)
+        page.figure(f"Slope on {name_of(terms[i])}", figures(b[i], 3), f"95% interval: {ends}")
+    caption = f"The slope on {name_of(terms[clearest[0]])} across the response's quantiles."
+    if ax := page.lead_axes(f"{caption} The large figures are for its {title}."):
+        coefficients(one, ax=ax, term=terms[clearest[0]]).set_title("")
+
+
 def _say_effects(page: Page, one: xr.Dataset, response: str) -> None:
     terms = one["term"].values
     for title, share, b, se in _equations(one):
         z = (b / se).values
         if title.startswith("mean") and len(terms) > 1 and np.isfinite(z).any():
+            if not page.is_answered:
+                _lead_with_slopes(page, one, title, b.values, se.values)
             page.answer(f"For {response}, the {title} {_effects(terms, b.values, z)}.")
         if is_thin(tail_count(one["n_rows"].item(), share, len(terms))):
             page.warn(f"For {response}, the {title} rests on fewer than five observations.")
@@ -150,8 +163,10 @@ def tell_wald(page: Page, result: xr.Dataset) -> None:
         page.answer("The test could not be run.")
     elif len(roster) == 1:
         outcome = "rejected" if p[0] < 0.05 else "not rejected"
+        page.figure("p-value", show_p(p[0]), "rejects below 0.05")
         page.answer(f"{claim} is {outcome} at 5% ({p_words(p[0])}).")
     else:
+        page.figure("Series in which it is rejected", f"{(p < 0.05).sum():,} of {tested:,}")
         page.answer(
             f"{claim} is rejected at 5% in {(p < 0.05).sum():,} of {tested:,} series; "
             f"chance alone would give about {0.05 * tested:,.1f}."

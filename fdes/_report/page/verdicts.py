@@ -1,7 +1,7 @@
-"""The pages of backtests and comparisons."""
+"""The page of a backtest, and its part in other pages."""
 
 from collections import Counter
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,27 +10,50 @@ from matplotlib.axes import Axes
 from scipy.stats import binom
 
 from fdes._report import standings, style
-from fdes._report.history import SCORES, profit_and_loss
-from fdes._report.numbers import MISSING, figures
+from fdes._report.history import profit_and_loss
+from fdes._report.numbers import figures, p_words, show_p
 from fdes._report.page.layout import Cell, Page, Section, p_value, panels
-from fdes._report.page.panel import MOST_COMPARED, MOST_DRAWN, highest_first, last_dates
+from fdes._report.page.lead import MOST_BARS, draw_record
+from fdes._report.page.panel import MOST_COMPARED, MOST_DRAWN, last_dates
 from fdes._report.selection import Roster
-from fdes._report.verdicts import TESTS, basel, headline, whole_record
-from fdes._report.words import level_words, name_of
+from fdes._report.verdicts import TESTS, basel, for_today, headline, whole_record
+from fdes._report.words import confidence, level_words
 from fdes._types import Array
 
+_DOTS = "A dot to the right of its bar means that VaR was too low."
 _LIGHTS = {"green": "good", "yellow": "doubt", "red": "bad", "met": "good", "breached": "bad"}
 
 
-def _light(zone: str) -> Cell:
+class _Level(NamedTuple):
+    """The records of a backtest at one level."""
+
+    alpha: float
+    roster: Roster
+    rows: pd.DataFrame
+
+    @property
+    def failed(self) -> Array:
+        return np.flatnonzero(self.rows["verdict"].str.startswith("FAILED"))
+
+    @property
+    def is_alarming(self) -> bool:
+        """Whether any of a few series failed, or more of many than chance explains."""
+        count, level = self.rows["p_overall"].count(), standings.significance_of(self.roster.result)
+        return len(self.failed) > (count > MOST_DRAWN and binom.isf(0.01, count, level))
+
+    def tally(self) -> str:
+        count, level = self.rows["p_overall"].count(), standings.significance_of(self.roster.result)
+        return (
+            f"{len(self.failed):,} of {count:,} series FAILED, where right forecasts would fail "
+            f"about {level * count:,.1f}"
+        )
+
+
+def light(zone: str) -> Cell:
     return Cell(zone, _LIGHTS.get(zone, ""))
 
 
-def _percent(share: float) -> Cell:
-    return Cell(MISSING if np.isnan(share) else f"{share:.2%}", "number")
-
-
-def _tell_notes(page: Page, roster: Roster, level: str) -> None:
+def tell_notes(page: Page, roster: Roster, level: str) -> None:
     notes = roster.flat("note")
     for text, _ in Counter(filter(None, notes.tolist())).most_common(3):
         who = roster.some(np.flatnonzero(notes == text))
@@ -49,12 +72,7 @@ def _tell_in_full(
         if np.isnan((row := records[i]).hit_rate):
             continue
         where = f"{roster.name(i)} at {level}" if roster.dims else f"At {level}"
-        page.answer(f"{where}: {whole_record(row).replace('In all', 'in all')}")
-        # A light that is red by chance does not change the verdict, but a desk must see it.
-        look = _verdict(row.verdict).look
-        look = "doubt" if look == "good" and row.traffic_light_recent == "red" else look
-        whose = f" of {roster.name(i)}" * (len(roster) > 1)
-        page.judge(f"The backtest{whose} at {level}: {headline(row)}. {basel(row)}", look)
+        page.note(f"{where}: {headline(row)}. {whole_record(row)} {basel(row)}")
         tests = (
             [*TESTS[t.Index], p_value(t.p_value), p_value(t.p_finite_sample), _verdict(verdict)]
             for t, verdict in standings.single_tests(roster.one(i))
@@ -67,15 +85,8 @@ def _tell_counts(
 ) -> None:
     if not rows["hit_rate"].count():
         return
-    significance, p = standings.significance_of(roster.result), rows["p_overall"]
-    beyond_chance = (p < significance).sum() > binom.isf(0.01, p.count(), significance)
-    expected = rows["expected_hits"].sum()
-    page.answer(
-        f"At {level}, {rows['hits'].sum():,} of {rows['n_forecasts'].sum():,} losses in "
-        f"{rows['hit_rate'].count():,} series exceeded VaR, where {expected:,.0f} were expected."
-    )
-    look = "bad" if beyond_chance else "" if p.count() else "doubt"
-    page.judge(f"In the backtest at {level}, {standings.panel_verdict(rows, significance)}", look)
+    significance = standings.significance_of(roster.result)
+    page.note(f"In the backtest at {level}, {standings.panel_verdict(rows, significance)}")
     counts = ([*TESTS[test], *series] for test, *series in standings.tally(roster))
     header = ["Test", "Claim", "Passed", "Failed", "No verdict"]
     section.table(header, counts, f"Series by verdict at {level}")
@@ -118,8 +129,8 @@ def _list_records(
     cells = (
         [
             roster.cells[i],
-            *(_verdict(row.verdict), p_value(row.p_overall), _light(row.traffic_light_recent)),
-            *(_light(row.desk_limit), row.n_forecasts, row.hits),
+            *(_verdict(row.verdict), p_value(row.p_overall), light(row.traffic_light_recent)),
+            *(light(row.desk_limit), row.n_forecasts, row.hits),
             Cell(f"{row.expected_hits:,.1f}", "number"),
             row.fz0 if rows["fz0"].count() else "",
             ends[i],
@@ -134,14 +145,97 @@ def _list_records(
         figure, [ax] = panels(1, height=1.7 + 0.24 * len(shown))
         _draw_hits(ax, roster, shown, level)
         cut = f" The worst {len(shown)} of {len(roster):,}." * (len(shown) < len(roster))
-        chance.picture(figure, f"A dot to the right of its bar means that VaR was too low.{cut}")
+        chance.picture(figure, _DOTS + cut)
+
+
+def _elsewhere(levels: list[_Level], own: _Level, i: int | None) -> tuple[str, bool]:
+    """The failures beside that of series `i` at the level `own`, and whether they alarm."""
+    said, alarming = [], False
+    for level in levels:
+        rest = np.setdiff1d(level.failed, [i] * (level is own))
+        at = f"at {confidence(level.alpha)}"
+        if len(level.roster) > MOST_DRAWN and (level.is_alarming or level is own):
+            said += [] if level is own and i is None else [f"{at}, {level.tally()}"]
+        elif len(level.roster) <= MOST_DRAWN and len(rest):
+            who = level.roster.some(rest) if len(level.roster) > 1 else "the record"
+            said.append(f"{who} FAILED {at}")
+        alarming |= level.is_alarming and len(rest) > 0
+    return f" Elsewhere on this page: {'; '.join(said)}." if said else "", alarming
+
+
+def _judge_one(page: Page, levels: list[_Level], own: _Level, i: int) -> None:
+    row = list(own.rows.itertuples())[i]
+    (meaning, look), (others, alarming) = for_today(row), _elsewhere(levels, own, i)
+    whose = f" of {own.roster.name(i)}" * (len(own.roster) > 1)
+    at = f" at {confidence(own.alpha)}" * (len(levels) > 1)
+    outcome = "has " * row.verdict.startswith("no verdict") + row.verdict
+    outcome = outcome.replace("hits", "losses above VaR")
+    tested = "" if np.isnan(row.p_overall) else f" ({p_words(row.p_overall)})"
+    look = "doubt" if alarming and look == "good" else look
+    page.judge(f"The backtest{whose}{at} {outcome}{tested}. {meaning}{others}", look)
+
+
+def _count_hits(page: Page, alpha: float, hits: int, total: int, expected: float) -> None:
+    detail = f"{figures(expected, 3)} expected in {total:,} forecasts"
+    page.figure(f"Past losses above VaR {confidence(alpha)}", f"{hits:,}", detail)
+
+
+def _judge_beside(page: Page, levels: list[_Level]) -> None:
+    """For a page that leads with today's risk: the verdict on that series, at that level."""
+    own = levels[0]
+    if len(own.roster) > 1 and page.subject not in own.roster.names:
+        for level in (level for level in levels if level.is_alarming):
+            page.warn(f"In the backtest at {confidence(level.alpha)}, {level.tally()}.")
+        return
+    i = own.roster.names.index(page.subject) if len(own.roster) > 1 else 0
+    if (row := own.rows.iloc[i])["n_forecasts"]:
+        _count_hits(page, own.alpha, row["hits"], row["n_forecasts"], row["expected_hits"])
+    _judge_one(page, levels, own, i)
+
+
+def _lead_with_worst(page: Page, levels: list[_Level]) -> None:
+    """The first screen of a backtest: the worst of a few records, or the count for many."""
+    own = max(levels, key=lambda level: (level.is_alarming, len(level.failed)))
+    alpha, roster, rows = own
+    order, many = standings.worst_first(rows), len(roster) > MOST_DRAWN
+    chosen = rows if many else rows.iloc[order[:1]]
+    hits, total, expected = (chosen[n].sum() for n in ("hits", "n_forecasts", "expected_hits"))
+    whose = f" of {roster.name(order[0])}" * bool(roster.dims)
+    whose = f" in {rows['hit_rate'].count():,} series" if many else whose
+    page.answer(
+        f"At {level_words(alpha)}, {hits:,} of {total:,} losses{whose} exceeded VaR, where "
+        f"{expected:,.1f} were expected."
+    )
+    _count_hits(page, alpha, hits, total, expected)
+    page.figure(
+        "As a share of all", f"{figures(100 * hits / total, 3)}%", f"{100 * alpha:g}% promised"
+    )
+    if not many:
+        bound = f"fails below {standings.significance_of(roster.result):g}"
+        page.figure("Overall p-value", show_p(chosen["p_overall"].item()), bound)
+        _judge_one(page, levels, own, order[0])
+        if "loss" in roster.result:
+            draw_record(page, roster.one(order[0]), most=None)
+    else:
+        judged = rows["p_overall"].count()
+        page.figure("Series that failed", f"{len(own.failed):,} of {judged:,}")
+        meaning, look = "That is no more than chance explains.", "good"
+        if own.is_alarming or not judged:
+            meaning, look = "Do not rely on today's figures for those series.", "bad"
+        text = f"{own.tally()}. {meaning}{_elsewhere(levels, own, None)[0]}"
+        page.judge(*((text, look) if judged else ("The backtest has no verdict.", "doubt")))
+    if ax := page.lead_axes(_DOTS):
+        _draw_hits(ax, roster, order[:MOST_BARS], "")
 
 
 def tell_backtest(page: Page, result: xr.Dataset, leads: bool = True) -> None:
     result = standings.with_verdicts(result)
-    alone = result["n_forecasts"].size == result["alpha"].size
     records = page.section("Track record", folded=not leads)
-    pictures = page.section("Profit and loss against VaR", folded=not (leads and alone))
+    records.say(
+        "The verdict tests the whole record. The Basel traffic light and the desk limit only count "
+        "the losses above VaR among the last 250, so they can disagree with it."
+    )
+    pictures = page.section("Profit and loss against VaR")
     chance, tests = page.section("Hits against chance"), page.section("Single tests")
     significance = standings.significance_of(result)
     tests.say(
@@ -150,113 +244,23 @@ def tell_backtest(page: Page, result: xr.Dataset, leads: bool = True) -> None:
         f"forecasts fail each test up to {100 * significance:g}% of the time, and so often fail "
         "one of them; the overall verdict allows for that. Passing does not prove them right."
     )
-    for alpha, roster in standings.by_level(result):
-        level, rows = level_words(alpha), standings.backtest_rows(roster.result)
-        order = standings.worst_first(rows)
+    levels = [
+        _Level(a, r, standings.backtest_rows(r.result)) for a, r in standings.by_level(result)
+    ]
+    for alpha, roster, rows in levels:
+        level, order = level_words(alpha), standings.worst_first(rows)
         tell = _tell_in_full if len(roster) <= MOST_DRAWN else _tell_counts
         tell(page, tests, roster, rows, level)
         if "loss" in result:
             _draw_records(pictures, roster, order[:MOST_DRAWN])
         _list_records(records, chance, roster, rows, order, level)
-        _tell_notes(page, roster, level)
+        tell_notes(page, roster, level)
     for caution in standings.cautions(result):
         page.note(caution)
     if result["hit_rate"].isnull().all():
         page.answer("No forecast could be tested.")
-        page.judge("The backtest has no verdict.", "doubt")
-
-
-def _draw_ranking(section: Section, names: list[str], excess: Array, label: str) -> None:
-    """The (series, model) scores above each series' best."""
-    figure, [ax] = panels(1, height=1.6 + 0.4 * len(names))
-    rows, some = np.arange(len(names)), excess[:: -(-len(excess) // 200)]
-    style.prepare(ax).barh(rows, excess.mean(axis=0), 0.55, color=style.BLUE, alpha=0.35)
-    if len(excess) > 1:
-        ax.plot(some.ravel(), np.tile(rows, len(some)), "|", color=style.INK, clip_on=False)
-    style.name_ticks(ax.yaxis, names)
-    ax.invert_yaxis()
-    style.finish(ax, "", label, "")
-    strokes = " Bars are means, and strokes single series." if len(excess) > 1 else ""
-    section.picture(figure, f"How far each model is behind the best.{strokes}")
-
-
-def _list_standings(section: Section, roster: Roster, order: Array, score: str, level: str) -> None:
-    result, models = roster.result, [name_of(name) for name in roster.result["model"].values]
-    names = (score, "hit_rate", "mcs_p_value", "in_mcs", "p_overall", "traffic_light_recent")
-    own = {name: roster.flat(name, "model") for name in names if name in result}
-    against = roster.flat("dm_p_value", "model", "rival")
-
-    def rows(i: int) -> Iterator[list]:
-        ranked, tested = np.argsort(own[score][i], kind="stable"), own["mcs_p_value"][i]
-        for m in ranked:
-            inside = Cell("yes", "good") if own["in_mcs"][i, m] else Cell("no", "bad")
-            best = m == ranked[0] and not np.isnan(own[score][i, m])
-            yield [
-                *(roster.cells[i], models[m], own[score][i, m], _percent(own["hit_rate"][i, m])),
-                Cell("best", "number") if best else p_value(against[i, m, ranked[0]]),
-                "not tested" if np.isnan(tested).all() else inside,
-                p_value(own["p_overall"][i, m]) if "p_overall" in own else "",
-                _light(own[names[-1]][i, m]) if names[-1] in own else "",
-            ]
-
-    header = ["Series", "Model", f"Mean {SCORES[score]}", "Above VaR", "p against the best"]
-    header += ["In the confidence set", "p of its backtest", "Light, last 250"]
-    section.table(header, (row for i in order for row in rows(i)), f"At {level}", of_series=True)
-
-
-def _clear_wins(names: list[str], worse: Array) -> str:
-    """Of the first model, from whether each (series, model) lost to each rival."""
-    wins, losses = worse[:, :, 0].sum(axis=0), worse[:, 0].sum(axis=0)
-    outcomes = [
-        f"{name} on {won:,} of {len(worse):,} series and clearly worse on {lost:,}"
-        if len(worse) > 1
-        else name
-        for name, won, lost in zip(names, wins, losses, strict=True)
-        if won or lost
-    ]
-    if not outcomes:
-        return f"no model is clearly worse than {names[0]}"
-    return f"{names[0]} is clearly better than {', and better than '.join(outcomes)}"
-
-
-def _tell_ranking(page: Page, sections: list[Section], roster: Roster, level: str) -> None:
-    ranking, details, pictures = sections
-    score = roster.result.attrs["score"]
-    scores = roster.flat(score, "model")
-    usable = np.flatnonzero(~np.isnan(scores).any(axis=1))
-    if not len(usable):
-        page.answer(f"At {level}, nothing could be compared by {score}.")
-        page.judge(f"There is no ranking at {level}.", "doubt")
-        return
-    order = np.argsort(scores[usable].mean(axis=0), kind="stable")
-    names = [name_of(name) for name in roster.result["model"].values[order]]
-    scores = scores[usable][:, order]
-    excess = scores - scores.min(axis=1, keepdims=True)
-    worse = standings.clearly_worse(roster)[usable][:, order][:, :, order]
-    page.answer(
-        f"At {level}, {names[0]} has the best mean {SCORES[score]} score, "
-        f"{figures(scores[:, 0].mean())}."
-    )
-    page.judge(f"At {level}, {_clear_wins(names, worse)}.")
-    what, header, rows = standings.ranking(roster)
-    header = [name.capitalize().replace(score, SCORES[score]) for name in header]
-    ranking.table(header, rows, f"At {level}, {what}")
-    _draw_ranking(pictures, names, excess, f"Mean {SCORES[score]} score above the best, at {level}")
-    unusable = np.setdiff1d(np.arange(len(roster)), usable)
-    order = np.r_[usable[highest_first(excess.max(axis=1))], unusable]
-    _list_standings(details, roster, order, score, level)
-
-
-def tell_comparison(page: Page, result: xr.Dataset) -> None:
-    alone = result["n_forecasts"].size == result["alpha"].size
-    sections = [page.section("Ranking", folded=False), page.section("By series", folded=alone)]
-    sections.append(page.section("How far apart"))
-    sections[0].say(
-        "Lower scores are better: FZ0 judges VaR and ES together, and pinball VaR alone. "
-        "“Clearly” means a Diebold-Mariano p-value below "
-        f"{standings.significance_of(result):g}. The confidence set holds the best model with "
-        f"probability {result.attrs['confidence']:.0%}."
-    )
-    for alpha, roster in standings.by_level(result):
-        _tell_ranking(page, sections, roster, level_words(alpha))
-        _tell_notes(page, roster, level_words(alpha))
+        page.judge("The backtest has no verdict, so today's figures are unproven.", "doubt")
+    elif leads and not page.is_answered:
+        _lead_with_worst(page, [level for level in levels if level.rows["hit_rate"].count()])
+    else:
+        _judge_beside(page, levels)
