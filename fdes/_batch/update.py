@@ -22,8 +22,8 @@ from fdes._forecasting.update import (
     stored_schedule,
 )
 from fdes._intake.source import Source, load_source
-from fdes._models.default import in_words
 from fdes._models.scale.measures import measures_of
+from fdes._models.words import in_words
 from fdes._panel.curve_response import curve_dim
 from fdes._reading.request import listing
 from fdes._settings import decode

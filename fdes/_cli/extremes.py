@@ -30,6 +30,10 @@ if TYPE_CHECKING:
 
 _METHODS = ("auto", "quantile", "expectile-mean", "expectile-index", "expectile-ratio")
 _MOST_PLOTTED = 6
+_XES = (
+    "XES is the expectile-based shortfall: it averages the expectiles beyond the level, as ES "
+    "averages the quantiles. It is a measure of its own; where ES is asked for, quote ES."
+)
 
 
 def _sizes(text: str, n: int) -> Any:
@@ -60,6 +64,7 @@ def _show(table: pd.DataFrame, confidence: float, units: str) -> None:
             for row in rows
         ),
     )
+    say(f"\n{_XES}")
     show_table(
         "The fitted tail",
         ["series", "alpha", "n", "method", "k", "stable window", "threshold", "tail index"],

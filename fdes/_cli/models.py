@@ -88,7 +88,7 @@ def whole_curve(job: ModelJob, source: Source, options: dict[str, Any]) -> dict[
 
 def choose_model(options: dict[str, Any], outside_curves: bool) -> Model:
     """The model that the options describe, announced."""
-    from fdes._models.default import in_words
+    from fdes._models.words import in_words
 
     model = build_model(options, outside_curves)
     say(f"Model: {in_words(model)}")

@@ -73,7 +73,7 @@ class Outcome(Digest):
             say(f"Resumed: {self.resumed:,} of {self.series:,} series were already done.")
         show_table(*self.next_period())
         say()
-        for finding in self.findings():
+        for finding in filter(None, [self.summary(), *self.findings(plot is not None)]):
             say(finding)
         if why := self.why_estimate_differs():
             say(why)

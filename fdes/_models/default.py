@@ -57,12 +57,6 @@ def default_kernel(model: Any) -> FunctionalKernel | None:
     return model.model if is_default else None
 
 
-def in_words(model: Model) -> str:
-    """A model as a command announces it."""
-    kernel = default_kernel(model)
-    return str(model) if kernel is None else f"the default, the path scale before {kernel}"
-
-
 def as_released(model: Any) -> Iterator[Model]:
     """`model`, and what the call that made it gave in earlier releases."""
     yield model

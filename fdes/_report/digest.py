@@ -12,11 +12,12 @@ from fdes._errors import InputError
 from fdes._labels import show_label
 from fdes._reading.request import listing
 from fdes._report import effects
+from fdes._report.numbers import figures
 from fdes._report.table import about, table
 from fdes._status import EXPLANATIONS, Status, count_statuses, describe_counts
 from fdes._writing.table import write_table
 
-_MOST_ROWS, _RISKIEST_ROWS = 1000, 50
+_MOST_SERIES, _RISKIEST = 25, 10
 _PLOTTED_SERIES = 6
 _FINDINGS = ("test_p_value", "test_status", "semimetric")
 _HEADINGS = {
@@ -75,6 +76,26 @@ class Digest:
     def _all_rows(self) -> pd.DataFrame:
         return pd.concat([self._rows[start] for start in sorted(self._rows)], ignore_index=True)
 
+    def _by_risk(self) -> pd.DataFrame:
+        """Each series' first row, which is its first level without a stress, the riskiest first."""
+        rows = self._all_rows().drop_duplicates("series")
+        return rows.sort_values("ES", ascending=False, kind="stable")
+
+    def summary(self) -> str:
+        """What the closing table of a large panel leaves out."""
+        if self.series <= _MOST_SERIES or not len(rows := self._by_risk().dropna(subset="ES")):
+            return ""
+        least, dates = rows.iloc[-1], rows.get("date", pd.Series(pd.NaT, rows.index))
+        early = (dates < dates.max()).sum()
+        return (
+            f"Over the {len(rows):,} series with an estimate, at alpha {least['alpha']:g}, the "
+            f"median VaR is {figures(rows['VaR'].median())} and the median ES "
+            f"{figures(rows['ES'].median())}. The lowest ES is {figures(least['ES'])} "
+            f"({least['series']})."
+            + (f" The data of {early:,} end before {show_label(dates.max())}." if early else "")
+            + " --table lists every series."
+        )
+
     def next_period(self) -> tuple[str, list[str], list[list[Any]]]:
         """The title, the header and the rows of the closing table."""
         rows = self._all_rows()
@@ -95,14 +116,14 @@ class Digest:
         )
         notes = ["; ".join(filter(None, row)) for row in zip(paths, ended, doubts, strict=True)]
         rows = rows.assign(alpha=rows["alpha"].map("{:g}".format), note=notes)
-        if len(rows) > _MOST_ROWS:
-            rows = rows.sort_values("ES", ascending=False, kind="stable")[:_RISKIEST_ROWS]
-            title += f": the {_RISKIEST_ROWS} largest of {self.series:,} series"
+        if self.series > _MOST_SERIES:
+            rows = rows.set_index("series").loc[self._by_risk()["series"][:_RISKIEST]].reset_index()
+            title += f": the {_RISKIEST} riskiest of {self.series:,} series"
         rows = rows.drop(columns=[] if rows["note"].any() else "note").filter(list(_HEADINGS))
         return title, [_HEADINGS[name] for name in rows], rows.to_numpy(object).tolist()
 
-    def findings(self) -> list[str]:
-        """For an estimate: the chosen semimetric, the curve test, and what the grid holds fixed."""
+    def findings(self, drawn: bool) -> list[str]:
+        """For an estimate: the semimetric, the curve test, and how to read curves `drawn`."""
         if not self._findings:
             return []
         first = self._plotted[0]
@@ -116,7 +137,9 @@ class Digest:
             tests = found["test_p_value"].values, found["test_status"].values
             verdict = effects.verdict(names, *tests, first.attrs["tested"], traits)
             lines.append(f"Curve test: {verdict}")
-            lines.append(f"Risk curves. {effects.held_fixed(first)}")
+            if drawn:
+                lines[-1] += f" {effects.BY_CHANCE}" * (not effects.supported(tests[0]).any())
+                lines.append(f"The picture shows risk curves. {effects.held_fixed(first)}")
         return lines
 
     def why_estimate_differs(self) -> str:

@@ -17,6 +17,7 @@ from fdes._settings import decode, show
 from fdes._status import EXPLANATIONS, Status
 from fdes._types import Array
 
+BY_CHANCE = "So any slope in a risk curve may be chance."
 _MOST_TRAITS = 3
 _QUESTIONS = {
     "covariates": ("the covariates move", "what its own past tells", "what their own past tells"),
@@ -65,7 +66,7 @@ def verdict(
     if found.any():
         what = _what_moves(traits[found]) if traits is not None and tested == "covariates" else ""
         return f"{claim[0].upper()}{claim[1:]}.{what}{rest}"
-    return f"There is no evidence that {claim}, so a slope in a risk curve may be chance.{rest}"
+    return f"There is no evidence that {claim}.{rest}"
 
 
 def tags_of(result: xr.Dataset) -> Tags:

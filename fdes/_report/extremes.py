@@ -116,9 +116,10 @@ def fitted_tail(result: Any, *, ax: Axes | None = None, **selection: Any) -> Axe
     wanted = "fitted_tail draws a fitted Extreme, or its path(keep_losses=True)"
     path = require(path, ["tail_loss", "tail_probability", "n_effective"], wanted)
     path = narrow(path, map(str, path.data_vars), selection)
-    path = settle(
-        path if "alpha" in path.dims else path.expand_dims("alpha"), ["k", "alpha", "rank"]
-    )
+    if "alpha" not in path.dims:  # One level was chosen; the losses have none.
+        losses = path[["tail_loss", "tail_probability"]].drop_vars("alpha")
+        path = path.expand_dims("alpha").assign(losses)
+    path = settle(path, ["k", "alpha", "rank"])
     loss, ax = path["tail_loss"].where(path["tail_loss"] > 0).values, prepare(ax)
     claims = is_of_claims(path)
     if np.isfinite(loss).any():

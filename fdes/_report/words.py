@@ -93,7 +93,8 @@ def next_span(result: xr.Dataset) -> str:
 
 
 def ahead(result: xr.Dataset) -> str:
-    return f"{'in' if result.attrs.get('horizon', 1) == 1 else 'over'} the {next_span(result)}"
+    span = next_span(result)
+    return f"{'over' if span.endswith('s') else 'on' if span == 'next day' else 'in'} the {span}"
 
 
 def units_of(array: xr.DataArray) -> str:

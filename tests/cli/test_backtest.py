@@ -123,7 +123,7 @@ def test_var_alone_gets_the_tests_of_var_a_table_and_a_picture_with_dates(monkey
     monkeypatch.setattr(Section, "picture", lambda _, drawn, caption: figures.extend(drawn))
     page = build_page(result, "out.nc")
     assert lead(page, "date") == "As of 2021-05-07"
-    assert lead(page, "verdict").startswith("The backtest at α = 2.5%: passed")
+    assert lead(page, "verdict").startswith("The backtest passed")
     dots, limit = figures[0].axes[0].lines[:2]
     np.testing.assert_array_equal(dots.get_xdata(), given.date)
     np.testing.assert_array_equal([dots.get_ydata(), limit.get_ydata()], [given.pnl, -given.VaR])

@@ -37,7 +37,7 @@ def test_the_terminal_and_the_report_call_a_shape_risky_only_with_evidence(y):
     page, alone = (build_page(result, "risk") for result in (stored, stored.sel(asset=["B"])))
     for said in (text, page):
         assert "The covariates move the tail of 1 of 2 series" in said
-        assert "Held fixed: the volatility from the series" in said
+    assert "Held fixed: the volatility from the series" in page and "risk curve" not in text
     assert "The ES of A moves most with the slope" in page
     assert "What sets the volatility" in page
     assert "no evidence that the covariates move the tail of B" in alone
@@ -50,7 +50,8 @@ def test_the_terminal_and_the_report_call_a_shape_risky_only_with_evidence(y):
 def test_stress_and_the_history_test_are_pythons(y):
     span = "2016-01-01:2016-02-01"
     code, text = run(
-        f"estimate prices.csv --stress -3,-5,2 --stress {span} -o risk.nc --table risk.csv"
+        f"estimate prices.csv --stress -3,-5,2 --stress {span} -o risk.nc --table risk.csv "
+        "--plot risk.svg"
     )
     stored, fit = fdes.load("risk.nc"), fdes.default_model().fit(y)
     risk = fit.stress({"a": [-3, -5, 2], "b": span})

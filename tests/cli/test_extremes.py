@@ -74,7 +74,7 @@ def test_each_level_is_printed_and_tabled_as_if_alone_and_the_report_speaks_of_c
         assert f"{alone.VaR_lower:,.0f} to {alone.VaR_upper:,.0f}" in output
     monkeypatch.setattr(Section, "picture", lambda *_: None)
     text = unfolded(build_page(fdes.load("path.nc"), "path.nc"))
-    assert "A claim exceeds" in text and "largest claim seen" in text and "period" not in text
+    assert "A claim exceeds" in text and "Largest claim seen" in text and "period" not in text
 
 
 def test_a_name_that_the_font_lacks_gets_one_warning_with_the_remedy():

@@ -17,6 +17,7 @@ from click.testing import CliRunner
 import fdes
 from fdes._batch.parts import Parts
 from fdes._cli.main import main
+from fdes._report import words
 from fdes._report.page import estimates, layout, panel
 from fdes._writing.metadata import TITLES
 
@@ -67,6 +68,11 @@ def lead(page, name):
     return html.unescape(text)
 
 
+def key_figures(page):
+    found = re.findall(r'<dt>(.*)</dt><dd class="value[^>]*>(.*?)</dd>(?:<dd>(.*)</dd>)?', page)
+    return [tuple(map(html.unescape, figure)) for figure in found]
+
+
 def unfolded(page):
     shown = page[page.index("<body>") : page.index("<details>")]
     return html.unescape(re.sub("<summary>.*</summary>", "", shown))
@@ -100,7 +106,9 @@ KINDS = {
 @pytest.mark.parametrize("kind", [k for k in TITLES if k not in ("portfolio", "curve_test")])
 def test_every_kind_has_a_page_that_stands_alone_and_names_the_failed_series(kind):
     page = report(KINDS[kind]())
-    assert "<img" in page and "flat" in unfolded(page)
+    first = page[page.index('id="first"') : page.index("<h2>")]
+    assert first.count("<img") == 1 and 1 <= len(key_figures(page)) <= 4
+    assert "flat" in unfolded(page)
     assert lead(page, "answer") and lead(page, "verdict")
     assert lead(page, "date") == "As of 2023-06-13"
     assert not re.search(r"Historical\(|Kernel|Extreme\(|n_observations", unfolded(page))
@@ -126,7 +134,7 @@ def test_the_numbers_are_those_of_the_result(no_pictures):
 def test_forecasts_are_backtested(no_pictures):
     result = forecasts()
     text, hits = findings(report(result)), int((result.loss > result.VaR).sel(asset="calm").sum())
-    assert f"The backtest of {WILD} at α = 5%: passed (overall p = " in text
+    assert f"The backtest of {WILD} passed (p = " in text
     assert f"{hits} of 600 losses exceeded VaR, where 30.0 were expected" in text
     assert text.startswith(f"The riskier of the two is {WILD}")
 
@@ -134,10 +142,55 @@ def test_forecasts_are_backtested(no_pictures):
 def test_understated_risk_is_called_out(no_pictures):
     result = forecasts().sel(asset="calm", alpha=0.05)
     page = report(result.assign(VaR=result.VaR / 2, ES=result.ES / 2))
-    assert re.search('id="verdict" class="bad">.*traffic light is red', page)
+    assert re.search('id="verdict" class="bad">.*VaR is probably too low', page)
+    assert "traffic light is red" in findings(page)
     assert "FAILED: too many hits, so VaR is too low" in findings(page)
     verdicts = [row[-1] for row in rows(page) if row[0] == "Number of hits"]
     assert verdicts == ["FAILED: risk is understated"]
+
+
+def test_the_first_screen_has_the_figures_and_the_verdict_of_one_series(no_pictures):
+    result = forecasts().isel(asset=[0, 1]).assign_coords(asset=["calm", "wild"])
+    result["VaR"].loc[{"asset": "calm"}] /= 3
+    result["VaR_next"].loc[{"asset": "wild"}] = 1_234_567
+    result["ES_next"].loc[{"asset": "wild"}] = 1.25 * result.ES.sel(asset="wild")[-1].values
+    page, wild = report(result), result.sel(asset="wild")
+    var, es, hits = key_figures(page)
+    assert var[:2] == ("wild: VaR 95%, next day", "1.23m%")
+    assert es[1:] == (f"{wild.ES_next.item():.2f}%", "up 25% from the day before")
+    assert hits[1:] == (str((wild.loss > wild.VaR).sum().item()), "30.0 expected in 600 forecasts")
+    said = lead(page, "verdict")
+    assert said.startswith("The backtest of wild passed") and said.endswith("calm FAILED at 95%.")
+    assert 'id="verdict" class="doubt"' in page and not re.search("green|met", said)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (0.012345, "0.0123"),
+        (-12.35001, "-12.4"),
+        (12_345, "12,300"),
+        (999_600, "1.00m"),
+        (4.561e9, "4.56bn"),
+    ],
+)
+def test_large_figures_have_three_digits(value, text):
+    assert words.rounded(value) == text
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        (
+            "a jump in A--B. Moves should stay; for splits use --drop-splits.",
+            "a jump in A--B. Moves should stay.",
+        ),
+        ("holes. Use x=True (--interpolate). Or wait.", "holes. Or wait."),
+        ("prices are guessed (--holds).", "prices are guessed."),
+    ],
+)
+def test_a_warning_keeps_its_finding_and_loses_its_flags(message, shown):
+    assert words.without_flags(message) == shown
 
 
 def test_without_a_next_period_the_last_forecast_leads(no_pictures):
@@ -150,7 +203,9 @@ def test_a_comparison_names_the_winner(no_pictures):
     bold = good.assign(VaR=good.VaR / 3, ES=good.ES / 3)
     page = report(fdes.compare({"bold": bold, "good": good}))
     assert "good has the best mean FZ0" in lead(page, "answer")
-    assert lead(page, "verdict").endswith("good is clearly better than bold.")
+    assert "good is clearly better than bold. So prefer the figures of good" in lead(
+        page, "verdict"
+    )
 
 
 def test_extremes_are_reported_at_the_chosen_k(no_pictures):
@@ -272,6 +327,7 @@ def test_warnings_about_the_data_reach_the_page_from_every_kind_of_run(no_pictur
         run(*f"forecast earlier.csv {walk} -o result.nc".split(), code=1)
     split = f"splits in 1 series: S2 on {clean.index[300]:%Y-%m-%d}"
     assert page_of(f"forecast earlier.csv {walk} --resume").count(split) == 1
+    assert "--drop-splits" not in report() and '<details id="warnings">' in report()
     assert page_of("forecast prices.csv --update result.nc").count(split) == 1
     shutil.copy("result.nc", "forecasts.nc")
     for line in (
@@ -313,9 +369,12 @@ def test_bad_input_is_refused_and_nothing_is_written():
 
 
 # The page allows no script but its own, so a frame around it does the measuring.
-FRAME = """<iframe src="result.html" width="420" onload="
-  const page = this.contentDocument, root = page.documentElement;
-  const box = page.querySelector('.listing'), search = box.querySelector('input');
+FRAME = """<body onload="
+  const pages = [...document.querySelectorAll('iframe')].map(frame => frame.contentDocument);
+  for (const page of pages) page.querySelectorAll('details').forEach(one => one.open = true);
+  const overruns = one => one.scrollWidth > one.clientWidth || one.getBoundingClientRect().right > 390;
+  const overflow = pages.map(page => [...page.querySelectorAll('html, .scroll, img')].filter(overruns).length);
+  const page = pages[0], box = page.querySelector('.listing'), search = box.querySelector('input');
   const names = () => [...box.querySelectorAll('td:first-child')].map(cell => cell.textContent);
   const after = i => (box.querySelectorAll('th button')[i].click(), names());
   const orders = [names(), after(3), after(3), after(0)];
@@ -323,19 +382,24 @@ FRAME = """<iframe src="result.html" width="420" onload="
   search.dispatchEvent(new Event('input'));
   document.body.textContent = JSON.stringify({
     drawn: [...page.images].map(image => image.naturalWidth > 0),
-    orders, found: names(),
+    orders, found: names(), overflow,
     bold: page.querySelectorAll('b').length,
-    overflow: root.scrollWidth - root.clientWidth,
-    fetched: this.contentWindow.performance.getEntriesByType('resource').map(entry => entry.name),
-  })"></iframe>"""
+    fetched: page.defaultView.performance.getEntriesByType('resource').map(entry => entry.name),
+  })">"""
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
-def test_a_browser_shows_pictures_and_names_on_a_narrow_screen(tmp_path):
+def test_on_a_phone_nothing_scrolls_sideways_and_a_table_sorts(tmp_path, monkeypatch):
     y = RETURNS.isel(asset=[0, 1, 2, 0, 0]) * [1, 1, 1, 900, 40]
     y = y.assign_coords(asset=["calm", WILD, "flat", "S9", "S10"])
-    report(fdes.Historical().fit(y).predict())
-    Path("frame.html").write_text(FRAME)
+    fdes.report(fdes.Historical().fit(y).predict(), "0.html")
+    wide = "data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg' width='999' height='99'/>"
+    monkeypatch.setattr(layout, "_source", lambda _: wide.replace(" ", "%20"))
+    long = RETURNS[:, :2].assign_coords(asset=["L" * 70, WILD])
+    fdes.report(fdes.backtest(forecasts(y=long), tests="kupiec", keep_record=True), "1.html")
+    fdes.report(KINDS["distribution"](), "2.html")
+    frames = (f'<iframe src="{i}.html" width="390"></iframe>' for i in range(3))
+    Path("frame.html").write_text(FRAME + "".join(frames))
     unwanted = ("gpu", "quic", "background-networking", "component-update", "sync")
     flags = ["--headless", "--no-first-run", "--allow-file-access-from-files", "--dump-dom"]
     flags += [f"--disable-{feature}" for feature in unwanted]
@@ -343,11 +407,11 @@ def test_a_browser_shows_pictures_and_names_on_a_narrow_screen(tmp_path):
         flags.append("--no-sandbox")
     places = [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "frame.html").as_uri()]
     shown = subprocess.run([CHROMIUM, *flags, *places], capture_output=True, timeout=120).stdout
-    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", shown.decode(), re.S)[1]))
+    seen = json.loads(html.unescape(re.search(r'\)">(.*)</body>', shown.decode(), re.S)[1]))
     by_risk = ["S9", "S10", WILD, "calm"]
     by_name = [WILD, "calm", "flat", "S9", "S10"]
     assert seen.pop("orders") == [*[[*by_risk, "flat"]] * 2, [*by_risk[::-1], "flat"], by_name]
-    assert seen == {"drawn": [True], "found": [WILD], "bold": 0, "overflow": 0, "fetched": []}
+    assert seen == {"drawn": [True], "found": [WILD], "bold": 0, "overflow": [0] * 3, "fetched": []}
 
 
 @pytest.mark.filterwarnings("ignore::fdes.EstimationWarning")

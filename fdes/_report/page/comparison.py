@@ -86,14 +86,12 @@ def _tell_ranking(page: Page, sections: list[Section], roster: Roster, level: st
     excess = scores - scores.min(axis=1, keepdims=True)
     worse = standings.clearly_worse(roster)[usable][:, order][:, :, order]
     if leads := not page.is_answered:
-        page.figure(
-            "Best model", names[0], f"mean {SCORES[score]} {figures(scores[:, 0].mean(), 3)}"
-        )
-        gap = figures(scores[:, 1].mean() - scores[:, 0].mean(), 3)
-        page.figure("Next best", names[1], f"{gap} behind; lower scores are better")
+        best, second = scores[:, :2].mean(axis=0)
+        page.figure("Best model", names[0], f"mean {SCORES[score]} score {figures(best, 3)}")
+        page.figure("Next best", names[1], f"{figures(second, 3)}; lower is better")
     page.answer(
         f"At {level}, {names[0]} has the best mean {SCORES[score]} score, "
-        f"{figures(scores[:, 0].mean())}."
+        f"{figures(scores[:, 0].mean(), 3)}."
     )
     wins, losses = worse[:, 1, 0].sum(), worse[:, 0, 1].sum()
     advice = f"So prefer the figures of {names[0]}."

@@ -99,7 +99,9 @@ def _tell_test(page: Page, roster: Roster, prefix: str, leads: bool) -> None:
     p_values, statuses = (roster.flat(prefix + name) for name in ("p_value", "status"))
     traits = roster.flat(prefix + "trait") if prefix + "trait" in roster.result.coords else None
     text = effects.verdict(roster.names, p_values, statuses, roster.result.attrs["tested"], traits)
-    if leads and prefix and effects.supported(p_values).any():
+    if prefix and not effects.supported(p_values).any():
+        text += f" {effects.BY_CHANCE}" + " Today's figures include it." * leads
+    elif prefix and leads:
         text += " The figures here are for the covariates as they stand today."
     (page.judge if leads else page.note)(text)
     fair = adjusted(p_values)

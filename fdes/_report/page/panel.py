@@ -12,7 +12,7 @@ from fdes._report.page.layout import Cell, Page, Section
 from fdes._report.risk import band_of
 from fdes._report.selection import Roster
 from fdes._report.tails import is_of_claims
-from fdes._report.words import amount, change, confidence, name_of, rounded, units_of
+from fdes._report.words import amount, change, confidence, name_of, period_of, rounded, units_of
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status, is_failure
 from fdes._types import Array
 
@@ -85,16 +85,21 @@ def _list_risk(section: Section, roster: Roster, suffix: str, order: Array) -> N
 def _lead_with(page: Page, roster: Roster, i: int, suffix: str, when: str) -> None:
     """Make series `i` the first screen's subject, with its VaR and ES at the first level."""
     one, page.subject = first_level(roster.one(i)), roster.name(i)
-    level, span = confidence(levels_of(one)[0]), re.sub("^(in|over) the ", "", when)
+    level, span = confidence(levels_of(one)[0]), re.sub("^(in|on|over) the ", "", when)
     for name in ("VaR", "ES"):
         value, details = float(one[name + suffix]), []
         if suffix and "loss" in one and len(past := one[name].values.ravel()):
             before = past[~np.isnan(past)][-1:].sum()
-            details += [f"{moved} on the last forecast"] if (moved := change(value, before)) else []
+            details += (
+                [f"{moved} from the {period_of(one)} before"]
+                if (moved := change(value, before))
+                else []
+            )
         if (band := band_of(one, name + suffix)) and not np.isnan(low := float(band[0])):
             ends = f"{rounded(low)} to {amount(float(band[1]), one['ES'])}"
             details.append(f"{band[2].replace('confidence ', '')}: {ends}")
-        page.figure(f"{name} {level}, {span}", amount(value, one["ES"]), " · ".join(details))
+        label = f"{page.subject}: " * (len(roster) > 1) + f"{name} {level}, {span}"
+        page.figure(label, amount(value, one["ES"]), " · ".join(details))
     if code := int(one["status" + suffix]):
         page.judge(f"Take these figures as rough: {note(code).text}.", "doubt")
     else:
@@ -185,7 +190,7 @@ def tell_trouble(page: Page, roster: Roster, noun: str = "estimates") -> None:
             header = ["Series", f"{kind.capitalize()} {noun}", "Out of", "Why"]
             page.section(title).table(header, rows, of_series=True)
     if not (tally["missing"].any() or tally["doubtful"].any()):
-        page.trouble(f"No {noun} failed or are flagged as doubtful.", "")
+        page.trouble("No fit failed, and none is doubtful." if noun == "fits" else _UNPROVEN, "")
 
 
 def gather(roster: Roster, numbers: Array, names: list[str] | None = None) -> xr.Dataset:

@@ -20,6 +20,7 @@ from fdes._report.verdicts import TESTS, basel, for_today, headline, whole_recor
 from fdes._report.words import confidence, level_words
 from fdes._types import Array
 
+_RARE = 0.01
 _DOTS = "A dot to the right of its bar means that VaR was too low."
 _LIGHTS = {"green": "good", "yellow": "doubt", "red": "bad", "met": "good", "breached": "bad"}
 
@@ -37,9 +38,12 @@ class _Level(NamedTuple):
 
     @property
     def is_alarming(self) -> bool:
-        """Whether any of a few series failed, or more of many than chance explains."""
+        """Whether any of a few series failed; of many, more or worse than chance explains."""
         count, level = self.rows["p_overall"].count(), standings.significance_of(self.roster.result)
-        return len(self.failed) > (count > MOST_DRAWN and binom.isf(0.01, count, level))
+        if len(self.roster) <= MOST_DRAWN or not len(self.failed):
+            return len(self.failed) > 0
+        glaring = count * self.rows["p_overall"].min() < _RARE
+        return bool(glaring or len(self.failed) > binom.isf(_RARE, count, level))
 
     def tally(self) -> str:
         count, level = self.rows["p_overall"].count(), standings.significance_of(self.roster.result)
@@ -203,7 +207,7 @@ def _lead_with_worst(page: Page, levels: list[_Level]) -> None:
     whose = f" of {roster.name(order[0])}" * bool(roster.dims)
     whose = f" in {rows['hit_rate'].count():,} series" if many else whose
     page.answer(
-        f"At {level_words(alpha)}, {hits:,} of {total:,} losses{whose} exceeded VaR, where "
+        f"{hits:,} of {total:,} losses{whose} exceeded the {confidence(alpha)} VaR, where "
         f"{expected:,.1f} were expected."
     )
     _count_hits(page, alpha, hits, total, expected)
@@ -217,11 +221,11 @@ def _lead_with_worst(page: Page, levels: list[_Level]) -> None:
         if "loss" in roster.result:
             draw_record(page, roster.one(order[0]), most=None)
     else:
-        judged = rows["p_overall"].count()
+        judged, failed = rows["p_overall"].count(), np.array(order[: len(own.failed)], int)
         page.figure("Series that failed", f"{len(own.failed):,} of {judged:,}")
-        meaning, look = "That is no more than chance explains.", "good"
+        meaning, look = "Chance can explain that, so today's figures stand.", "good"
         if own.is_alarming or not judged:
-            meaning, look = "Do not rely on today's figures for those series.", "bad"
+            meaning, look = f"Do not rely on today's figures for {roster.some(failed)}.", "bad"
         text = f"{own.tally()}. {meaning}{_elsewhere(levels, own, None)[0]}"
         page.judge(*((text, look) if judged else ("The backtest has no verdict.", "doubt")))
     if ax := page.lead_axes(_DOTS):
