@@ -110,8 +110,8 @@ def envelope_verdicts(result: xr.Dataset, significance: float = 0.05) -> Iterato
         whose = f" of {roster.name(i)}" * bool(roster.dims)
         often = "often" if hits[i, a] > alpha * counts[i, a] else "seldom"
         yield (
-            f"The curve{whose} crossed its envelope in {hits[i, a]:,} of {counts[i, a]:,} periods, "
-            f"{hits[i, a] / counts[i, a]:.1%} where {100 * alpha:g}% are due: "
+            f"The curve{whose} went beyond its envelope in {hits[i, a]:,} of {counts[i, a]:,} "
+            f"periods, {hits[i, a] / counts[i, a]:.1%} where {100 * alpha:g}% are due: "
             f"{'as chance allows' if passed else f'too {often}'} ({p_words(p_values[i, a])}).",
             passed,
         )

@@ -52,7 +52,7 @@ def test_the_yield_curve_passes_its_envelope_as_often_as_promised(tmp_path):
     expected = min(2 * law.cdf(count), 2 * law.sf(count - 1), 1)
     assert judged.envelope_p_value[0].item() == pytest.approx(expected)
     fdes.report(judged, tmp_path / "page.html")
-    assert "crossed its envelope" in (tmp_path / "page.html").read_text()
+    assert "went beyond its envelope" in (tmp_path / "page.html").read_text()
 
 
 @pytest.mark.parametrize("horizon", [1, 3])
@@ -111,7 +111,7 @@ def test_the_commands_give_pythons_numbers_and_a_page(tmp_path, monkeypatch):
     run(f"forecast yields.csv {reading} --update f.nc --plot f.png")
     expected = fdes.forecast(YIELDS.diff()[-700:], **PLAN)
     assert_allclose(fdes.load("f.nc").VaR_envelope, expected.VaR_envelope, rtol=1e-9)
-    assert "crossed its envelope" in run("backtest f.nc --test kupiec")
+    assert "went beyond its envelope" in run("backtest f.nc --test kupiec")
     assert "Envelope" in run(f"estimate yields.csv {reading} --curve -a 0.05 -o e.nc")
     run("report e.nc -o e.html")
     assert "widest at" in (tmp_path / "e.html").read_text()

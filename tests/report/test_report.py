@@ -157,7 +157,7 @@ def test_the_first_screen_has_the_figures_and_the_verdict_of_one_series(no_pictu
     page, wild = report(result), result.sel(asset="wild")
     var, es, hits = key_figures(page)
     assert var[:2] == ("wild: VaR 95%, next day", "1.23m%")
-    assert es[1:] == (f"{wild.ES_next.item():.2f}%", "up 25% from the day before")
+    assert es[1:] == (f"{wild.ES_next.item():#.3g}%", "up 25% from the day before")
     assert hits[1:] == (str((wild.loss > wild.VaR).sum().item()), "30.0 expected in 600 forecasts")
     said = lead(page, "verdict")
     assert said.startswith("The backtest of wild passed") and said.endswith("calm FAILED at 95%.")
@@ -372,8 +372,9 @@ def test_bad_input_is_refused_and_nothing_is_written():
 FRAME = """<body onload="
   const pages = [...document.querySelectorAll('iframe')].map(frame => frame.contentDocument);
   for (const page of pages) page.querySelectorAll('details').forEach(one => one.open = true);
-  const overruns = one => one.scrollWidth > one.clientWidth || one.getBoundingClientRect().right > 390;
-  const overflow = pages.map(page => [...page.querySelectorAll('html, .scroll, img')].filter(overruns).length);
+  const overruns = e => e.scrollWidth > e.clientWidth || e.getBoundingClientRect().right > 390;
+  const boxes = page => [...page.querySelectorAll('html, .scroll, img')];
+  const overflow = pages.map(page => boxes(page).filter(overruns).length);
   const page = pages[0], box = page.querySelector('.listing'), search = box.querySelector('input');
   const names = () => [...box.querySelectorAll('td:first-child')].map(cell => cell.textContent);
   const after = i => (box.querySelectorAll('th button')[i].click(), names());

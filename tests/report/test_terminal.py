@@ -25,10 +25,10 @@ def test_a_model_is_named_in_words(model, end):
 
 
 def test_a_large_panel_gets_a_summary_and_its_riskiest_series(tmp_path):
-    moves = np.outer(np.random.default_rng(0).normal(size=300), np.arange(1.0, 42.0))
+    moves = np.outer(np.random.default_rng(0).normal(size=300), np.arange(1.0, 42.0) / 10)
     dates, names = pd.bdate_range("2020-01-01", periods=300), [f"S{i}" for i in range(1, 42)]
     pd.DataFrame(moves, dates, names).to_csv(path := tmp_path / "pnl.csv", index_label="date")
-    line = ["estimate", str(path), "--model", "historical", "--holds", "pnl", "--chunk", "20"]
+    line = ["estimate", str(path), "--model", "historical", "--holds", "returns", "--chunk", "20"]
     said = CliRunner().invoke(main, [*line, "--alpha", "0.05", "--alpha", "0.1"]).output
     assert re.findall(r"^(S\d+) +0.05 ", said, re.M) == names[:-11:-1]
     assert re.findall(r"^(S\d+) +0.1 ", said, re.M) == names[:-11:-1]
