@@ -107,7 +107,7 @@ def _dates(sheet: Sheet, keys: list[Array], request: Request) -> Array | None:
 def _signed_sizes(sheet: Sheet, table: pd.DataFrame, market: Array) -> Array:
     """The number that bears each line's sign. That of a future's profit is not its side."""
     cash, sizes = table["cash"].to_numpy(), sheet.scaled(sheet.kind)
-    sheet.checked(sheet.kind, ~cash | np.isfinite(sizes))
+    sheet.checked(sheet.kind, np.ones(len(sizes), bool))
     if sheet.kind == "quantity":
         sizes = np.where(cash & np.isfinite(sheet.numbers("value")), sheet.numbers("value"), sizes)
     elif sheet.kind == "value":

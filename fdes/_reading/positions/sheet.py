@@ -211,6 +211,14 @@ def _title_rows(grid: Grid, header: int, top: int) -> range:
     return range(row, header)
 
 
+def _completes_header(row: Array, names: Names) -> bool:
+    """Whether a row has units, such as "(USD m)", and nothing that a position could have."""
+    units = {cell for cell in row if heading(cell).is_unit and not re.search("[1-9]", cell)}
+    rest = [cell for cell in row if cell and cell not in units]
+    words = all(cell[0] in "([" or _understood([cell]) for cell in rest)
+    return bool(units) and words and not any(is_amount(x) or names.find(x) for x in rest)
+
+
 def _tables(grid: Grid, headers: list[int]) -> Iterator[Found]:
     titles = [_title_rows(grid, row, top + 1) for top, row in pairwise([-1, *headers])]
     stops = [*(rows.start for rows in titles), len(grid.cells)]
@@ -219,8 +227,7 @@ def _tables(grid: Grid, headers: list[int]) -> Iterator[Found]:
     for row, above, stop in zip(headers, titles, stops[1:], strict=True):
         header, rows = grid.cells[row], np.arange(row + 1, stop)
         under = grid.cells[rows[:1]].ravel()
-        units = [heading(cell).is_unit and not re.search("[1-9]", cell) for cell in under]
-        if any(units) and not (grid.amounts[row + 1] & ~np.array(units)).any():
+        if _completes_header(under, grid.names):
             header, rows = header + " " + under, rows[1:]
         texts = [" ".join(filter(None, cells)) for cells in grid.cells[above]]
         width = max(grid.fields[row : rows[0] if len(rows) else None].max(), 1)
