@@ -27,5 +27,5 @@ if __name__ == "__main__":
     if unknown := set(arguments.studies) - set(STUDIES):
         parser.error(f"there is no study {unknown.pop()!r}")
     warnings.simplefilter("ignore")
-    rows = [row for study in arguments.studies or STUDIES for row in rows_of(study, arguments.data)]
+    rows = (row for study in arguments.studies or STUDIES for row in rows_of(study, arguments.data))
     print_table("Evidence", ["Claim", "Setting", "Measured", "Target"], rows)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincc, ndtr
 
-from fdes._models.traits.features import Candidates, priors_of
+from fdes._models.traits.features import Candidates
 from fdes._models.traits.selection import noise_of
 from fdes._numerics.shifts import principal, shift_test
 from fdes._types import Array
@@ -71,7 +71,7 @@ class TraitTest:
         feedback = np.minimum(np.sqrt(whole[kept] / left[kept]), _MOST_FEEDBACK)
         z = traits @ rest / np.sqrt(n * feedback * noise_of(values, maps[:, kept], rest, controls))
         skewness = np.einsum("jn,jn,jn->j", traits, traits, traits) * (rest**3).mean() / n**1.5
-        p_values, weights = two_sided(z, skewness), priors_of([covariate])[kept]
+        p_values, weights = two_sided(z, skewness), covariate.priors[kept]
         best = np.argmax(weights / np.maximum(p_values, _LEAST_P))
         # The tail bends with a trait that multiplies the scale, so its square is a control too.
         statistic, columns = (traits[best] @ rest) ** 2 / n, traits[best, :, None] ** [1, 2]

@@ -171,6 +171,8 @@ def side_by_side(arrays: Mapping[Any, xr.DataArray]) -> xr.Dataset:
     """One Dataset, in which no curve is put on another's grid and no table gains its columns."""
     parts = {}
     for name, array in arrays.items():
+        if array.sizes.get("covariate") == 1:
+            array = array.squeeze("covariate", drop=True)
         for along in {"point", "covariate"} & set(array.dims):
             if sum(along in other.dims for other in arrays.values()) > 1:
                 array = array.rename({along: f"{name}_{along}"})

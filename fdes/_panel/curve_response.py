@@ -29,9 +29,16 @@ def curve_dim(data: xr.DataArray | xr.Dataset) -> str | None:
     return along if (along := data.attrs.get(CURVE_DIM)) in data.dims else None
 
 
+def _could_be_returns(X: Any) -> bool:
+    """Whether X is one series that often changes its sign, so that it and y may be swapped."""
+    if is_fdata(X) or isinstance(X, Mapping) or np.ndim(X) != 1:
+        return False
+    return bool(np.mean(np.diff(np.asarray(X, float) < 0)) > 0.2)
+
+
 def as_curves(y: Any, X: Any, curve: str | None, dim: str) -> Any:
     """`y` marked as curves along `curve`; scikit-fda's are curves in any case."""
-    if curve is None and not (is_fdata(y) and np.ndim(X) != 1):
+    if curve is None and (not is_fdata(y) or _could_be_returns(X)):
         return y
     if is_fdata(y):
         y = from_fdatagrid(y, dim=dim)

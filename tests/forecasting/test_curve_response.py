@@ -86,6 +86,8 @@ def test_an_fdatagrid_is_a_curve_and_a_covariate_on_its_grid_is_read_whole():
     y = curves(900) + 2 * (X[:, 5] - 50)
     fit = fdes.default_model().fit(fdes.to_fdatagrid(y), X, alpha=0.1, tail="upper")
     assert fit.predict().VaR_envelope.dims == ("hour", "alpha")
+    for other in (fdes.to_fdatagrid(X), X[:, 0].drop_vars("hour")):
+        assert "VaR_envelope" in fdes.Historical().fit(fdes.to_fdatagrid(y), other).predict()
     risk = fit.predict(X[-1].drop_vars("time") + xr.DataArray([0, 3], dims="case") * (X.hour == 5))
     assert_allclose(risk.VaR_envelope.diff("case"), 6, atol=2)
     assert_allclose(risk.VaR_envelope.isel(case=0), fit.predict().VaR_envelope)

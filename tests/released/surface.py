@@ -1,6 +1,7 @@
 """The public surface of the installed fdes, as plain data.
 
-``surface.json`` is what this file printed when run with the first release. Never regenerate it.
+``surface.json`` and ``surface-0.2.json`` are what this file printed when run with releases 0.1 and
+0.2. Never regenerate them.
 """
 
 import inspect
@@ -11,7 +12,7 @@ import click
 import fdes
 from fdes._cli.main import main
 
-FIT_METHODS = ("predict", "grid", "bootstrap", "distribution", "summary", "wald", "path")
+FIT_METHODS = ("predict", "grid", "bootstrap", "distribution", "summary", "wald", "path", "stress")
 PREFIXES = {"KEYWORD_ONLY": "*", "VAR_POSITIONAL": "...", "VAR_KEYWORD": "**"}
 
 

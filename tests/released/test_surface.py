@@ -1,4 +1,4 @@
-"""Every signature and flag of the first release is accepted, in its order and with its default."""
+"""Every signature and flag of each release is accepted, in its order and with its default."""
 
 import json
 from pathlib import Path
@@ -9,6 +9,7 @@ from tests.released.surface import flags, signatures
 
 FOLDER = Path(__file__).parent
 RELEASED = json.loads((FOLDER / "surface.json").read_text())
+SECOND = json.loads((FOLDER / "surface-0.2.json").read_text())
 SIGNATURES = {name: entry for name, entry in RELEASED.items() if isinstance(entry, list)}
 FLAGS = {name: entry for name, entry in RELEASED.items() if isinstance(entry, dict)}
 
@@ -39,24 +40,29 @@ def test_a_broken_signature_is_noticed(current):
     assert signature_faults(["a", "b=1", "*c=2"], current)
 
 
-def test_signatures_are_accepted():
+@pytest.mark.parametrize("surface", [RELEASED, SECOND], ids=["0.1", "0.2"])
+def test_signatures_are_accepted(surface):
     current = signatures()
-    for name, released in SIGNATURES.items():
+    for name, released in ((n, entry) for n, entry in surface.items() if isinstance(entry, list)):
         expected = [OTHER_DEFAULTS.get((name, p), p) for p in released]
         assert signature_faults(expected, current[name]) == [], name
 
 
-def test_flags_are_accepted():
-    current = flags()
-    for name, released in FLAGS.items():
+@pytest.mark.parametrize("surface", [RELEASED, SECOND], ids=["0.1", "0.2"])
+def test_flags_are_accepted(surface):
+    current, flags_then = (
+        flags(),
+        {n: entry for n, entry in surface.items() if isinstance(entry, dict)},
+    )
+    for name, released in flags_then.items():
         flag = current[name]
         assert flag.get("default") == OTHER_DEFAULTS.get(name, released.get("default")), name
         assert (flag["nargs"], flag.get("is_flag")) == (released["nargs"], released.get("is_flag"))
         assert flag.get("multiple", False) >= released.get("multiple", False), name
         assert "choices" not in flag or set(released["choices"]) <= set(flag["choices"]), name
-    commands = {name.split()[0] for name in FLAGS}
+    commands = {name.split()[0] for name in flags_then}
     required = {name for name, flag in current.items() if flag.get("required")}
-    assert all(FLAGS[name]["required"] for name in required if name.split()[0] in commands)
+    assert all(flags_then[name]["required"] for name in required if name.split()[0] in commands)
 
 
 def test_the_program_uses_every_name_argument_and_flag():

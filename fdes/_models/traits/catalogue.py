@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,31 @@ class Covariate:
     @cached_property
     def traits(self) -> tuple[Trait, ...]:
         return tuple(self._traits())
+
+    @cached_property
+    def priors(self) -> Array:
+        return (priors := np.array([trait.prior for trait in self.traits])) / priors.sum()
+
+    @cached_property
+    def is_level_or_news(self) -> Array:
+        levels = (not (trait.component or trait.stretch) for trait in self.traits)
+        return np.array([trait.form in ("", "surprise") for trait in self.traits]) & list(levels)
+
+    @cached_property
+    def form_features(self) -> Array:
+        """For each trait, the feature that it is; 0 for one that combines the bins."""
+        first = {form: self.n_bins + i * self.n_summaries for i, form in enumerate(FORMS)}
+        return np.array([first[t.form] + t.component if t.form else 0 for t in self.traits])
+
+    @cached_property
+    def runs(self) -> list[tuple[Array, bool]]:
+        """The traits in runs of one kind: the numbers of their components, or the (trait, bin)
+        places of stretches of one width, and whether these are local."""
+        kinds = groupby(self.traits, lambda trait: (len(trait.stretch or ()), trait.is_local))
+        return [
+            (np.array([trait.stretch or trait.component for trait in run]), is_local)
+            for (_, is_local), run in kinds
+        ]
 
     def _stretch_in_words(self, stretch: range) -> str:
         assert self.block is not None

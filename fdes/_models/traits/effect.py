@@ -1,21 +1,22 @@
 """The admitted traits move the scale, and the mean."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fdes._models.scale.effect import CovariateEffect, Scales
+from fdes._models.scale.path.history import zero_if_missing
 from fdes._models.scale.sizes import POWER, powered_sizes
 from fdes._models.scale.volatility import Volatility
 from fdes._models.traits.catalogue import MOST_SUMMARIES, Covariate, covariates_of
 from fdes._models.traits.features import (
+    OUTLIERS,
     Candidates,
     Scaling,
     features_of,
     priors_of,
-    without_outliers,
 )
 from fdes._models.traits.selection import Evidence, Prior, Step, noise_of, select
 from fdes._numerics.linear import project
@@ -56,10 +57,13 @@ def _admitted(steps: list[Step]) -> list[Step]:
     return [step for step in steps if step.share]
 
 
-def evidence_for(candidates: Candidates, outcome: Array) -> Evidence:
+def evidence_for(candidates: Candidates, outcome: Array, independent: bool = False) -> Evidence:
     features, maps, outcome = candidates.features, candidates.maps, outcome - outcome.mean()
     gram = len(outcome) * candidates.spread
-    return Evidence(features @ outcome, gram, maps, noise_of(features, maps, outcome))
+    noise = (
+        np.full(maps.shape[1], outcome.var()) if independent else noise_of(features, maps, outcome)
+    )
+    return Evidence(features @ outcome, gram, maps, noise)
 
 
 def _of_the_pool(series: Series) -> Array | None:
@@ -112,21 +116,16 @@ class TraitEffect(CovariateEffect):
         }
         return Schema(variables, coords)
 
-    @cached_property
+    @property
     def _priors(self) -> Array:
         return priors_of(self.covariates)
 
     def scale_prior(self, tracks: Array) -> Prior:
         """A covariate that `tracks` the own scale is a measure of volatility. Its level is likely
         to add to that scale, and so is the news in its level."""
-        measures = [
-            tracking and not (trait.component or trait.stretch) and trait.form in ("", "surprise")
-            for tracking, one in zip(tracks, self.covariates, strict=True)
-            for trait in one.traits
-        ]
-        odds = _SCALE_ODDS * self._priors + _MEASURE_ODDS * np.array(measures) / max(
-            tracks.sum(), 1
-        )
+        each = zip(tracks, self.covariates, strict=True)
+        measures = np.concatenate([tracking * one.is_level_or_news for tracking, one in each])
+        odds = _SCALE_ODDS * self._priors + _MEASURE_ODDS * measures / max(tracks.sum(), 1)
         return Prior(odds, _SCALE_SIZE)
 
     def candidates(self, series: Series, own: Scales) -> Candidates | None:
@@ -155,8 +154,11 @@ class TraitEffect(CovariateEffect):
         rows, mean, features = candidates.rows, float(params["mean_loss"]), candidates.features
         standard, shift_steps = (series.loss[rows] - mean) / own.period[rows], []
         if self.shifts_mean:
-            evidence = evidence_for(candidates, _trimmed(standard))
-            shift_steps = select(evidence, Prior(_SHIFT_ODDS * self._priors, _SHIFT_SIZE))
+            outcome, prior = _trimmed(standard), Prior(_SHIFT_ODDS * self._priors, _SHIFT_SIZE)
+            # Mostly nothing would move the mean even in independent rows, which is quick to see.
+            shift_steps = select(evidence_for(candidates, outcome, independent=True), prior)
+            if _admitted(shift_steps):
+                shift_steps = select(evidence_for(candidates, outcome), prior)
         shift = self._shift(candidates, shift_steps, standard, np.ones(len(rows)))
         size = self.volatility._sizes(series, mean)
         if shift.any():
@@ -166,7 +168,7 @@ class TraitEffect(CovariateEffect):
         if (shared := _of_the_pool(series)) is not None and shared.any():
             pooled = candidates.maps @ shared
             response = response * np.exp(-_bounded(pooled @ features))
-        evidence = evidence_for(candidates, capped(np.nan_to_num(response)))
+        evidence = evidence_for(candidates, capped(zero_if_missing(response)))
         steps = select(evidence, self.scale_prior(candidates.tracks_scale))
         return Found(candidates, shift, shift_steps, size, pooled, steps)
 
@@ -189,7 +191,7 @@ class TraitEffect(CovariateEffect):
         shares = [step.share for step in steps] + [1.0] * (found.pooled is not None)
         prior = np.append(0.0, np.full(len(weights), 1.0 if horizon == 1 else 0.5))
         columns, ridges = np.vstack([np.ones(len(rows)), effects]), np.array([1.0, *ridge])
-        slopes = gamma_regression(columns, np.nan_to_num(response), counts, ridges, prior)[1:]
+        slopes = gamma_regression(columns, zero_if_missing(response), counts, ridges, prior)[1:]
         return (slopes * shares) @ np.array(weights) / POWER
 
     def learn(self, params: Params, series: Series, own: Scales) -> Params:
@@ -260,7 +262,7 @@ class TraitEffect(CovariateEffect):
         """(effect, row) before they are cut off; zero for a row with a hole."""
         features = self._features(params, series, own, scenarios)
         sums = project(features.T, params["trait_weight"].T) - params["trait_bounds"][:, 2]
-        return np.nan_to_num(sums.T)
+        return zero_if_missing(sums.T)
 
     def apply(self, params: Params, series: Series, own: Scales) -> Scales:
         if not (weights := params["trait_weight"]).any():
@@ -300,7 +302,7 @@ class TraitEffect(CovariateEffect):
         scenarios = None if queries.X is None else (queries.rows, queries.X)
         asked = self._features(params, series, own, scenarios)
         asked = asked if scenarios else asked[:, queries.rows]
-        asked = np.nan_to_num(asked - found.candidates.mean[:, None])
+        asked = zero_if_missing(asked - found.candidates.mean[:, None])
         scale, shift = (
             np.sqrt(sum((step.variance(asked) for step in steps), np.zeros(len(queries))))
             for steps in (found.scale_steps, found.shift_steps)
@@ -317,11 +319,13 @@ def _trimmed(values: Array) -> Array:
 
 def _range_of(effect: Array) -> tuple[float, float]:
     """For a centred effect. A rare event lies further out than any number of deviations."""
-    seen, reach = (
-        without_outliers(effect[:, None]),
-        _FURTHEST * effect.std(),
+    if not (reach := _FURTHEST * math.sqrt(effect @ effect / len(effect))):
+        return 0.0, 0.0
+    low, high = np.sort(effect[effect < -reach]), np.sort(effect[effect > reach])
+    return (
+        low[OUTLIERS] if len(low) > OUTLIERS else -reach,
+        high[-1 - OUTLIERS] if len(high) > OUTLIERS else reach,
     )
-    return min(seen.min(), -reach), max(seen.max(), reach)
 
 
 def _bounded(effect: Array) -> Array:

@@ -6,11 +6,11 @@ Hundreds of traits share a few dozen features, so their evidence costs a few sma
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from fdes._models.scale.path.history import zero_if_missing
 from fdes._models.traits.catalogue import FORMS, MOST_SUMMARIES, Covariate, Trait
 from fdes._numerics.linear import project
 from fdes._numerics.path_scale import averages
@@ -24,7 +24,7 @@ HALF_LIVES = {
 }  # Of what a form is against.
 _KNEE = 0.75  # In standard deviations: where high and low values begin.
 _FURTHEST = 6.0
-_OUTLIERS = 2  # So many rows may be wrong.
+OUTLIERS = 2  # So many rows may be wrong.
 _TRACKS = 0.3  # From this correlation with the own scale on, a trait is taken relative to it.
 _TWINS = 0.95  # A correlation.
 _NEGLIGIBLE = 1e-10
@@ -43,7 +43,7 @@ class Scaling(NamedTuple):
         return (values - self.center) * self.unit
 
 
-def without_outliers(values: Array, rows: Array | slice = slice(None)) -> Array:
+def without_outliers(values: Array, rows: Array | slice) -> Array:
     """The rows that lie furthest from the median of `rows`, pulled in to the next one's distance.
 
     They keep their direction, so that curves of a few shapes gain no new one.
@@ -51,7 +51,7 @@ def without_outliers(values: Array, rows: Array | slice = slice(None)) -> Array:
     known = values[rows]
     moved = values - np.median(known[:: len(known) // 100 + 1], axis=0)
     distance = np.sqrt(np.einsum("ij,ij->i", moved, moved))
-    reach = np.partition(distance[rows], -1 - _OUTLIERS)[-1 - _OUTLIERS]
+    reach = np.partition(distance[rows], -1 - OUTLIERS)[-1 - OUTLIERS]
     far, values = np.flatnonzero(distance > reach), values.copy()
     values[far] -= moved[far] * (1 - reach / distance[far, None])
     return values
@@ -84,9 +84,9 @@ def learn_scaling(covariate: Covariate, binned: Array) -> Scaling:
     floor, values = 0.0, binned
     if (least := binned.min()) > 0:
         logs = np.log(binned)
-        if _skewness(logs.mean(axis=1)) < 0.9 * _skewness(binned.mean(axis=1)):
+        if _skewness(logs @ (ones := np.ones(binned.shape[1]))) < 0.9 * _skewness(binned @ ones):
             floor, values = least / 2, logs
-    center = values.mean(axis=0)
+    center = np.ones(len(values)) @ values / len(values)
     moved = values - center
     spread = moved.T @ moved / len(moved)
     variance = spread.diagonal().mean()
@@ -115,7 +115,7 @@ def features_of(
     if scenarios is not None:
         rows, values = scenarios[0], scaling.standard(scenarios[1])
         summaries, past, log_scale = project(values, maps).T, past[..., rows], log_scale[rows]
-    change, surprise = (np.nan_to_num(summaries - past[:, i]) for i in range(2))
+    change, surprise = (zero_if_missing(summaries - past[:, i]) for i in range(2))
     bounded = summaries.clip(-_FURTHEST, _FURTHEST)
     forms = {
         "distance": np.abs(bounded),
@@ -125,30 +125,24 @@ def features_of(
         "surprise": surprise,
         "movement": np.abs(change),
     }
-    return np.vstack([values.T, *(forms[name] for name in FORMS), log_scale])
-
-
-def _stretches(traits: Sequence[Trait], spread: Array) -> Array:
-    """(bins, trait) maps to the means of stretches of one width, or to what the other bins leave
-    unexplained of them."""
-    inside = np.array([trait.stretch for trait in traits])
-    if not traits[0].is_local:
-        return np.eye(len(spread))[:, inside].mean(axis=2)
-    precision = np.linalg.inv(spread + 1e-4 * np.eye(len(spread)))
-    own = precision[inside[:, :, None], inside[:, None, :]]
-    weights = np.linalg.solve(own, np.ones((*inside.shape, 1)))[..., 0]
-    return (precision[:, inside] * weights).sum(axis=2)
+    features = np.empty((covariate.n_features, len(values)))
+    return np.concatenate([values.T, *(forms[name] for name in FORMS), [log_scale]], out=features)
 
 
 def _linear_summaries(covariate: Covariate, spread: Array) -> Array:
-    """(bins, trait) the summary inside each trait."""
-    components, maps = _components(spread, covariate.n_components), []
-    for (width, _), group in groupby(
-        covariate.traits, lambda t: (len(t.stretch or ()), t.is_local)
-    ):
-        traits = list(group)
-        own = _stretches(traits, spread) if width else components[:, [t.component for t in traits]]
-        maps.append(own)
+    """(bins, trait) the summary inside each trait: a component, the mean of a stretch, or what the
+    other bins leave unexplained of that."""
+    unit, maps = np.eye(len(spread)), []
+    precision = np.linalg.inv(spread + 1e-4 * unit)
+    for places, is_local in covariate.runs:
+        if places.ndim == 1:
+            maps.append(_components(spread, covariate.n_components)[:, places])
+        elif is_local:
+            inside = precision[places[:, :, None], places[:, None, :]]
+            weights = np.linalg.solve(inside, np.ones((*places.shape, 1)))[..., 0]
+            maps.append((precision[:, places] * weights).sum(axis=2))
+        else:
+            maps.append(unit[:, places].mean(axis=2))
     return np.hstack(maps)
 
 
@@ -167,11 +161,13 @@ class Candidates:
         cls, covariates: Sequence[Covariate], X: Array, log_scale: Array, rows: Array
     ) -> "Candidates":
         scalings, parts, known = [], [], slice(rows[-1] + 1)
+        taken = slice(rows[0], None) if rows[-1] - rows[0] < len(rows) else rows  # Spares copies.
         for covariate in covariates:
-            binned = without_outliers(covariate.binned(X[known]), rows)
-            scalings.append(learn_scaling(covariate, binned[rows]))
+            binned = without_outliers(covariate.binned(X[known]), taken)
+            scalings.append(learn_scaling(covariate, binned[taken]))
             parts.append(features_of(covariate, scalings[-1], binned, log_scale[known]))
-        features = np.vstack(parts).take(rows, axis=1)
+        features = parts[0] if len(parts) == 1 else np.vstack(parts)
+        features = features[:, taken] if isinstance(taken, slice) else features.take(rows, axis=1)
         mean = features.mean(axis=1)
         return cls(covariates, scalings, rows, mean, features - mean[:, None])
 
@@ -197,16 +193,9 @@ class Candidates:
                 covariate.n_bins,
             )
             shapes.append(_linear_summaries(covariate, spread[:bins, :bins]))
-            for j, trait in enumerate(covariate.traits):
-                if trait.form:
-                    own[
-                        bins
-                        + list(FORMS).index(trait.form) * covariate.n_summaries
-                        + trait.component,
-                        j,
-                    ] = 1
-                else:
-                    own[:bins, j] = shapes[-1][:, j]
+            formed = np.flatnonzero(covariate.form_features)
+            own[:bins] = shapes[-1] * (covariate.form_features == 0)
+            own[covariate.form_features[formed], formed] = 1
             own[:] = _unit_spread(own, spread)
             # Implied volatility is high when the own scale is, and adds only its excess over that.
             if (variance := spread[-1, -1]) > _NEGLIGIBLE:
@@ -252,5 +241,4 @@ class Candidates:
 
 def priors_of(covariates: Sequence[Covariate]) -> Array:
     """For each trait; the covariates share alike, and all sum to one."""
-    each = [np.array([trait.prior for trait in one.traits]) for one in covariates]
-    return np.concatenate([priors / priors.sum() for priors in each]) / len(each)
+    return np.concatenate([one.priors for one in covariates]) / len(covariates)

@@ -23,7 +23,7 @@ _IGNORED = 0.2  # A step this likely or less counts for nothing, so noise change
 
 def _block_sums(rows: Array) -> Array:
     """Of the last whole blocks, scaled so that their squares add up as the rows' slow parts do."""
-    n = rows.shape[1] // _BLOCK * _BLOCK
+    n = fft.prev_fast_len(rows.shape[1] // _BLOCK, real=True) * _BLOCK
     return rows[:, -n:].reshape(len(rows), -1, _BLOCK) @ np.full(_BLOCK, _BLOCK**-0.5)
 
 
@@ -38,8 +38,12 @@ def noise_of(features: Array, maps: Array, outcome: Array, controls: Array | Non
     n, slow, sums = len(outcome), _block_sums(features), _block_sums(fixed)
     variance, gap = outcome @ outcome / (n - len(fixed)), max(slow.shape[1] // _NEAREST_SHIFT, 1)
     products = fft.irfft(fft.rfft(slow) * fft.rfft(sums)[:, None].conj(), slow.shape[1])
-    squares = (maps.T @ products[..., gap : slow.shape[1] - gap + 1]) ** 2
+    products = products[..., gap : slow.shape[1] - gap + 1]
     fast = n - (maps * (slow @ slow.T @ maps)).sum(axis=0)
+    if controls is None:
+        shifted = (maps * (products[0] @ products[0].T @ maps)).sum(axis=0) / products.shape[2]
+        return np.maximum((shifted + variance * fast) / n, variance)
+    squares = (maps.T @ products) ** 2
     left = np.maximum(n - squares[1:].sum(axis=0), 0.01 * n)
     return np.maximum(((squares[0] + variance * fast[:, None]) / left).mean(axis=1), variance)
 
