@@ -36,7 +36,8 @@ class ExchangeRates:
     @classmethod
     def of(cls, table: pd.DataFrame, base: str) -> "ExchangeRates":
         """Each currency takes the route to `base` that has the fewest pairs."""
-        pairs = {label: pair for label in table if (pair := pair_in(label))}
+        plainest = sorted(table, key=len)  # EURUSD before EURUSD 3M.
+        pairs = {label: pair for label in plainest if (pair := pair_in(label))}
         if not pairs:
             raise InputError(
                 f"{option('fx')} has no pair of currencies among {listing(list(table))}. Name each "
@@ -52,6 +53,13 @@ class ExchangeRates:
                         routes[far] = [*routes[known], (label, power)]
                         waiting.append(far)
         return cls(table, routes)
+
+    def in_words(self, currency: str) -> str:
+        """How the price of `currency` is found, such as "1 / 'USDJPY' / 'EURUSD'"."""
+        steps = (
+            f"{'*' if power > 0 else '/'} {quoted(label)}" for label, power in self.routes[currency]
+        )
+        return f"{currency} = " + " ".join(["1", *steps]).removeprefix("1 * ")
 
     def price_of(self, currency: str) -> pd.Series:
         """One unit of `currency` in the book's, on the days that have every pair of its route."""

@@ -26,6 +26,7 @@ _FACTORS = {
     "shorter": YIELD,
     "longer": YIELD,
 }
+_FAR_BEYOND = 2.0  # Times the longest tenor.
 _LEAST_NET = 0.25  # Of the gross value. A book that nets to less has no capital to speak of.
 
 
@@ -91,6 +92,8 @@ def _currencies(lines: pd.DataFrame, stated: str, quotes: Quotes, converts: bool
                 f"there is no exchange rate from {unknown[0]} to {quotes.base} for {{}}; give "
                 f"{option('fx')} a series such as {unknown[0]}{quotes.base}",
             )
+    if quotes.rates is not None and (foreign := sorted({*rate, *exchange} - {quotes.base})):
+        note(f"  In {quotes.base}: {'; '.join(map(quotes.rates.in_words, foreign))}")
     return lines.assign(
         rate=rate.replace(quotes.base, ""), exchange=exchange.replace(quotes.base, "")
     )
@@ -120,6 +123,10 @@ def _tenors(bonds: pd.DataFrame, quotes: Quotes) -> pd.DataFrame:
     if undated := bonds["name"][bonds["maturity"].isna()].unique().tolist():
         note(f"  No maturity, so the yield is read at the duration: {listing(undated)}")
     years = bonds["maturity"].fillna(bonds["duration"].abs())
+    longest = curves.map({code: curve.years[-1] for code, curve in quotes.curves.items()})
+    if beyond := bonds["name"][years > _FAR_BEYOND * longest].unique().tolist():
+        message = f"the yields end far short of the maturity of {listing(beyond)}; the last stands."
+        warn(message, DataWarning, code="short_yield_curve", series=beyond)
     found = [quotes.curves[code].around(at) for code, at in zip(curves, years, strict=True)]
     return pd.DataFrame(found, bonds.index, ["shorter", "longer", "longer_share"])
 

@@ -123,6 +123,9 @@ def test_each_currency_has_its_own_curve_and_a_hole_makes_no_jump():
     found = book(lines, **MARKETS | {"yields": curves})
     bund = FX.EURUSD.iloc[-1] * (2 * PROFITS["Bond"] * (1 + EURO) + 2e6 * EURO)
     assert found.ES.item() == pytest.approx(es(PROFITS["Bond"] + bund))
+    with pytest.warns(fdes.DataWarning, match="end far short of the maturity of 'Bond'"):
+        short = book({"Bond": BOND}, yields=YIELDS[["2Y"]])
+    assert short.ES.item() == pytest.approx(es(-12e4 * YIELDS["2Y"].diff()))
     holed = YIELDS.assign(**{"5Y": YIELDS["2Y"] * 5 / 8 + YIELDS["10Y"] * 3 / 8})
     whole = book({"Bond": BOND}, yields=holed)
     holed.iloc[100:300, 1] = np.nan
