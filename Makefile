@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA ?=
 TESTS ?=
+SP500 := datasets/indices.csv --columns SP500 --start 2014-01-03 --end 2018-12-28
 
 .PHONY: demo test test-lowest benchmarks clean
 
@@ -12,10 +13,12 @@ TESTS ?=
 
 demo: .venv/installed
 	mkdir -p demo
-	$(BIN)/fdes estimate datasets/bars.csv -o demo/risk.nc --plot demo/risk.png
-	$(BIN)/fdes forecast datasets/bars.csv -o demo/forecasts.nc --plot demo/forecasts.png
-	$(BIN)/fdes backtest demo/forecasts.nc
-	$(BIN)/fdes report demo/forecasts.nc -o demo/report.html
+	$(BIN)/fdes estimate $(SP500) --covariates datasets/vix.csv -o demo/risk.nc
+	$(BIN)/fdes report demo/risk.nc
+	$(BIN)/fdes forecast $(SP500) --covariates datasets/vix.csv -o demo/with-vix.nc
+	$(BIN)/fdes forecast $(SP500) -o demo/without.nc
+	$(BIN)/fdes backtest demo/with-vix.nc demo/without.nc
+	$(BIN)/fdes report demo/with-vix.nc
 	$(BIN)/fdes portfolio datasets/stocks.csv datasets/positions.csv -o demo/book.nc \
 		--table demo/book.xlsx --plot demo/book.png
 	$(BIN)/fdes report demo/book.nc

@@ -119,6 +119,13 @@ def test_score_differences_end_at_the_total_that_a_backtest_finds(runs, ax, scor
     assert ax.lines[-1].get_ydata()[-1] == pytest.approx(400 * (means[1] - means[0]))
 
 
+def test_the_fitted_tail_of_one_chosen_level_draws_its_losses_once(ax):
+    claims = fdes.simulate.heavy_tailed(300, law="frechet").y
+    fit = fdes.Extreme(k=20).fit(claims, alpha=[1e-3, 1e-4], tail="upper")
+    labels = fdes.plot.fitted_tail(fit, ax=ax, alpha=1e-4).get_legend_handles_labels()[1]
+    assert labels.count("largest losses") == 1
+
+
 def test_the_heat_map_has_the_riskiest_on_top(runs, ax):
     plot.heat_map(runs["$100$"], ax=ax)
     cells = ax.collections[0].get_array()

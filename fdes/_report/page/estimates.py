@@ -183,7 +183,7 @@ def _tell_movement(page: Page, roster: Roster, top: int) -> None:
     low, high = amount(float(es.min()), es), amount(float(es.max()), es)
     if real and asked:
         whose = f" of {roster.name(i)}" * (len(roster) > 1)
-        page.figure(f"ES{whose} as the covariates vary", f"{low} to {high}", f"moves {along}")
+        page.figure(f"ES{whose} over the usual range", f"{low} to {high}", f"it moves {along}")
     page.note(
         f"The ES of {roster.name(i)} moves {along}: between {low} and {high} at "
         f"{level_words(es['alpha'].item())}. "

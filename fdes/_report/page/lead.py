@@ -22,7 +22,8 @@ def bars(ax: Axes, names: list[str], values: Array, label: str) -> None:
     """A bar for each name, the first on top."""
     style.prepare(ax).barh(np.arange(len(names)), values, 0.6, color=style.BLUE, alpha=0.45)
     style.name_ticks(ax.yaxis, names)
-    ax.set_ylim(len(names) - 0.4, -0.6)
+    spare = max(0.6, (5 - len(names)) / 2)  # So that one or two bars are no slabs.
+    ax.set_ylim(len(names) - 1 + spare, -spare)
     ax.locator_params(axis="x", nbins=5)
     style.finish(ax, "", label, "")
 

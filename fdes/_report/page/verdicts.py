@@ -158,7 +158,7 @@ def _elsewhere(levels: list[_Level], own: _Level, i: int | None) -> tuple[str, b
     for level in levels:
         rest = np.setdiff1d(level.failed, [i] * (level is own))
         at = f"at {confidence(level.alpha)}"
-        if len(level.roster) > MOST_DRAWN and (level.is_alarming or level is own):
+        if len(level.roster) > MOST_DRAWN and len(rest) and (level.is_alarming or level is own):
             said += [] if level is own and i is None else [f"{at}, {level.tally()}"]
         elif len(level.roster) <= MOST_DRAWN and len(rest):
             who = level.roster.some(rest) if len(level.roster) > 1 else "the record"
