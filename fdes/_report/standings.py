@@ -11,9 +11,8 @@ import xarray as xr
 from fdes._labels import show_label
 from fdes._report.numbers import show_p
 from fdes._report.selection import Roster
-from fdes._report.verdicts import TESTS, overall_verdict, verdict
+from fdes._report.verdicts import FEW_HITS, TESTS, overall_verdict, verdict
 
-_FEW_EXPECTED = 25
 _OF_A_TEST = ("p_finite_sample", "p_value", "p_value_one_sided", "reason")
 _OF_A_RECORD = (
     *("p_overall", "traffic_light_recent", "hits_recent", "desk_limit", "n_forecasts", "n_tested"),
@@ -124,8 +123,8 @@ def cautions(result: xr.Dataset) -> Iterator[str]:
     if (horizon := result.attrs.get("horizon", 1)) > 1:
         yield f"The periods overlap, so the tests and the light use one forecast in {horizon}."
     expected = result["n_tested"] * result["alpha"]
-    if ((expected > 0) & (expected < _FEW_EXPECTED)).any():
-        yield f"Where under {_FEW_EXPECTED} hits are expected, only a large error can be found."
+    if ((expected > 0) & (expected < FEW_HITS)).any():
+        yield f"Where under {FEW_HITS} hits are expected, only a large error can be found."
 
 
 def _standing(one: xr.Dataset, model: str, best: str) -> str:

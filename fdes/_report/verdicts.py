@@ -11,6 +11,8 @@ from fdes._evaluation.coverage import BASEL_DAYS, most_hits_allowed
 from fdes._report.numbers import p_words
 from fdes._report.selection import Roster
 
+FEW_HITS = 25  # Where fewer are expected, a test finds only a large error.
+
 # The plain name and the claim of each test, in the order in which they are shown.
 TESTS = {
     "kupiec": ("Number of hits", "VaR is exceeded as often as promised"),
@@ -76,7 +78,8 @@ def for_today(row: Any) -> tuple[str, str]:
             f"But {row.hits_recent:.0f} of the last {n} losses were above VaR, so the Basel "
             "traffic light is red, and today's VaR may be too low."
         ), "doubt"
-    return "Nothing in it speaks against today's figures.", "good"
+    short = ", but it is too short to show a small error" * int(row.n_tested * row.alpha < FEW_HITS)
+    return f"Nothing in it speaks against today's figures{short}.", "good"
 
 
 def basel(row: Any) -> str:

@@ -162,6 +162,15 @@ def test_the_first_screen_has_the_figures_and_the_verdict_of_one_series(no_pictu
     said = lead(page, "verdict")
     assert said.startswith("The backtest of wild passed") and said.endswith("calm FAILED at 95%.")
     assert 'id="verdict" class="doubt"' in page and not re.search("green|met", said)
+    assert key_figures(report(result.isel(time=slice(-1))))[1][2] == ""  # Yesterday is cut off.
+
+
+def test_a_grid_cut_down_to_one_direction_has_a_page(no_pictures):
+    fit = fdes.ProductKernel(lags=2).fit(RETURNS[:, 0], alpha=0.1)
+    es = (risk := fit.predict(fit.grid(3)).isel(direction=1)).ES
+    assert [figure[1] for figure in key_figures(report(risk))] == [
+        f"{end:#.3g}%" for end in (es.min().item(), es.max().item())
+    ]
 
 
 @pytest.mark.parametrize(

@@ -169,6 +169,7 @@ def _tell_movement(page: Page, roster: Roster, top: int) -> None:
     if (es := one["ES"]).isnull().all():
         return
     direction = _steepest(one) if "direction" in es.dims else ""
+    direction = direction or (str(one["direction"].item()) if "position" in es.dims else "")
     caption = f"Risk of {roster.name(i)} if the covariates stood elsewhere."
     if asked and (ax := page.lead_axes(caption)):
         draw = partial(risk_curve, direction=direction) if direction else surface
@@ -177,7 +178,7 @@ def _tell_movement(page: Page, roster: Roster, top: int) -> None:
         return
     along = "across the grid"
     if real and direction:
-        es = es.sel(direction=direction)
+        es = es.sel(direction=direction) if "direction" in es.dims else es
         trait = effects.trait_of(one) if direction == "trait" else ""
         along = f"most with {trait}" if trait else f"most along {name_of(direction)}"
     low, high = amount(float(es.min()), es), amount(float(es.max()), es)

@@ -10,7 +10,7 @@ import xarray as xr
 from fdes._report.numbers import between
 from fdes._report.page.layout import Cell, Page, Section
 from fdes._report.risk import band_of
-from fdes._report.selection import Roster
+from fdes._report.selection import Roster, time_dim
 from fdes._report.tails import is_of_claims
 from fdes._report.words import amount, change, confidence, name_of, period_of, rounded, units_of
 from fdes._status import EXPLANATIONS, FIRST_FLAG, Status, is_failure
@@ -82,19 +82,22 @@ def _list_risk(section: Section, roster: Roster, suffix: str, order: Array) -> N
     section.table([*header, "Data end", "Note"], rows, caption, of_series=len(roster) > 1)
 
 
+def _latest_forecast(one: xr.Dataset, name: str) -> float:
+    """The forecast for a series' last period; NaN if the record was cut off before that."""
+    values, times = one[name].values.ravel(), one[time_dim(one)].values.ravel()
+    if "as_of" in one and times.dtype.kind == "M":
+        values = values[times == one["as_of"].values]
+    return float(values[-1]) if len(values) else np.nan
+
+
 def _lead_with(page: Page, roster: Roster, i: int, suffix: str, when: str) -> None:
     """Make series `i` the first screen's subject, with its VaR and ES at the first level."""
     one, page.subject = first_level(roster.one(i)), roster.name(i)
     level, span = confidence(levels_of(one)[0]), re.sub("^(in|on|over) the ", "", when)
     for name in ("VaR", "ES"):
         value, details = float(one[name + suffix]), []
-        if suffix and "loss" in one and len(past := one[name].values.ravel()):
-            before = past[~np.isnan(past)][-1:].sum()
-            details += (
-                [f"{moved} from the {period_of(one)} before"]
-                if (moved := change(value, before))
-                else []
-            )
+        if suffix and "loss" in one and (moved := change(value, _latest_forecast(one, name))):
+            details.append(f"{moved} from the {period_of(one)} before")
         if (band := band_of(one, name + suffix)) and not np.isnan(low := float(band[0])):
             ends = f"{rounded(low)} to {amount(float(band[1]), one['ES'])}"
             details.append(f"{band[2].replace('confidence ', '')}: {ends}")
