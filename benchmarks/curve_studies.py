@@ -102,5 +102,5 @@ if __name__ == "__main__":
     print_table("Real covariates", header, real_covariates(folder))
     print_table("Short series", ["Pooled", "Change in FZ0"], pooled_implied_volatility(folder))
     print_table("Planted effects", ["Effect", "Change in FZ0"], planted_covariates())
-    header = ["Curve", "Some point passes its VaR", "Passes the envelope", "FZ0 from neighbours"]
+    header = ["Curve", "Some point exceeds its VaR", "Exceeds the envelope", "FZ0 from neighbours"]
     print_table("Curves as the response, at 5%", header, responses(folder))
