@@ -86,25 +86,17 @@ def contributions(folder, step=0.01):
     for exchange in EXCHANGES:
         closes = complete_bars(folder, exchange)["close"].to_pandas()
         gaps, excesses = [], []
-        for values in list(random_books(closes.columns))[::2]:
+        for values in random_books(closes.columns):
             prices = closes[values.index][: rng.integers(1000, len(closes))]
             book = fdes.portfolio(prices, values, record=False).squeeze("alpha")
             shares = (book.ES_contribution / book.ES).to_series()
-            for name in shares.abs().nlargest(2).index:
+            for name in shares.abs().nlargest(3).index:
                 more = values.where(values.index != name, (1 + step) * values)
                 es = fdes.portfolio(prices, more, record=False).ES.item()
                 gaps.append(100 * abs((es / book.ES.item() - 1) / step - shares[name]))
             excesses.append((book.ES_contribution / book.ES_standalone).max().item())
-        rows.append(
-            [
-                exchange,
-                np.median(gaps),
-                np.max(gaps),
-                f"{np.mean(np.less(gaps, 5)):.0%}",
-                max(excesses),
-            ]
-        )
-    header = ["Stocks", "Median gap (points)", "Largest", "Within 5", "Most over ES alone"]
+        rows.append([exchange, np.median(gaps), np.max(gaps), max(excesses)])
+    header = ["Stocks", "Median gap (points)", "Largest gap", "Largest contribution / ES alone"]
     print_table("Contributions against a change of 1%", header, rows)
 
 

@@ -19,7 +19,8 @@ from fdes._types import Array
 _SMALL_CHANGE = 0.02  # Of a position, or less where the position alone is riskier than the book.
 _LARGE = 0.12  # A position is large if its ES alone is this share of the book's.
 _MOST_CHANGED, _MOST_TERMS_REFITTED = 24, 6000  # Each change fits the model twice.
-_JUMP = 0.12  # Slopes up and down that differ by this share of ES show that there is no slope.
+# By how much of ES the slopes up and down usually differ, and by how much where ES jumps.
+_USUAL_KINK, _JUMP = 0.03, 0.5
 _MOST_OVER_ALONE = 1.25  # A slope further beyond the position's ES alone is the model's noise.
 # A model that is further from the scenarios than this sees other correlations, which do not change
 # the risk of a part, unless the book explains nearly all of that part's variance.
@@ -94,18 +95,20 @@ class Attribution:
         return np.diag([expected_shortfall(sums, self.alpha) for sums in stretched])
 
     def _slope(self, terms: Array, alone: Array, guess: Array) -> Array:
-        """The model's change in ES for a unit more of these terms, which the scenarios `guess`.
+        """How the model's change in ES for a unit more of these terms differs from the scenarios'
+        `guess`, and below that how much its slopes up and down differ, as a share of ES.
 
-        It is NaN where a choice inside the model switches, or a fit fails.
+        The first is NaN where a choice inside the model switches, or a fit fails.
         """
         step = _SMALL_CHANGE * min(1.0, np.abs(self.es / alone).min())
         up, down = (
             (self.es_of(self.book.times(1 + change * terms)) - self.es) / change
             for change in (step, -step)
         )
-        smooth = np.abs(up - down) <= _JUMP * np.maximum(self.es, alone)
+        kink = np.abs(up - down) / np.maximum(np.abs(self.es), alone)
         most = _MOST_OVER_ALONE * np.fmax(alone, np.abs(guess))
-        return np.where(smooth, (up + down) / 2, np.nan).clip(-most, most)
+        slope = np.where(kink <= _JUMP, (up + down) / 2, np.nan).clip(-most, most)
+        return np.array([slope - guess, kink])
 
     def weights(self, owners: Array, alone: Array) -> Array:
         """The (alpha, scenario) weights that give contributions.
@@ -123,15 +126,15 @@ class Attribution:
             return weights
         losses = np.array([self.book.take(owners == i).loss(self.scenarios) for i in large])
         guesses = zip(large, losses @ weights.T, strict=True)
-        gaps = [self._slope(owners == i, alone[i], guess) - guess for i, guess in guesses]
+        slopes = np.array([self._slope(owners == i, alone[i], guess) for i, guess in guesses])
         # Moving the weights along what the book does not explain leaves the book's ES as it is.
         residuals = np.array([x - x.mean() - self._beta(x) * self._centred for x in losses])
-        cross = residuals @ residuals.T + np.diag(
-            _RIDGE * losses.var(axis=1) * losses.shape[1] + 1e-300
-        )
-        for level, gap in zip(weights, np.transpose(gaps), strict=True):
+        for level, (gap, kink) in zip(weights, slopes.T, strict=True):
             known = ~np.isnan(gap)
-            level += np.linalg.solve(cross[np.ix_(known, known)], gap[known]) @ residuals[known]
+            # Where the slopes do not add up to ES, the least certain ones give way.
+            ridge = _RIDGE * losses.var(axis=1) * losses.shape[1] * (1 + (kink / _USUAL_KINK) ** 2)
+            cross = residuals[known] @ residuals[known].T + np.diag(ridge[known] + 1e-300)
+            level += np.linalg.solve(cross, gap[known]) @ residuals[known]
         return weights
 
     def by_term(self, owners: Array, count: int) -> tuple[Array, Array]:

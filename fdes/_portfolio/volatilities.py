@@ -36,6 +36,7 @@ from fdes._types import Array
 
 CORRUPT = 100.0  # In scales. Such a move is no part of a mean, which it alone would decide.
 _SERIES_AT_ONCE = 200
+_FEWEST_TO_DENY_CLUSTERING = 500  # A shorter sample may just have been calm throughout.
 FIRST_FIT = 125  # In days. A volatility is fitted again whenever its sample has doubled.
 # Over ten periods or more, the log scale goes this share of the way to its recent average.
 _REVERSION, _RECENT_HALF_LIFE = 0.25, 30
@@ -163,7 +164,9 @@ def _scales_of_series(volatility: Volatility, series: Series, task: Task, first_
             found = volatility._scales(params | {"mean_loss": mean}, known, task).period
         except Failure:
             continue
-        scales[0, first:end], scales[1, first:end] = found[first:], params.get("clustering", 1)
+        scales[0, first:end] = found[first:]
+        if origin >= _FEWEST_TO_DENY_CLUSTERING:
+            scales[1, first:end] = params.get("clustering", 1)
     return scales
 
 
