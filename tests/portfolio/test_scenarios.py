@@ -90,8 +90,8 @@ def test_a_holding_that_turns_risky_takes_its_share():
 )
 def test_a_contribution_is_what_a_small_change_shows(model):
     book = quick(PRICES, model=model).squeeze("alpha")
-    more = quick(PRICES, trade={"A": 0.02 * BOOK["A"]}, model=model).ES_after.item()
-    slope = (more - book.ES.item()) / 0.02
+    less, more = (quick(PRICES, BOOK | {"A": k * BOOK["A"]}, model).ES.item() for k in (0.99, 1.01))
+    slope = (more - less) / 0.02
     assert book.ES_contribution[0].item() == pytest.approx(slope, abs=0.05 * book.ES.item())
     assert book.ES_contribution.sum().item() == pytest.approx(book.ES.item(), rel=1e-12)
     assert (book.ES_contribution <= book.ES_standalone).all()
