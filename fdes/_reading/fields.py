@@ -135,7 +135,7 @@ def _or_settlement(best: int, group: Group, profiles: Profiles) -> int:
 def split_factors(
     table: Table, used: list[int], profiles: Profiles, request: Request
 ) -> dict[int, Array]:
-    """What adjusts each series that has a column of cumulative factors, by its place in `used`."""
+    """What adjusts each series that has a column of split factors, by its place in `used`."""
     found = {}
     said = headings(table.names) if len(used) < len(table.names) - 1 else []
     columns = {
@@ -155,12 +155,16 @@ def split_factors(
             .groupby(series)
             .bfill()
         )
+        # Some vendors' factor is 1 but on the day of a split.
+        if daily := bool((own.groupby(series).shift()[own != 1] == 1).all()):
+            own = own.groupby(series).cumprod()
+            own /= own.groupby(series).transform("last")
         with np.errstate(all="ignore"):
             moves, jumps = (
                 np.diff(np.log(x))[profiles.follows] for x in (price[profiles.order], own)
             )
         # At a split, the right power leaves the smallest move. Prices may be adjusted already.
-        split, usual = np.abs(jumps) > _SPLIT, FACTORS[_phrase(said[column])]
+        split, usual = np.abs(jumps) > (0 if daily else _SPLIT), FACTORS[_phrase(said[column])]
         power = min((usual, -usual, 0), key=lambda p: np.nansum(np.abs(moves + p * jumps)[split]))
         if power and (np.abs(jumps) > 0).any():
             # A factor that multiplies grows from the first day; keep the last price as quoted.

@@ -71,19 +71,20 @@ _FIELDS = {
         成交股數, 거래량""",
     Field.COUNT: """umsatz, turnover, qty, quantity, trades, no of trades, number of trades, ticks,
         tick count, count, transactions, totneg, voltot, open interest, openint, shrout,
-        shares outstanding, 成交额""",
+        shares outstanding, traded contracts, 成交额""",
     Field.OTHER: """prev close, previous close, pre close, vortag, size, dividends, dividend, retx,
         stock splits, splits, capital gains, change, chg, var, variation, variacion, veranderung,
         spread, vwap, premed, avg price, average price, bid, ask, market cap, p e""",
 }
 SETTLEMENTS = _phrases(
     """settle, settlement, settlement price, settle price, px settle, settle pr, sett, sett price,
-    settl price, sttlm pric, abrechnungspreis, 结算价, 清算値"""
+    settl price, settlem price, sttlm pric, abrechnungspreis, 结算价, 清算値"""
 )
 # The power of its factor that adjusts a price for splits, unless the values show otherwise.
 FACTORS = {
     **dict.fromkeys(_phrases("ajexdi, ajexm, ajex, cfacpr, dlycumfacpr, dly cum fac pr"), -1),
-    **dict.fromkeys(_phrases("mthcumfacpr, mth cum fac pr, split factor"), -1),
+    **dict.fromkeys(_phrases("mthcumfacpr, mth cum fac pr, split factor, split ratio"), -1),
+    **dict.fromkeys(_phrases("split coefficient, dlyfacprc, dly fac prc"), -1),
     **dict.fromkeys(_phrases("adj factor, adjfactor, adjustment factor, cum adj factor"), 1),
     **dict.fromkeys(_phrases("cumulative adjustment factor, price adjustment factor, 复权因子"), 1),
 }
@@ -278,7 +279,7 @@ ROLES = {
     r"(ue)?)|acquisition|einstand\w*|kauf(wert|kurs|preis)|revient|achat|aankoop\w*|carico",
     "other": r"gain|loss|pnl|p l|profit|result|change|chg|chng|return|yield|prev\w*|prior|target|"
     r"benchmark|active|limit|outstanding|gross|date|risk|market cap\w*|dividends?|commissions?|"
-    r"fees?|strike|(un)?reali[sz]ed|accrued|coupon",
+    r"fees?|strike|(un)?reali[sz]ed|accrued|coupon|beginning|starting",
     "weight": rf"weight(s|ing)?|wgt|wt|alloc\w*|gewicht\w*|poids|peso|{_OF_THE_BOOK}|pct|"
     r"percent\w*",
     "price": r"prices?|px|per|unit value|ltp|\w*kurs|\w*koers|preis|cours|prix|precio|prezzo|"
@@ -286,7 +287,7 @@ ROLES = {
     "quantity": r"shares|quantity|qty|units|contracts|ssh ?prnamt|stuck\w*|stueck\w*|anzahl|menge|"
     r"shrs|aantal|antall?|quantite|quantita|quantidade|cantidad|ilosc",
     "notional": r"notional",
-    "market value": r"mv|(market|mkt|current|cur|present|net) ?(value|val|exposure)|marktwert|"
+    "market value": r"n?mv|(market|mkt|current|cur|present|net) ?(value|val|exposure)|marktwert|"
     r"kurswert|marktwaarde|marknadsvarde",
     "invested": r"invested|investment (value|amount)",
     "value": f"{_VALUE}|exposure",
@@ -328,20 +329,25 @@ ACTIVITY = (
     r"top (\d+|ten)|tax lots|^lots$|lot details?"
 )
 HOLDINGS = r"positions|holdings|portfolio|bestand"
+BESIDE_A_CURRENCY = rf"{HOLDINGS}|{ACCOUNTS}|in|currency|stocks|equities|securities|\d+"
 CASH = (
     r"cash|kasse|bargeld|barbestand|liquiditat|liquidites|liquidita|liquidez|especes|efectivo|"
     r"contanten|guthaben|(verrechnungs|geld)konto|deposits?|receivables?|payables?|accru(als?|ed)|"
     r"collateral|margin|pending|unsettled|fcash|other (net )?(assets|liabilities)|"
-    r"net (current|other) assets"
+    r"net (current|other) assets|treps"
 )
-CASH_TICKER = r"[A-Z]{3}XX\**"  # Nasdaq keeps this ending for money-market funds.
+CASH_TICKER = r"[A-Z]{3}XX\**|CORE\*\*"  # Nasdaq keeps XX for money-market funds.
 CASH_FUND = r"money (market|mkt|fund)|mmkt|mmf|sweep|geldmarkt\w*|(liquidity|cash) fund|fdic"
 BESIDE_CASH = (
     r"and|or|in|at|on|of|less|balances?|equivalents?|investments?|activity|account|bank|total|net|"
     r"available|free|settled|uninvested|core|position|trades?|transactions?|settlements?|funds?|"
     r"other|foreign|currency|credit|debit|dividends?|interest|margins|liabilities|hand|amounts?"
 )
-FUTURE = r"^((index|equity|commodity|bond|currency) )?(futures?|fut)( contracts?| positions)?$"
+FUTURE = (
+    r"^((index|equity|commodity|bond|currency) )?(futures?|fut)( contracts?| positions)?$|"
+    rf"(futures?|futr?|e ?mini) (\w+ )*({'|'.join(x[:3] for x in _MONTH_NAMES)}) ?\d\d(\d\d)?$"
+)
+CONTRACTS = r"contracts|lots"
 OPTION = r"^((put|call)( option)?|options?|opt|fop|equity and index options)$"
 OPTION_NAME = r"(?i)\b(call|put)\b|\d{6}[CP]\d|\d [CP]$"  # As typed, not in plain words.
 FREE_GROUPS = _phrases("group, desk, book, strategy")  # A desk called Options may hold shares.

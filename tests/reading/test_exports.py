@@ -61,6 +61,8 @@ def test_prices(name):
         ("prccd", "ajexdi", np.where(BEFORE, 0.1, 1), np.where(BEFORE, 0.1, 1)),
         ("close", "adj_factor", np.where(BEFORE, 2, 1), np.where(BEFORE, 3, 6)),
         ("Close", "Adjustment Factor", np.where(BEFORE, 2, 1), np.where(BEFORE, 2, 1)),
+        ("close", "splitFactor", np.where(BEFORE, 2, 1), 1 + np.diff(~BEFORE, prepend=False)),
+        ("Close", "Split Ratio", 1, 1 + np.diff(~BEFORE, prepend=False)),  # Adjusted already.
         ("Close", "ajexdi", 1, np.where(BEFORE, 2, 1)),  # Adjusted already.
     ],
 )

@@ -264,6 +264,40 @@ SHAPES = {
         "Joint // Symbol,Qty // ALDR,60 //  // IRA // Symbol,Qty,Note // ALDR,40, // BIRC,200,x",
         TWO,
     ),
+    "thousands omitted": ("Investments (000s omitted) // Ticker,Value // ALDR,5 // BIRC,24", TWO),
+    "thousands in German": ("Depot in Tsd. EUR // Ticker;Wert // ALDR;5,0 // BIRC;24,0", TWO),
+    "summaries above their accounts": (
+        "Symbol,Account,Qty // ALDR,,100 // ALDR,IRA,60 // ALDR,Joint,40 // BIRC,IRA,200",
+        TWO,
+    ),
+    "lots by their terms": ("Symbol,Term,Qty // BIRC,,200 // BIRC,Long,200 // ALDR,,100", TWO),
+    "sectors with their sums": (
+        "Ticker,Shares,Value // Portfolio,,29000 // Energy,,5000 // ALDR US,100,5000 // "
+        "Banks,,24000 // BIRC US,200,24000",
+        TWO,
+    ),
+    "figures under the table": (
+        "Stück;Name;WKN;Wert // 100;Erle;ALDR;5.000,00 //  // Kaufwert;EUR;4.000,00",
+        {"ALDR": 5000},
+    ),
+    "a short marked on its quantity": (
+        "Symbol,Quantity,Value // ALDR,100,5000 // CEDR,100 S,2500",
+        {"ALDR": 5000, "CEDR": -2500},
+    ),
+    "contracts long and short": (
+        "Symbol,Long,Short,Contract Size // IXM4,2,,50 // OLQ4,,3,1000",
+        {"IXM4": 500_000, "OLQ4": -225_000},
+    ),
+    "contracts of no size": ("Symbol,Contracts // IXM4,2", {"IXM4": 10_000}, "Multiplier"),
+    "a future that only its name shows": (
+        "Ticker,Text,Market Value // ALDR,Future plc,5000 // IXM4,S&P500 EMINI FUT JUN24,120",
+        {"ALDR": 5000, "IXM4": 120},
+        "contract of 'IXM4',",
+    ),
+    "two ends of a period": (
+        "Symbol,Beginning Value,Ending Value // ALDR,4800,5000 // BIRC,23000,24000",
+        TWO,
+    ),
     "an old value": (
         "Symbol,Shares,Value // ALDR,125,5000 // BIRC,200,24000",
         TWO,
@@ -302,6 +336,8 @@ def test_other_shapes(shape):
         ("Symbol,Qty,Price,Value,Type // ALDR,100,50,5000,Margin // XYZ,9,7,63,Cash", "for 'XYZ'"),
         ("Symbol,Value,Type // ALDR,5000,Cash // XYZ,63,Cash", "no prices for 'XYZ'"),
         ("Symbol,Name,Value // ALDR,Alder,5000 // CCV,Cash Converters,70", "no prices for 'CCV'"),
+        ("Symbol,Qty,Value // XYZ,,5000 // ALDR,100,5000", "no prices for 'XYZ'"),
+        ("Joint, , // Code,Units held,Value // XYZ,1,5", "It has .*'Units held'"),
         ("Symbol,Value // ALDR,5000 // COP,700", "no prices for 'COP'"),
         ("Symbol,Value,Duration // ALDR,5000,0 // XYZ,700,0", "no prices for 'XYZ'"),
         ("Name;Symbol;Wert;Währung // Lärche;;1000;EUR // Erle;ALDR;5000;EUR", "line 2 .*Lärche"),
@@ -330,6 +366,8 @@ def test_the_advice_of_a_refusal_settles_it():
 def test_local_values_keep_their_currencies():
     local = PRICES.assign(BIRC=PRICES["BIRC"] * 160)
     text = "Symbol,Currency,Qty,Value // ALDR,USD,100,5000 // BIRC,JPY,200,3840000"
+    assert read(text, local)[0]["currency"].tolist() == ["USD", "JPY"]
+    text = "Symbol,Value // USD holdings // ALDR,5000 // JPY holdings // BIRC,3840000"
     assert read(text, local)[0]["currency"].tolist() == ["USD", "JPY"]
     table, said = read(EXPORTS / "local_currency.csv", local)
     assert table["value"][3] == 24000 and table["price_currency"][3] == "JPY" and not said

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdes._errors import InputError, check_choice
 from fdes._reading import lexicon
-from fdes._reading.headings import SIZE_ROLES, heading, says
+from fdes._reading.headings import SIZE_ROLES, heading, says, without
 from fdes._reading.positions.sheet import Found, Grid, name_headings
 from fdes._reading.profile import Column, columns_of_list, each, is_blank
 from fdes._reading.request import Request, listing, option, quoted
@@ -122,7 +122,7 @@ class Sheet:
 
     @cached_property
     def currencies(self) -> Array:
-        """Each line's own: from the most varied column of codes, or the marks on its amounts."""
+        """Each line's own: from the most varied column of codes or marks, or from its title."""
 
         def holds_codes(column: Column) -> bool:
             codes = (lexicon.CURRENCY_SIGNS.get(x, x) for x in column.texts if not is_blank(x))
@@ -134,9 +134,15 @@ class Sheet:
             spelled = lexicon.CURRENCY_NAMES.get(lexicon.plain(cell), cell.upper())
             return "" if is_blank(cell) else heading(cell).currency or spelled
 
+        def of_title(text: str) -> str:
+            said = heading(text)
+            return "" if without(lexicon.BESIDE_A_CURRENCY, said.words) else said.currency
+
         found = [each(code, its.cells, object) for its in self.others if holds_codes(its)]
         marked = (its for its in self.columns if its.heading.role in (*SIZE_ROLES, "price", ""))
         found += [its.marks for its in marked if len(set(its.marks) - {"", "%"}) > 1]
+        if not found and len(set(titled := each(of_title, self.sections, object)) - {""}) > 1:
+            found = [titled]
         codes = max(found, key=lambda own: len(set(own) - {""}), default=self.texts(""))
         return np.where((codes == "$") & (len(set(codes) - {""}) > 1), "USD", codes)
 

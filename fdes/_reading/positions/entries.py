@@ -24,7 +24,8 @@ from fdes._reading.times import read_column
 from fdes._types import Array
 
 _SCALE_IN_A_TITLE = re.compile(
-    r"(?i)\bin (\S{1,3} ?)?(thousands|millions|billions|lakhs|crores|['’]?000s?)\b"
+    r"(?i)\bin (\S{1,3} ?)?(thousands|millions|billions|lakhs|lacs|crores|['’]?000s?)\b"
+    r"|\b[ie]n (tsd|tausend|mio|mrd|milli(ers|ons|onen)|[tkm]eur|tchf)\b|\b000['’]?s omitted"
     rf"|(?<![a-z]){CURRENCY} ?['’]?(1?000s?|k|mn?|mm|mio|bn|thousands|[mb]illions)\b(?![&/-])"
 )
 _DATE_IN_A_TITLE = r"(\d+[-./]\w+[-./]\d+|\d\d?\.? \w{3,9} \d{4}|\w{3,9}\.? \d\d?,? \d{4})"
@@ -155,7 +156,8 @@ def entries(
     sizes = choose_sizes(sample, whole, _last_prices(prices, sample.labels), form)
     whole = replace(whole, sizes=sizes, forced=form.size_column is not None)
     rows = sort_rows(whole, request)
-    sheet = replace(whole, sections=rows.sections).take(rows.held)
+    whole = replace(whole, sections=rows.sections)
+    sheet = whole.take(rows.held)
     dated = prices is not None and prices.index.dtype.kind == "M"
     today = prices.index[-1] if prices is not None and dated else pd.Timestamp.today()
     table = instruments(sheet, names, today, request)

@@ -231,6 +231,15 @@ def _futures(its: Lines) -> None:
             f"{quoted(its.names[i])} on line {its.sheet.lines[i]} has no value that shows its "
             "risk, as is usual for a future; add a column Notional, or Quantity and Multiplier"
         )
+    counted = its.sheet.kind == "quantity" and says(lexicon.CONTRACTS, its.sheet.size.heading.text)
+    sure = its.sheet.is_plain or says(lexicon.NOTIONAL, its.sheet.size.heading.text)
+    unchecked = its.future & np.isnan(its.quantity) & ~stated & (not sure)
+    doubtful = (unchecked & free) | (counted & its.linear & np.isnan(its.multiplier))
+    its.warn(
+        doubtful,
+        f"nothing shows the size of a contract of {its.named(doubtful)}, so the risk may be far "
+        "too small. For a future, add a column Notional, or Quantity and Multiplier.",
+    )
 
 
 def _hundredths(its: Lines) -> None:

@@ -12,6 +12,7 @@ from fdes._reading import lexicon
 from fdes._reading.cells import DIGIT_DATE, is_date
 from fdes._reading.headings import heading, says
 from fdes._reading.positions.columns import SUMS, Sheet, agree
+from fdes._reading.positions.instruments import is_cash
 from fdes._reading.positions.sheet import is_total
 from fdes._reading.profile import each, is_amount, is_blank
 from fdes._reading.request import Request, counted, quoted
@@ -65,6 +66,11 @@ def _lots(sheet: Sheet, request: Request) -> Array:
         dated = r"\d" if its.heading.role == "lot" else DIGIT_DATE
         marked = each(lambda cell: is_date(cell) or re.search(dated, cell), its.cells)  # noqa: B023
         detail |= marked & ~summary & (not marked[sheet.labels != ""].all())
+    # Or it has an account or a term. In merged cells, by contrast, the first line has one.
+    terms = (its.cells for its in sheet.others if says("^term$|holding period", its.heading.text))
+    for cells in [] if detail[sheet.labels != ""].any() else [*sheet.accounts, *terms]:
+        marked = ~each(is_blank, cells)
+        detail |= marked & ~marked[(sheet.labels != "").argmax()]
     detail &= (
         np.isfinite(sheet.numbers(sheet.kind)) | np.isfinite(sheet.numbers("quantity")) | called
     )
@@ -88,6 +94,18 @@ def _lots(sheet: Sheet, request: Request) -> Array:
     return lots
 
 
+def _heads_its_parts(sheet: Sheet, line: int) -> bool:
+    """Whether a line without a quantity, such as a sector's, is the sum of those under it."""
+    quantity, values = sheet.numbers("quantity")[line:], sheet.numbers("value")[line:]
+    if sheet.is_plain or np.isfinite(quantity[0]) or is_blank(name := sheet.names[line]):
+        return False
+    if name.isupper() or any(map(is_cash, sheet.row(line))):  # A ticker needs its prices.
+        return False
+    counted = np.isfinite(quantity[1:])
+    parts = (values[1:][rows] for rows in (np.logical_and.accumulate(counted), counted))
+    return any(len(own) and np.isclose(values[0], own.sum(), SUMS / 10) for own in parts)
+
+
 def sort_rows(sheet: Sheet, request: Request) -> Rows:
     count = len(sheet.lines)
     held, totals = ~_lots(sheet, request), np.zeros(count, bool)
@@ -107,11 +125,18 @@ def sort_rows(sheet: Sheet, request: Request) -> Rows:
             cells if is_blank(name) else [name, *(x for x in cells if says("^(sub ?)?total$", x))]
         )
         totals[i] = any(map(is_total, texts)) or (is_blank(name) and amounts == len(cells))
+        totals[i] |= (
+            is_amount(name) and not name.isdigit() and amounts == 1
+        )  # As in "Cost;EUR;1,5".
         held[i] = (
             not totals[i] and len(sheet.row(i)) > 1 and bool(sized or amounts > is_amount(name))
         )
         if sheet.row(i) == list(filter(None, sheet.header)):
             held[i] = False
+        elif held[i] and _heads_its_parts(sheet, i):
+            held[i], sections[i:] = False, name
+            sides[i:] = heading(name).side or sides[i]
+            request.note("left out the lines that sum up those under them")
         elif not (totals[i] or held[i]):
             sections[i:] = text = " ".join(cells)
             if side := heading(text).side:

@@ -45,7 +45,7 @@ class Names:
         # A spreadsheet drops the zeros before a code, and vendors write BRK.B, BRK-B or BRK/B.
         name = unicodedata.normalize("NFKC", from_spreadsheet_text(name))
         name = " ".join(name.casefold().split()).removesuffix(":")
-        name = name.removesuffix(" us equity")  # Elsewhere, the same letters are another company.
+        name = re.sub(" us( equity)?$", "", name)  # Elsewhere, the letters are another company.
         return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[-/]| (?=[a-c]$)", ".", name))
 
     def find(self, name: str) -> str:
@@ -138,7 +138,7 @@ def _from_text(data: bytes, names: Names | None, request: Request) -> Grid:
     check_length(text.count("\n"))
     marks = request.separator or [mark for mark in ",\t;| " if mark in text] or ","
     tried = [_upright(_split(text[: 2**20], mark, _TRIED), names, mark) for mark in marks]
-    best = max(tried, key=lambda grid: grid.count().max() or len(_understood(grid.cells[0])) / 99)
+    best = max(tried, key=lambda x: x.count().max() or any(map(_is_header, x.cells[:30])) / 2)
     whole = len(text) <= 2**20 and text.count("\n") < _TRIED
     return best if whole else _upright(_split(text, best.separator), names, best.separator)
 

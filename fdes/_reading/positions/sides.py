@@ -1,5 +1,7 @@
 """Which positions are short, where their sizes have no sign."""
 
+import re
+
 import numpy as np
 
 from fdes._errors import InputError
@@ -9,6 +11,8 @@ from fdes._reading.positions.columns import Sheet
 from fdes._reading.profile import Column, each
 from fdes._reading.request import Request, quoted
 from fdes._types import Array
+
+_SHORT_COUNT = re.compile(r"(?i)\d ?s(hort)?$")  # As in "100 S".
 
 
 def _mark(cell: str) -> str:
@@ -57,10 +61,11 @@ def _hints(sheet: Sheet, place: int) -> Array | bool:
     column = sheet.columns[place]
     if column is sheet.size:
         return column.heading.side < 0
+    counts = column.heading.role == "quantity" and column.says(_SHORT_COUNT.search)
     if place in sheet.sizes.values() or says(lexicon.SIGNED_SIZE, column.heading.text):
-        return column.values < 0
+        return counts | (column.values < 0)
     usable = place != sheet.name and not says(lexicon.NO_SIDE, column.heading.text)
-    return usable and column.says(lambda cell: "short" in cell.casefold() and _side(cell) < 0)
+    return counts | (usable and column.says(lambda x: "short" in x.casefold() and _side(x) < 0))
 
 
 def find_shorts(

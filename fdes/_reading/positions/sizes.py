@@ -182,6 +182,8 @@ def _kind(sheet: Sheet, place: int, found: dict[str, list[int]], form: Form) -> 
     named = next((kind for kind, own in found.items() if place in own), _rank(column.heading)[0])
     if text.lower() == "amount" and sheet.first("price") and not found["quantity"]:
         named = ""  # Beside a price, an amount is as often a number of shares.
+    if not named and sheet.first("multiplier"):
+        named = "quantity"
     sizes = column.values[np.isfinite(column.values)]
     if named != "value" and (np.abs(sizes) < 1).all() and abs(sizes.sum() - 1) < 1e-6:
         return "weight"
