@@ -268,8 +268,8 @@ ROLES = {
     "multiplier": r"^((contract|price) )?(multiplier|mult)$|^(contract size|point value)$",
     "rate": r"^fx$|^(fx|exchange|exch|conversion|currency) ?rate( ?to( ?base)?)?$|taux de change|"
     r"(devisen|wechsel|valuta)kurs|wisselkoers",
-    "currency": r"^(?!(value|amount) )(\w+ )?(currency|ccy|curr?|wahrung|devise|moneda|valuta)"
-    r"( primary| code)?$",
+    "currency": r"^(?!(value|amount) )(\w+ )?(currency|ccy|crncy|curr?|wahrung|devise|moneda|"
+    r"valuta)( primary| code)?$",
     "lot": r"(purchase|trade|open|buy|entry|acquisition) date|acquired|purchased|opened|kaufdatum|"
     r"^(tax )?lot( id| no| number| date)?$|^open$|^bought$",
     "date": r"^((as ?(of|at)|cob|positions?|holdings?|report(ing)?|business|valuation|snapshot|"
@@ -317,7 +317,10 @@ SIDES = {
     **dict.fromkeys(("short", "shorts", "sell", "sold", "verkauf", "leerverkauf", "vente"), -1),
 }
 SIDE_MARKS = {"l": 1, "b": 1, "s": -1, "+": 1, "-": -1, "1": 1, "+1": 1, "-1": -1}
-BESIDE_A_SIDE = r"book|side|equit(y|ies)|stocks?|securities|common|sales?|is|flag|\d+"
+BESIDE_A_SIDE = (
+    rf"book|side|equit(y|ies)|stocks?|securities|common|sales?|is|flag|\d+|{_OF_THE_BOOK}|"
+    r"not yet purchased"
+)
 # Under these headings long, short, buy and sell mean something else.
 NO_SIDE = r"rating|recommend\w*|consensus|analyst|signal|term|period|duration|maturity|horizon|view"
 YES, NO = _phrases("yes, y, true, 1, x, ja, oui"), _phrases("no, n, false, 0, nein, non")

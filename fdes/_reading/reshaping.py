@@ -61,7 +61,7 @@ def side_by_side(grid: Table, request: Request) -> list[tuple[str, Table]]:
     # Columns that stand before the first dates, such as a ticker, may stand before the others too.
     steps = set(np.diff(starts).tolist())
     lead = first if len(steps) == 1 and first < min(steps) >= width - starts[-1] + first else 0
-    if not lead:
+    if not lead or starts[-1] == width - 1:
         starts = [i for i, stop in pairwise([*starts, width]) if has_values(i + 1, stop)]
     if len(starts) < 2:
         return []

@@ -87,6 +87,12 @@ def test_a_settlement_serves_where_nothing_traded(idle):
     check(read(pd.DataFrame({"Close": CLOSE, "Settle": CLOSE + 0.1})), CLOSE)
 
 
+def test_a_last_column_of_dates_begins_no_second_table():
+    table = pd.DataFrame({"SYMBOL": "N", "EXPIRY_DT": "2030-07-25", "CLOSE": CLOSE, "CONTRACTS": 5})
+    table.assign(TIMESTAMP=CLOSE.index).to_csv("future.csv", index=False)
+    check(fdes.read("future.csv"), CLOSE)
+
+
 @pytest.mark.parametrize("start", ["1899-12-30", "1960-01-01", "1970-01-01"])
 @pytest.mark.parametrize(
     "days",

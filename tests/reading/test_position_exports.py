@@ -298,6 +298,18 @@ SHAPES = {
         "Symbol,Beginning Value,Ending Value // ALDR,4800,5000 // BIRC,23000,24000",
         TWO,
     ),
+    "a header of two rows": (
+        ",Cost,,Market, // Ticker,Price,Value,Price,Value // ALDR,49.5,4950,50,5000",
+        {"ALDR": 5000},
+    ),
+    "a side with its share of the fund": (
+        "Ticker,Value // Longs (200%) // ALDR,5000 // Short Positions (100% of NAV) // CEDR,2500",
+        {"ALDR": 5000, "CEDR": -2500},
+    ),
+    "a column of units": ("Ticker,Value,Unit // ALDR,5,USD 000 // BIRC,24,USD 000", TWO),
+    "a line of units": ("Units,Thousands //  // Ticker,Value // ALDR,5 // BIRC,24", TWO),
+    "local values alone": ("Ticker,Local Value // ALDR,5000 // BIRC,24000", TWO, "one currency"),
+    "a closed line": ("Symbol,Status,Qty // ALDR,Open,100 // BIRC,Closed,200", TWO, "ed: 'BIRC'"),
     "an old value": (
         "Symbol,Shares,Value // ALDR,125,5000 // BIRC,200,24000",
         TWO,

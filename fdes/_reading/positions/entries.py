@@ -12,7 +12,7 @@ from fdes._reading import lexicon
 from fdes._reading.cells import CURRENCY, is_date
 from fdes._reading.headings import heading, says
 from fdes._reading.positions.columns import SIZES, Form, Sheet
-from fdes._reading.positions.instruments import instruments
+from fdes._reading.positions.instruments import instruments, marks
 from fdes._reading.positions.reconcile import Lines, reconcile
 from fdes._reading.positions.rows import check_totals, sort_rows
 from fdes._reading.positions.sheet import Names
@@ -26,6 +26,7 @@ from fdes._types import Array
 _SCALE_IN_A_TITLE = re.compile(
     r"(?i)\bin (\S{1,3} ?)?(thousands|millions|billions|lakhs|lacs|crores|['’]?000s?)\b"
     r"|\b[ie]n (tsd|tausend|mio|mrd|milli(ers|ons|onen)|[tkm]eur|tchf)\b|\b000['’]?s omitted"
+    r"|\b(units?|scale):? (thousands|millions)\b"
     rf"|(?<![a-z]){CURRENCY} ?['’]?(1?000s?|k|mn?|mm|mio|bn|thousands|[mb]illions)\b(?![&/-])"
 )
 _DATE_IN_A_TITLE = r"(\d+[-./]\w+[-./]\d+|\d\d?\.? \w{3,9} \d{4}|\w{3,9}\.? \d\d?,? \d{4})"
@@ -169,6 +170,8 @@ def entries(
     request.note(f"{kind} from {quoted(said.text)}" if said.text else f"the sizes are {kind}")
     check_totals(whole, rows, short & (signed > 0), request)
     _warn_of_second_list(sheet, names, side, request)
+    if (closed := risky & marks(sheet, "^closed$").astype(bool)).any():
+        request.caution(f"these are marked as closed, yet counted: {listing(sheet.names[closed])}")
     group = _group_column(sheet, form, side)
     groups = np.full(len(table), None) if group is None else group.cells
     dates = _dates(sheet, [table["name"].to_numpy(), groups, *sheet.accounts], request)
@@ -176,7 +179,12 @@ def entries(
 
     scale = 1.0 if kind == "weights" else said.scale
     if scale == 1 and kind == "values":
-        scale = _scale_in_title(" ".join([above, *rows.titles]))
+        units = (
+            x for x in sheet.others if len(x.texts) == 1 and says("unit|scale", x.heading.text)
+        )
+        scale = _scale_in_title(
+            " ".join([above, *rows.titles, *(f"in {min(x.texts)}" for x in units)])
+        )
     if scale > 1:
         request.note(f"in units of {scale:,.0f}")
     lines = Lines(sheet, table, _last_prices(prices, sheet.labels, dates), scale, request)

@@ -61,15 +61,15 @@ def _cash(sheet: Sheet, risky: Array, request: Request) -> Array:
     return cash
 
 
-def _marks(sheet: Sheet, pattern: str) -> Array:
+def marks(sheet: Sheet, pattern: str) -> Array:
     """On each line, the cell or the title that is a word such as "Put". A group's name is free."""
     texts = [
         its.cells
         for its in sheet.others
         if not its.is_numeric and its.heading.words not in lexicon.FREE_GROUPS
     ]
-    marks = np.column_stack([*texts, sheet.sections])
-    return np.where(each(lambda cell: says(pattern, cell), marks), marks, "").max(axis=1)
+    cells = np.column_stack([*texts, sheet.sections])
+    return np.where(each(lambda cell: says(pattern, cell), cells), cells, "").max(axis=1)
 
 
 def _years(sheet: Sheet, today: pd.Timestamp) -> Array:
@@ -101,7 +101,7 @@ def instruments(sheet: Sheet, names: Names, today: pd.Timestamp, request: Reques
     """The name and the terms of each line. An export may give a share a delta or a duration."""
     own = each(names.find, sheet.names, object)
     priced, by_underlying = sheet.labels.astype(bool), sheet.labels != own
-    future, mark = _marks(sheet, lexicon.FUTURE).astype(bool), _marks(sheet, lexicon.OPTION)
+    future, mark = marks(sheet, lexicon.FUTURE).astype(bool), marks(sheet, lexicon.OPTION)
     strikes = [its.values > 0 for its in sheet.others if says("strike", its.heading.text)]
     spelled = by_underlying & each(lambda name: re.search(lexicon.OPTION_NAME, name), sheet.names)
     option = np.any([mark.astype(bool), spelled, *strikes], axis=0)

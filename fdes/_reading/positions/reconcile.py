@@ -325,8 +325,13 @@ def _weights(its: Lines) -> None:
 
 
 def _heading(its: Lines) -> None:
-    """A heading with a part that is not understood, and no numbers to vouch for its column."""
+    """A heading that hides a currency, or has an unknown part that no numbers vouch for."""
     said = its.sheet.size.heading
+    if says(lexicon.LOCAL, said.text) and not (its.codes or its.base):
+        its.request.caution(
+            f"{quoted(said.text)} is added up as one currency; if it has several, add a column "
+            "Currency"
+        )
     if said.role and said.unknown and not (its.fits(its.marked, _DRIFT) | its.fits(its.own)).any():
         its.request.caution(
             f"{quoted(said.unknown)} in the heading {quoted(said.text)} is not understood; if it "

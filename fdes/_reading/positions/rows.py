@@ -96,10 +96,11 @@ def _lots(sheet: Sheet, request: Request) -> Array:
 
 def _heads_its_parts(sheet: Sheet, line: int) -> bool:
     """Whether a line without a quantity, such as a sector's, is the sum of those under it."""
-    quantity, values = sheet.numbers("quantity")[line:], sheet.numbers("value")[line:]
-    if sheet.is_plain or np.isfinite(quantity[0]) or is_blank(name := sheet.names[line]):
+    name = sheet.names[line]  # In capitals it may be a ticker, which needs its prices.
+    if sheet.is_plain or "quantity" not in sheet.sizes or is_blank(name) or name.isupper():
         return False
-    if name.isupper() or any(map(is_cash, sheet.row(line))):  # A ticker needs its prices.
+    quantity, values = sheet.numbers("quantity")[line:], sheet.numbers("value")[line:]
+    if np.isfinite(quantity[0]) or any(map(is_cash, sheet.row(line))):
         return False
     counted = np.isfinite(quantity[1:])
     parts = (values[1:][rows] for rows in (np.logical_and.accumulate(counted), counted))

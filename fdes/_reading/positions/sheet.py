@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice, pairwise
+from itertools import accumulate, chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -226,7 +226,11 @@ def _tables(grid: Grid, headers: list[int]) -> Iterator[Found]:
         yield Found([""] * grid.cells.shape[1], np.arange(stops[0]), [])
     for row, above, stop in zip(headers, titles, stops[1:], strict=True):
         header, rows = grid.cells[row], np.arange(row + 1, stop)
-        under = grid.cells[rows[:1]].ravel()
+        under, over = grid.cells[rows[:1]].ravel(), grid.cells[row - 1]
+        twice = np.array([cell and (header == cell).sum() > 1 for cell in header], bool)
+        if row and twice.any() and not (above or grid.amounts[row - 1].any()):
+            spanned = np.array([*accumulate(over, lambda last, cell: cell or last)], object)
+            header = np.where(twice, spanned + " " + header, header)  # Cost or Market, over Value.
         if _completes_header(under, grid.names):
             header, rows = header + " " + under, rows[1:]
         texts = [" ".join(filter(None, cells)) for cells in grid.cells[above]]
