@@ -61,7 +61,9 @@ def side_by_side(grid: Table, request: Request) -> list[tuple[str, Table]]:
     # Columns that stand before the first dates, such as a ticker, may stand before the others too.
     steps = set(np.diff(starts).tolist())
     lead = first if len(steps) == 1 and first < min(steps) >= width - starts[-1] + first else 0
-    if not lead or starts[-1] == width - 1:
+    if lead and starts[-1] == width - 1 and width != len(starts) * min(steps):
+        lead = 0  # Dates in the last column end a table only if all the tables are as wide.
+    if not lead:
         starts = [i for i, stop in pairwise([*starts, width]) if has_values(i + 1, stop)]
     if len(starts) < 2:
         return []
