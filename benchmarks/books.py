@@ -116,11 +116,11 @@ def joint_shocks(rng, correlation, count, days=2020):
 
 def tripled_volatility(seed, clustered):
     """One of five holdings' share of ES, and the true one, 20 days after its volatility triples."""
-    shocks = joint_shocks(np.random.default_rng(seed), 0.4, 5)
+    shocks = joint_shocks(np.random.default_rng(seed), 0.3, 5)
     scale = driven_by(shocks)[1] if clustered else np.ones_like(shocks[BURN_IN:])
     scale[-21:, 0] *= 3
     book = simulated_book(-(scale * shocks[BURN_IN:])[:-1], np.ones(5))
-    parts = scale[-1] * (0.4 * scale[-1].sum() + 0.6 * scale[-1])
+    parts = scale[-1] * (0.3 * scale[-1].sum() + 0.7 * scale[-1])
     return book.ES_contribution[0, 0].item() / book.ES.item(), parts[0] / parts.sum()
 
 
