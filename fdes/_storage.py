@@ -11,7 +11,7 @@ from fdes._panel.fit import Fit
 from fdes._panel.inputs import Panel
 from fdes._panel.layout import Block, Layout
 from fdes._panel.model import Model, check_model
-from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, POOL_TRAITS, Task
+from fdes._panel.series import NEXT_DAY, POOL_COEFFICIENTS, POOL_MOVES, POOL_TRAITS, Task
 from fdes._panel.workers import check_workers
 from fdes._reading.saved import open_netcdf
 from fdes._settings import decode
@@ -25,6 +25,7 @@ _TRAINING = {
     "y": "the series that the model was fitted on",
     "X": "the covariates that the model was fitted on, one a column",
     "supplied": "series given in the model's settings, one a column",
+    NEXT_DAY: "the day since 1970 that would follow each time, where it was given",
     POOL_MOVES: "the pooled panel's common moves, as known at the end of each period",
     POOL_COEFFICIENTS: "coefficients that the pooled series share, as known at each epoch",
     POOL_TRAITS: "what the pooled series had learned of their covariates at each epoch",

@@ -45,5 +45,5 @@ def never_compute(*args, **kwargs):
 
 
 def undated(result):
-    """Without `as_of`, to compare what was made from data that end on different days."""
-    return result.drop_vars("as_of", errors="ignore")
+    """Without its dates, to compare what was made from data that end on different days."""
+    return result.drop_vars(["as_of", "next_date"], errors="ignore")

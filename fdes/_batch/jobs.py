@@ -14,12 +14,15 @@ from fdes._forecasting.forecast import next_period, run
 from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.update import Update
 from fdes._forecasting.walk import Schedule
-from fdes._models.scale.measures import with_measures
+from fdes._models.scale.measures import takes_measures, with_measures
 from fdes._panel.bootstrap import Bootstrap
 from fdes._panel.curve_response import as_curves, curve_dim
+from fdes._panel.doubts import Spike, find_spikes, has_spikes, on_all
 from fdes._panel.fit import Fit
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model
+from fdes._panel.next_date import warn_of_next_day, with_next_day
+from fdes._panel.pool import with_pool
 from fdes._panel.scenarios import Scenarios
 from fdes._panel.series import Task
 from fdes._settings import encode
@@ -53,10 +56,10 @@ class Chunk:
             if one is not None:
                 yield from one.values() if isinstance(one, Mapping) else [one]
 
-    def update(self, model: Model) -> Update:
+    def update(self, model: Model, next_date: str | None = None) -> Update:
         assert self.previous is not None
         y = as_curves(self.y, None, curve_dim(self.previous), "time")
-        return Update.of(self.previous, y, self.X, with_measures(model, **self.measures))
+        return Update.of(self.previous, y, self.X, with_measures(model, **self.measures), next_date)
 
 
 class Job(Protocol):
@@ -85,6 +88,7 @@ class ModelJob:
     measures: tuple[str, ...] = field(default=(), kw_only=True)  # Which the chunks carry.
     pool: bool = field(default=False, kw_only=True)
     curve: bool = field(default=False, kw_only=True)  # The series are the points of one curve.
+    next_date: str | None = field(default=None, kw_only=True)  # Or an exchange's code.
 
     def _response(self, chunk: Chunk) -> xr.DataArray:
         return as_curves(chunk.y, None, "asset" if self.curve else None, "time")
@@ -94,6 +98,7 @@ class ModelJob:
         model, panel, task, y = bind(
             model, self._response(chunk), chunk.X, self.alpha, self.tail, "time"
         )
+        panel = with_next_day(model, panel, self.next_date)
         return model, panel, replace(task, horizon=self._horizon()), y
 
     def _horizon(self) -> int:
@@ -102,6 +107,17 @@ class ModelJob:
     def prepare(self, chunk: Chunk) -> None:
         model, panel, task, _ = self.bind(chunk)
         model._prepare(task, panel.y.sizes["time"])
+        warn_of_next_day(model, panel)
+
+    def _training(self, count: int) -> tuple[int, int]:
+        return on_all(count)
+
+    def spikes(self, chunk: Chunk) -> list[Spike]:
+        """In the user's process, where the warning is given. Few chunks have any."""
+        if not (takes_measures(self.model) and has_spikes(chunk.y)):
+            return []
+        model, panel, task, _ = self.bind(chunk)
+        return list(find_spikes(model, *with_pool(model, panel, task, chunk.pool), self._training))
 
     def fingerprint(self) -> str:
         settings = {**vars(self), "model": encode(self.model), "job": type(self).__name__}
@@ -142,7 +158,7 @@ class Estimate(ModelJob):
 
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
         model = with_measures(self.model, **chunk.measures)
-        asked = self.alpha, self.tail, "time", self.horizon, chunk.pool
+        asked = self.alpha, self.tail, "time", self.horizon, chunk.pool, self.next_date
         fit = model._fit_class()._estimate(model, self._response(chunk), chunk.X, *asked)
         found = []
         if self.stress:
@@ -188,9 +204,12 @@ class Forecast(ModelJob):
     def _horizon(self) -> int:
         return self.schedule.horizon
 
+    def _training(self, count: int) -> tuple[int, int]:
+        return self.schedule.latest_training(count)
+
     def __call__(self, chunk: Chunk, alone: bool) -> xr.Dataset:
         if chunk.since is not None:
-            result = chunk.update(self.model).extend(chunk.since, chunk.pool)
+            result = chunk.update(self.model, self.next_date).extend(chunk.since, chunk.pool)
         else:
             model, panel, task, y = self.bind(chunk)
             result = run(model, panel, task, y, self.schedule, chunk.pool)

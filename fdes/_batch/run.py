@@ -16,6 +16,7 @@ from fdes._batch.stream import Progress, spans, stream
 from fdes._batch.update import Earlier
 from fdes._errors import InputError
 from fdes._intake.source import Source
+from fdes._panel.doubts import Spike, warn_of_spikes
 from fdes._writing.atomic import staged
 from fdes._writing.interrupts import uninterrupted
 from fdes._writing.lock import reserved
@@ -71,10 +72,13 @@ def run_panel(
     chunks = spans(len(source.assets), source.length, plan.chunk)
     n_series, parts = len(source.assets), None
     keys: dict[int, str] = {}
+    spikes: list[Spike] = []
 
     def recall(start: int, chunk: Chunk) -> xr.Dataset | None:
         if start == 0:
             job.prepare(chunk)
+        if isinstance(job, ModelJob):
+            spikes.extend(job.spikes(chunk))
         if parts is None:
             return None
         keys[start] = chunk_key(chunk, job.fingerprint())
@@ -95,6 +99,7 @@ def run_panel(
                 observer.add(start, result, kept)
                 advance(result.sizes["asset"])
         source.report()
+        warn_of_spikes(spikes)
         observer.require_any()
         if earlier is not None:
             earlier.close()  # Windows does not replace a file that is open.

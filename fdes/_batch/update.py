@@ -25,6 +25,7 @@ from fdes._intake.source import Source, load_source
 from fdes._models.scale.measures import measures_of
 from fdes._models.words import in_words
 from fdes._panel.curve_response import curve_dim
+from fdes._panel.next_date import stored_exchange
 from fdes._reading.request import listing
 from fdes._settings import decode
 from fdes._writing.interrupts import uninterrupted
@@ -97,7 +98,7 @@ class Earlier:
             )
         return source
 
-    def job(self, needs_next: bool) -> Forecast:
+    def job(self, needs_next: bool, next_date: str | None) -> Forecast:
         note(f"Model: {in_words(self._model)}")
         stored = self._stored
         alpha = tuple(stored["alpha"].values.tolist())
@@ -110,6 +111,7 @@ class Earlier:
             measures=measures_of(self._model),
             pool=self._pooled,
             curve=self._curve,
+            next_date=next_date or stored_exchange(stored),
         )
 
     def attach(self, chunk: Chunk) -> Chunk:

@@ -14,7 +14,16 @@ from fdes._cli.models import (
     wanting_bars,
     whole_curve,
 )
-from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
+from fdes._cli.options import (
+    FILE,
+    alpha_option,
+    next_date_of,
+    next_date_options,
+    output_option,
+    plot_option,
+    table_option,
+    typed,
+)
 from fdes._cli.reading import covariate_options, intraday_options, series_options
 from fdes._errors import InputError, check_count, check_number
 
@@ -50,6 +59,7 @@ from fdes._errors import InputError, check_count, check_number
     click.option("--stationary", is_flag=True, help="Blocks of random length, not moving blocks."),
     click.option("--seed", default=0, show_default=True, help="Seed of the bootstrap."),
 )
+@next_date_options
 @covariate_options
 @model_options
 @learning_options
@@ -67,6 +77,7 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     from fdes._panel.stress import parse_path
 
     check_levels(alpha)
+    options["next_date"] = next_date_of(options)
     check_count("horizon", options["horizon"])
     check_batch(files, options)
     for path in (paths := options["stress"]):
@@ -88,6 +99,14 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     source = load_source(files, wanting_bars(options))
     model = choose_model(options, source.has_curves)
     settings = options["points"], options["surface"], plan, confidence
-    job = Estimate(model, alpha, source.tail, *settings, horizon=options["horizon"], stress=paths)
+    job = Estimate(
+        model,
+        alpha,
+        source.tail,
+        *settings,
+        horizon=options["horizon"],
+        stress=paths,
+        next_date=options["next_date"],
+    )
     job = with_learning(job, source, options["closes"], options["pool"], options["curve"])
     run_batch(job, source, whole_curve(job, source, options))

@@ -16,7 +16,16 @@ from fdes._cli.models import (
     wanting_bars,
     whole_curve,
 )
-from fdes._cli.options import FILE, alpha_option, output_option, plot_option, table_option, typed
+from fdes._cli.options import (
+    FILE,
+    alpha_option,
+    next_date_of,
+    next_date_options,
+    output_option,
+    plot_option,
+    table_option,
+    typed,
+)
 from fdes._cli.reading import covariate_options, intraday_options, series_options
 from fdes._errors import InputError
 
@@ -30,7 +39,7 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
         raise InputError(f"--update takes its settings from {path}; leave out {given}")
     with open_earlier(path, options["recompute"]) as earlier:
         source = earlier.read_source(files, options, options["add_series"], options["output"])
-        job = earlier.job(needs_next=not options["split"])
+        job = earlier.job(not options["split"], options["next_date"])
         run_batch(
             replace(job, limits=bool(options["table"])),
             source,
@@ -66,6 +75,7 @@ def _update(files: tuple[Path, ...], path: Path, options: dict[str, Any]) -> Non
     click.option("--recompute", is_flag=True, help="In an update, redo what revised data touch."),
     click.option("--add-series", is_flag=True, help="In an update, take in series that are new."),
 )
+@next_date_options
 @covariate_options
 @model_options
 @learning_options
@@ -81,6 +91,7 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     from fdes._panel.inputs import check_levels
 
     check_levels(alpha)
+    options["next_date"] = next_date_of(options)
     schedule = Schedule.of(*(options[name] for name in _SCHEDULE))
     options["output"] = options["output"] or options["update"]
     check_batch(files, options)
@@ -92,7 +103,13 @@ def command(files: tuple[Path, ...], alpha: tuple[float, ...], **options: Any) -
     source = load_source(files, wanting_bars(options))
     model = choose_model(options, source.has_curves)
     job = Forecast(
-        model, alpha, source.tail, schedule, not options["split"], limits=bool(options["table"])
+        model,
+        alpha,
+        source.tail,
+        schedule,
+        not options["split"],
+        limits=bool(options["table"]),
+        next_date=options["next_date"],
     )
     job = with_learning(job, source, options["closes"], options["pool"], options["curve"])
     run_batch(job, source, whole_curve(job, source, options))

@@ -2,11 +2,12 @@
 
 from enum import IntEnum
 from pathlib import Path
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from fdes._cli.help import Decorator
+from fdes._cli.help import Decorator, under
 from fdes._errors import InputError
 
 FILE = click.Path(path_type=Path)
@@ -46,6 +47,33 @@ plot_option = click.option("--plot", type=FILE, help="Write a picture (.png, .sv
 table_option = click.option(
     "--table", type=FILE, help="Write one row for each series and level (.csv or .xlsx)."
 )
+
+
+next_date_options = under(
+    "The next period",
+    click.option(
+        "--next-date",
+        metavar="DATE",
+        help="The day on which it ends.  [default: by each series' weekly pattern]",
+    ),
+    click.option(
+        "--calendar",
+        metavar="CODE",
+        help="Take that day from an exchange's calendar, such as XNYS.",
+    ),
+)
+
+
+def next_date_of(options: dict[str, Any]) -> str | None:
+    """What Python calls `next_date`, checked before any data are read."""
+    from fdes._panel.next_date import check_next_date
+
+    given = [options[name] for name in ("next_date", "calendar") if options[name] is not None]
+    if len(given) > 1:
+        raise InputError("give --next-date or --calendar, not both: each sets the next date")
+    for value in given:
+        check_next_date(value)
+    return given[0] if given else None
 
 
 def check_outputs(

@@ -15,8 +15,10 @@ from fdes._forecasting.next_limits import with_next_limits
 from fdes._forecasting.walk import RISK, Schedule, forecast_series
 from fdes._models.default import default_model
 from fdes._panel.curve_response import as_curves
+from fdes._panel.doubts import warn_of_doubts
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
+from fdes._panel.next_date import next_dates, with_next_day
 from fdes._panel.pool import with_pool
 from fdes._panel.provenance import as_of, origin
 from fdes._panel.results import blame_input, compute, describe
@@ -70,7 +72,7 @@ def run(
     for name in RISK:
         result[f"{name}_next"].attrs = next_period(result[name].attrs)
     result[dim].attrs["long_name"] = "first date of the period that the forecast is for"
-    result = result.assign_coords(as_of(y, dim)).assign_attrs(origin(y))
+    result = result.assign_coords(as_of(y, dim) | next_dates(panel)).assign_attrs(origin(y))
     settings = {name: value for name, value in vars(schedule).items() if value is not None}
     return describe(result.transpose(dim, ...), "forecast", model, task, dim=dim, **settings)
 
@@ -90,12 +92,13 @@ def forecast(
     limits: bool = False,
     dim: str = "time",
     curve: str | None = None,
+    next_date: Any = None,
 ) -> xr.Dataset:
     """Forecast each period's VaR and ES from the data before it.
 
     Parameters
     ----------
-    y, X, alpha, tail, pool, dim, curve : as in a model's ``fit``.
+    y, X, alpha, tail, pool, dim, curve, next_date : as in a model's ``fit``.
     model : any model; `default_model` if omitted.
     min_train : the first forecast is for valid observation ``min_train + 1``. By default the
         window's length, or 500.
@@ -118,16 +121,22 @@ def forecast(
     model = default_model() if model is None else model
     check_model("model", model)
     model, panel, task, y = bind(model, as_curves(y, X, curve, dim), X, alpha, tail, dim)
-    result = with_envelope(run(model, panel, task, y, schedule, pool), model, panel, task, schedule)
+    panel = with_next_day(model, panel, next_date)
+    result = run(model, panel, task, y, schedule, pool)
+    result = with_envelope(result, model, panel, task, schedule)
     if limits:
         result = with_next_limits(result, model, panel, task, schedule, pool)
     if result.VaR.chunks is None and result.VaR.isnull().all():
         blame_input(model, panel, task)
-    warn_of_forecasts(result)
+    warn_of_forecasts(result, model, panel, task, schedule)
     return result
 
 
-def warn_of_forecasts(result: xr.Dataset) -> None:
+def warn_of_forecasts(
+    result: xr.Dataset, model: Model, panel: Panel, task: Task, schedule: Schedule
+) -> None:
+    task = replace(task, horizon=schedule.horizon)
+    warn_of_doubts(model, panel, task, result, schedule.latest_training)
     if result.status.chunks is None:
         following = result.status_next.values.ravel()
         # With outside covariates the next period's are often simply not known yet.

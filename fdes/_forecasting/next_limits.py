@@ -28,8 +28,7 @@ def _of_series(
     series, blank = unpack(arrays, task)[0], standard(*LIMITS).blank(task.alpha)
     if (last := len(series.loss)) < schedule.min_train:
         return blank
-    origin = last - (last - schedule.min_train) % schedule.refit
-    start = 0 if schedule.window is None else max(origin - schedule.window, 0)
+    start, origin = schedule.latest_training(last)
     try:
         params = learn(model, series.window(start, origin, origin), task)
         known = series.window(start, origin, last)

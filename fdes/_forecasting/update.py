@@ -18,11 +18,13 @@ from fdes._forecasting.revisions import Difference, find_differences, settle
 from fdes._forecasting.walk import Schedule
 from fdes._intake.calendars import name_days, weekdays
 from fdes._intake.labels import as_series
+from fdes._intake.measures import warn_of_ranges
 from fdes._models.default import as_released
 from fdes._models.scale.measures import with_measures
 from fdes._panel.curve_response import as_curves, curve_dim
 from fdes._panel.inputs import Panel, bind
 from fdes._panel.model import Model, check_model
+from fdes._panel.next_date import stored_exchange, with_next_day
 from fdes._panel.series import Task
 from fdes._settings import decode, has_own_code, is_stored_as
 from fdes._status import Status
@@ -90,7 +92,7 @@ class Update:
     y: xr.DataArray
 
     @classmethod
-    def of(cls, forecasts: xr.Dataset, y: Any, X: Any, model: Model) -> "Update":
+    def of(cls, forecasts: xr.Dataset, y: Any, X: Any, model: Model, next_date: Any) -> "Update":
         attrs, dim = forecasts.attrs, forecasts.attrs["dim"]
         settings = json.loads(attrs["settings"])
         check_model("model", model)
@@ -99,6 +101,8 @@ class Update:
             same := next((m for m in as_released(model) if is_stored_as(m, settings)), None)
         ) is None:
             raise InputError(f"the forecasts were made by {attrs['model']}, not by {model}")
+        next_date = stored_exchange(forecasts) if next_date is None else next_date
+        panel = with_next_day(same, panel, next_date)
         stored = _for_series(forecasts, panel).assign_attrs(attrs)
         return cls(stored, stored_schedule(forecasts), same, panel, task, y)
 
@@ -195,6 +199,7 @@ def update(
     realized: Any = None,
     recompute: bool = False,
     add_series: bool = True,
+    next_date: Any = None,
 ) -> xr.Dataset:
     """Extend `forecasts` to the end of `y`, with the numbers that a full rerun would give.
 
@@ -210,6 +215,8 @@ def update(
         Pooled forecasts are all made again from there.
     add_series : the result has the series of `y`, and new ones are forecast from their start.
         With False it has the series of `forecasts`.
+    next_date : as in `forecast`; with no new data it corrects the next period's forecast alone.
+        Forecasts that were given an exchange's code keep it.
 
     >>> r = fdes.returns(fdes.datasets.load("oil"))
     >>> yesterday = fdes.forecast(r[:-1], fdes.Historical())
@@ -220,8 +227,10 @@ def update(
     model = decode(json.loads(forecasts.attrs["settings"])) if model is None else model
     check_model("model", model)
     y = as_curves(y, None, curve_dim(forecasts), forecasts.attrs["dim"])
+    warn_of_ranges(bars)
     model = with_measures(model, bars=bars, realized=realized)
-    step = Update.of(forecasts, y if add_series else _own_series(forecasts, y), X, model)
+    y = y if add_series else _own_series(forecasts, y)
+    step = Update.of(forecasts, y, X, model, next_date)
     shape = [step.panel.y.sizes[dim] for dim in step.panel.batch]
     since = np.full(shape, forecasts.sizes[step.panel.dim])
     differences = step.differences()
@@ -238,5 +247,5 @@ def update(
     result = step.extend(xr.DataArray(since, dims=step.panel.batch), pool)
     if "ES_next_lower" in forecasts:
         result = with_next_limits(result, step.model, step.panel, step.task, step.schedule, pool)
-    warn_of_forecasts(result)
+    warn_of_forecasts(result, step.model, step.panel, step.task, step.schedule)
     return result

@@ -36,6 +36,13 @@ class Schedule:
             min_train = 500 if window is None else window
         return cls(min_train, window, refit, horizon)
 
+    def latest_training(self, count: int) -> tuple[int, int]:
+        """Where the sample of the last fit to `count` observations starts and ends, if any."""
+        if count < self.min_train:
+            return 0, 0
+        origin = count - (count - self.min_train) % self.refit
+        return 0 if self.window is None else max(origin - self.window, 0), origin
+
     def __post_init__(self) -> None:
         check_count("refit", self.refit)
         check_count("horizon", self.horizon)

@@ -18,6 +18,6 @@ def record_of(result: xr.Dataset) -> xr.Dataset:
             "this portfolio has no walk-forward record: it was made without one, or from a "
             "history no longer than min_train"
         )
-    dates = ["as_of", "stress_start", "stress_end"]
+    dates = ["as_of", "next_date", "stress_start", "stress_end"]
     record = result[list(names)].rename(names).drop_vars(dates, errors="ignore")
     return record.assign_attrs(fdes_kind="forecast", title=TITLES["forecast"])

@@ -1,6 +1,8 @@
 """The days that a series really has: closed days, its own period, and a chosen span."""
 
+import difflib
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,8 @@ from fdes._reading.cells import runs
 from fdes._types import Array
 
 _DAY = np.timedelta64(1, "D")
-_LONGEST_HOLIDAY = 14  # In days.
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+LONGEST_HOLIDAY = 14  # In days.
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _PERIODS = {1: "a day", 7: "a week", 14: "two weeks", 30: "a month", 91: "a quarter", 365: "a year"}
 
 
@@ -64,7 +66,7 @@ def interpolates_weekends(weekday: Array, changes: Array) -> Array:
 
 
 def name_days(days: list[int]) -> str:
-    return "weekends" if days == [5, 6] else " and ".join(f"{_WEEKDAYS[day]}s" for day in days)
+    return "weekends" if days == [5, 6] else " and ".join(f"{WEEKDAYS[day]}s" for day in days)
 
 
 def _period(days: float) -> str:
@@ -93,8 +95,65 @@ def longer_period(times: Array, usual: float) -> str | None:
 def breaks(times: Array) -> Array:
     """The rows that follow a gap longer than any holiday, and than a few of their periods."""
     gaps = np.diff(times) / _DAY
-    long = np.flatnonzero(gaps > _LONGEST_HOLIDAY)
+    long = np.flatnonzero(gaps > LONGEST_HOLIDAY)
     return long[gaps[long] > 4 * np.median(gaps)] + 1 if len(long) else long
+
+
+def ends_early(ends: Array, times: Array | None = None) -> Array:
+    """Which series' last dates lie before the latest by more than any holiday, and by more than
+    a few periods of their `times`."""
+    if np.isnat(ends).all():
+        return np.zeros(ends.shape, bool)
+    period = 0 if times is None or len(times) < 2 else spacing(times)
+    return (np.nanmax(ends) - ends) / _DAY > max(LONGEST_HOLIDAY, 4 * period)
+
+
+def is_exchange_code(value: Any) -> bool:
+    return isinstance(value, str) and (value[:1].isalpha() or value in ("24/5", "24/7"))
+
+
+def next_sessions(code: str, days: Array) -> Array:
+    """After each of `days` since 1970, the exchange's next trading day; NaN before it has any."""
+    try:
+        import exchange_calendars
+    except ImportError:
+        raise InputError(
+            f"the calendar {code} needs exchange_calendars: pip install 'fdes[calendars]', or give "
+            "the date itself (--next-date)"
+        ) from None
+    names = {name.upper(): name for name in exchange_calendars.get_calendar_names()}
+    if (name := names.get(code.upper())) is None:
+        close = difflib.get_close_matches(code.upper(), names, 3) or ["XNYS", "XLON", "XSHG"]
+        raise InputError(
+            f"{code!r} is neither a date nor the code of an exchange's calendar, such as "
+            f"{', '.join(close)}"
+        )
+    if not len(days):
+        return days
+    sessions = _sessions(name, *(int(np.floor(day)) for day in (days[0], days[-1])))
+    following = np.append(sessions, np.nan)[sessions.searchsorted(days, "right")]
+    if np.isnan(following[-1]) or sessions[0] > days[-1] + LONGEST_HOLIDAY:
+        last = np.datetime64(int(np.floor(days[-1])), "D")
+        raise InputError(
+            f"the calendar {name} does not know the trading day after {last}; upgrade "
+            "exchange_calendars, or give the date itself (--next-date)"
+        )
+    return np.where(days < sessions[0] - LONGEST_HOLIDAY, np.nan, following)
+
+
+@lru_cache(maxsize=4)  # Each chunk of a panel asks for the same.
+def _sessions(name: str, first: int, last: int) -> Array:
+    """From day `first` to two months past `last`, as far as the calendar reaches."""
+    import exchange_calendars
+
+    kind = type(exchange_calendars.get_calendar(name))
+    start, end = (pd.Timestamp(np.datetime64(day, "D")) for day in (first, last + 60))
+    start, end = max(start, kind.bound_min() or start), min(end, kind.bound_max() or end)
+    try:
+        sessions = exchange_calendars.get_calendar(name, start, end).sessions
+    except (ValueError, exchange_calendars.errors.CalendarError):  # They lie outside its years.
+        return np.empty(0)
+    return sessions.to_numpy().astype("M8[D]").astype(float)
 
 
 def _bound(flag: str, text: str) -> pd.Period:

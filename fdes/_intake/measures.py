@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import InputError
-from fdes._intake.labels import as_series, locate
+from fdes._intake.labels import as_matrix, as_series, locate
+from fdes._intake.quality import Findings
 from fdes._intake.returns import returns
 
 _FIELDS = ("open", "high", "low", "close", "volume")
@@ -14,6 +15,10 @@ _FIELDS = ("open", "high", "low", "close", "volume")
 
 def _log(ratio: xr.DataArray) -> xr.DataArray:
     return xr.apply_ufunc(np.log, ratio, dask="allowed")
+
+
+def _time_of(bars: xr.Dataset) -> str:
+    return "time" if "time" in bars["close"].dims else str(bars["close"].dims[0])
 
 
 def bar_measures(bars: Any) -> tuple[xr.DataArray, ...]:
@@ -29,7 +34,7 @@ def bar_measures(bars: Any) -> tuple[xr.DataArray, ...]:
         )
     if not ({"high", "low"} <= set(bars) or "volume" in bars):
         raise InputError(f"bars has neither high and low nor volume, only {list(bars)}")
-    dim = "time" if "time" in bars["close"].dims else str(bars["close"].dims[0])
+    dim = _time_of(bars)
     given = {
         name: as_series(bars[name], f"{name} in bars", dim) for name in _FIELDS if name in bars
     }
@@ -41,6 +46,22 @@ def bar_measures(bars: Any) -> tuple[xr.DataArray, ...]:
     later = {dim: slice(1, None)}
     gap = returns(close, percent=False, dim=dim) - _log(close / first)[later]
     return _log(high / low).where(sound)[later], abs(gap).where(sound[later]), volume[later]
+
+
+def warn_of_ranges(bars: Any) -> None:
+    """Name the ranges that a volatility will ignore, in bars that are in memory."""
+    if not isinstance(bars, xr.Dataset) or not {"high", "low", "close"} <= set(bars) or bars.chunks:
+        return
+    dim = _time_of(bars)
+    close = as_series(bars["close"], "close in bars", dim)
+    prices, names = as_matrix(close, dim)
+    ends = {
+        end: as_matrix(as_series(bars[end], f"{end} in bars", dim).broadcast_like(close), dim)[0]
+        for end in ("high", "low")
+    }
+    findings = Findings()
+    findings.look_at_ranges(names, close[dim].to_numpy(), prices, ends)
+    findings.report()
 
 
 def realized_measure(realized: Any) -> Any:

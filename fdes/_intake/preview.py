@@ -31,7 +31,7 @@ def preview(paths: Sequence[Path], reading: dict[str, Any]) -> xr.DataArray:
     if holds == "prices":
         findings = Findings()
         panel = findings.without_filled_prices(panel)
-        findings.look_at_prices(panel.labels, panel.times, panel.values)
+        findings.look_at_prices(panel.labels, panel.times, panel.values, panel.bars)
         findings.report()
     attrs = {name: text for name, text in origin(paths, panel).items() if name != "field"}
     return labelled(panel, request).assign_attrs(attrs).rename(holds or "values")

@@ -1,6 +1,6 @@
 """What in a series distorts its tail."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from fdes._intake.calendars import (
     spacing,
     weekdays,
 )
+from fdes._intake.ticks import contradicted_ranges, log_ranges, was_traded
 from fdes._labels import show_label
 from fdes._reading.cells import runs
 from fdes._reading.codes import without_sentinels
@@ -81,6 +82,9 @@ def warn_of_codes(what: str, names: list[str], values: Array) -> None:
     warn(
         f"{what} has what may be codes for missing values: {some(cases)}. Use NaN for a gap.",
         DataWarning,
+        code="missing_value_codes",
+        series=[names[i] for i in columns],
+        cases=cases,
     )
 
 
@@ -96,6 +100,7 @@ def warn_of_holidays(times: Array, changes: Array) -> None:
             f"such as {show_label(times[rows[-1]])}. They were kept, and understate "
             "risk; leave those days empty.",
             DataWarning,
+            code="filled_holidays",
         )
 
 
@@ -125,6 +130,8 @@ class Findings:
     padded: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     strays: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     leaps: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+    ranges: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
+    split_dates: dict[str, Array] = field(default_factory=dict)
     keeps_closed_days: bool = False  # For an update of forecasts that counted them.
 
     def without_closed_days(self, names: Sequence[str], times: Array, changes: Array) -> Array:
@@ -186,10 +193,32 @@ class Findings:
             if case := longer_period(times[seen[:, i]], usual):
                 self.periods[names[i]] = [(0, f"{quoted(names[i])} {case}")]
 
-    def look_for_splits(self, name: str, times: Array, changes: Array) -> None:
-        for i in np.flatnonzero(split_like(changes)):
+    def look_for_splits(
+        self, name: str, times: Array, changes: Array, bars: Mapping[str, Array] | None = None
+    ) -> None:
+        jumps = np.flatnonzero(split_like(changes)).tolist()
+        rows = [i for i in jumps if not (bars and was_traded(bars, i, changes[i]))]
+        self.split_dates[name] = times[rows]
+        for i in rows:
             case = f"{name} on {show_label(times[i])} ({_ratio(changes[i])})"
             self.splits.setdefault(name, []).append((abs(changes[i]), case))
+
+    def without_splits(self, names: Sequence[str], times: Array, changes: Array) -> Array:
+        """(time, series) changes without the splits that `look_at_prices` has found."""
+        found = [np.isin(times, self.split_dates.get(name, times[:0])) for name in names]
+        return np.where(np.transpose(found), np.nan, changes)
+
+    def look_at_ranges(
+        self, names: Sequence[str], times: Array, prices: Array, bars: Mapping[str, Array]
+    ) -> None:
+        for i, (name, ranges) in enumerate(zip(names, log_ranges(bars).T, strict=True)):
+            self.ranges.pop(name, None)
+            rows = np.flatnonzero(prices[:, i] > 0)
+            changes, rows = np.diff(np.log(prices[rows, i])), rows[1:]
+            for row in rows[contradicted_ranges(ranges[rows], changes)].tolist():
+                ends = f"low {bars['low'][row, i]:.6g}, high {bars['high'][row, i]:.6g}"
+                case = f"{name} on {show_label(times[row])} ({ends}, close {prices[row, i]:.6g})"
+                self.ranges.setdefault(name, []).append((ranges[row], case))
 
     def look_for_stale_runs(self, name: str, times: Array, changes: Array) -> None:
         valid = ~np.isnan(changes)
@@ -201,13 +230,23 @@ class Findings:
             span = f"from {show_label(dates[start])} to {show_label(dates[stop - 1])}"
             self.stale[name] = [(stop - start, f"{name} {span} ({stop - start} periods{others})")]
 
-    def look_at_prices(self, names: Sequence[str], times: Array, prices: Array) -> None:
+    def look_at_prices(
+        self,
+        names: Sequence[str],
+        times: Array,
+        prices: Array,
+        bars: Mapping[str, Array] | None = None,
+    ) -> None:
+        """`bars` has any of "high", "low" and "volume", shaped like the (time, series) prices."""
         daily = not is_intraday(times, prices)
-        for name, series in zip(names, prices.T, strict=True):
+        if bars and daily:
+            self.look_at_ranges(names, times, prices, bars)
+        for i, (name, series) in enumerate(zip(names, prices.T, strict=True)):
             valid = slice(None) if (series > 0).all() else series > 0
             dates, changes = times[valid][1:], np.diff(np.log(series[valid]))
             self.splits.pop(name, None)
-            self.look_for_splits(name, dates, changes)
+            own = {key: values[:, i][valid][1:] for key, values in (bars or {}).items()}
+            self.look_for_splits(name, dates, changes, own)
             if daily:
                 self.look_for_stale_runs(name, dates, changes)
 
@@ -219,34 +258,39 @@ class Findings:
             else "Real moves should stay; for splits use adjusted prices, or --drop-splits."
         )
         kinds = {
-            "jumps that look like unadjusted splits": (self.splits, remedy),
-            "stale prices": (self.stale, "Runs of zero returns understate risk."),
-            "closed days filled with the last close": (
+            ("split", "jumps that look like unadjusted splits"): (self.splits, remedy),
+            ("bad_range", "highs or lows that their own bars contradict"): (
+                self.ranges,
+                "The volatility ignores those ranges.",
+            ),
+            ("stale_prices", "stale prices"): (self.stale, "Runs of zero returns understate risk."),
+            ("filled_days", "closed days filled with the last close"): (
                 self.filled,
                 "The stored forecasts count them, which understates risk; forecast afresh."
                 if self.keeps_closed_days
                 else "They are no periods, and were left out.",
             ),
-            "interpolated weekends": (
+            ("interpolated_weekends", "interpolated weekends"): (
                 self.padded,
                 "They were kept, and understate risk; leave those days empty.",
             ),
-            "values far beyond all others": (
+            ("stray_values", "values far beyond all others"): (
                 self.strays,
                 "They were kept; if they are codes for a gap, give --missing, or NaN in Python.",
             ),
-            "large moves across a break in the data": (
+            ("move_across_break", "large moves across a break in the data"): (
                 self.leaps,
                 "Each counts as one period's; fill the break, or start after it.",
             ),
-            "periods longer than the rows'": (
+            ("longer_period", "periods longer than the rows'"): (
                 self.periods,
                 "Each return, and so each VaR and ES, covers that longer period.",
             ),
         }
-        for what, (found, advice) in kinds.items():
+        for (code, what), (found, advice) in kinds.items():
             if found:
                 cases = sorted((case for own in found.values() for case in own), reverse=True)
-                listed = some([text for _, text in cases])
-                warn(f"{what} in {len(found):,} series: {listed}. {advice}", DataWarning)
+                texts = [text for _, text in cases]
+                message = f"{what} in {len(found):,} series: {some(texts)}. {advice}"
+                warn(message, DataWarning, code=code, series=found, cases=texts)
             found.clear()

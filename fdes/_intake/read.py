@@ -118,7 +118,7 @@ def read_panel(path: FilePath | Sequence[FilePath], request: Request, chunks: in
         if guess_holds(read_kinds(panel.part(0, SAMPLED_SERIES))) == "prices":
             findings = Findings()
             panel = findings.without_filled_prices(panel)
-            findings.look_at_prices(panel.labels, panel.times, panel.values)
+            findings.look_at_prices(panel.labels, panel.times, panel.values, panel.bars)
             findings.report()
         return panel
     check_count("chunks", chunks)

@@ -16,7 +16,7 @@ from fdes._intake.intraday_files import daily_series, wants_days
 from fdes._intake.kinds import HOLDS, Reading, doubts, read_kinds, settle_holds, warn_of_doubts
 from fdes._intake.labels import over_series
 from fdes._intake.quality import SAMPLED_SERIES, Findings, is_intraday, warn_of_holidays
-from fdes._intake.returns import check_positive, to_changes, without_splits
+from fdes._intake.returns import check_positive, to_changes
 from fdes._intake.tables import announce, origin, overrides, span
 from fdes._reading.files import is_workbook, stem
 from fdes._reading.load import about, labelled, labelled_bars, load_panel, open_stored_panel
@@ -79,7 +79,8 @@ class Source:
         """`y` and `X` of the series from `start` up to `stop`. Several files give a dict."""
         values = self.load(start, stop)
         y = values if "return_kind" in values.attrs else to_changes(values, self.holds)
-        y = self._reviewed(y, values).assign_attrs(
+        bars = self.part(start, stop).bars if self.part and self.bars else None
+        y = self._reviewed(y, values, bars).assign_attrs(
             holds="losses" if (self.holds, self.tail) == ("losses", "upper") else "returns"
         )
         if self.first_rules:
@@ -94,18 +95,18 @@ class Source:
         name, only = X.popitem()
         return y, only.rename(name) if "point" in only.dims else only
 
-    def _reviewed(self, y: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
+    def _reviewed(self, y: xr.DataArray, values: xr.DataArray, bars: Any) -> xr.DataArray:
         names, times = y["asset"].to_numpy().tolist(), y["time"].to_numpy()
         if self.holds != "losses":
             y = over_series(self.findings.without_closed_days, y, "time")
             self.findings.look_at_returns(names, times, y.to_numpy())
             self.findings.look_at_periods(names, times, y.to_numpy())
         if self.holds == "prices":
-            self.findings.look_at_prices(names, values["time"].to_numpy(), values.to_numpy())
+            self.findings.look_at_prices(names, values["time"].to_numpy(), values.to_numpy(), bars)
         elif self.holds == "returns" and not is_intraday(times, y.to_numpy()):
             for name, series in zip(names, y.to_numpy().T, strict=True):
                 self.findings.look_for_stale_runs(name, times, series)
-        return over_series(without_splits, y, "time") if self.drop_splits else y
+        return over_series(self.findings.without_splits, y, "time") if self.drop_splits else y
 
     def report(self) -> None:
         """Warn once of what the slices taken so far hold that distorts a tail."""

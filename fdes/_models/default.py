@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from fdes import semimetrics
+from fdes._intake.measures import warn_of_ranges
 from fdes._models.combination import Combination
 from fdes._models.kernel.functional import FunctionalKernel
 from fdes._models.scale.filtered import Filtered
@@ -21,7 +22,8 @@ def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) ->
     The kernel then shapes the tail of the standardised loss, from the days with a similar
     volatility and a similar path over the last 30. It takes half the sample as neighbours and
     smooths by a rule of thumb. These are fixed because a tail has too few observations to choose
-    them reliably.
+    them reliably. The scale weighs closed days and the day of the week, a thin tail is extended,
+    and a horizon borrows the tail of one period.
 
     `settings` replace those of the `FunctionalKernel`. With a `semimetric` or a `bandwidth`, the
     kernel and the scale read a curve in X by its coordinates, and no traits are sought.
@@ -35,13 +37,16 @@ def default_model(*, bars: Any = None, realized: Any = None, **settings: Any) ->
         "neighbors": "auto" if settings.get("bandwidth") else 0.5,
         "response_bandwidth": "rule",
         "lags": 30,
+        "extend_tail": True,
     }
     kernel = FunctionalKernel(**defaults | settings)
     # A semimetric or a radius of the user's is meant for the curve in X, so the kernel reads that.
     traits = kernel.semimetric == "auto" and kernel.bandwidth is None
     one = isinstance(kernel.semimetric, semimetrics.Semimetric)
-    scale = PathVolatility(bars, realized, not traits, kernel.semimetric if one else None)
-    return Filtered(kernel, scale, mean=True, volatility_covariate=True, traits=traits)
+    of_X = kernel.semimetric if one else None
+    scale = PathVolatility(bars, realized, not traits, of_X, calendar=True, aftershocks=True)
+    warn_of_ranges(bars)
+    return Filtered(kernel, scale, mean=True, volatility_covariate=True, traits=traits, borrow=True)
 
 
 def default_kernel(model: Any) -> FunctionalKernel | None:
@@ -63,7 +68,9 @@ def as_released(model: Any) -> Iterator[Model]:
     yield with_former_defaults(model)
     if (kernel := default_kernel(model)) is None:
         return
-    yield replace(model, volatility=replace(model.volatility, covariates=True), traits=False)
+    kernel = replace(kernel, extend_tail=False)
+    scale = replace(model.volatility, covariates=True, calendar=False, aftershocks=False)
+    yield replace(model, model=kernel, volatility=scale, traits=False, borrow=False)
     if kernel.semimetric == "auto":
         kernel = replace(kernel, semimetric=semimetrics.Path(1 if kernel.lags == 1 else 2, 0.9))
     if kernel.response_bandwidth == "rule":

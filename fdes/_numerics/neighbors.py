@@ -6,6 +6,13 @@ Distances stay squared throughout.
 
 import numpy as np
 
+from fdes._numerics.far_tail import (
+    ANCHOR,
+    NO_EXTENSION,
+    added_to_shortfall,
+    extend_distribution,
+    extend_tail,
+)
 from fdes._numerics.jit import compiled, subroutine
 from fdes._numerics.lanes import (
     WIDTH,
@@ -21,7 +28,13 @@ from fdes._numerics.lanes import (
     which_above,
 )
 from fdes._numerics.selection import kth_smallest
-from fdes._numerics.tails import FIELDS, describe_distribution, describe_tail, empirical_quantile
+from fdes._numerics.tails import (
+    ES,
+    FIELDS,
+    describe_distribution,
+    describe_tail,
+    empirical_quantile,
+)
 from fdes._types import Array
 
 KERNELS = ("quadratic", "beta", "uniform")
@@ -168,10 +181,12 @@ def _kernel_risk(
     by_radius: bool,
     kernel: int,
     widths: Array,
+    extensions: Array,
     alpha: Array,
     rarest: int,
     points: Array,
     work: Array,
+    at_anchor: Array,
     risk: Array,
     distribution: Array,
 ) -> tuple[int, int]:
@@ -195,16 +210,27 @@ def _kernel_risk(
         limit = edge(radius, by_radius)
         n = narrow(losses, distance, n, limit, near)
         total, squares = weigh(distance, n, radius, limit, kernel, weight)
-        for a in range(len(alpha) if total > 0 else 0):
-            width = b
+        if not total > 0:
+            continue
+        anchor, width, rarest_width = extensions[own, ANCHOR], b, b
+        for a in range(-1 if anchor else 0, len(alpha)):  # The anchor comes first.
+            level, out = (anchor, at_anchor) if a < 0 else (alpha[a], risk[q, a])
+            if a >= 0 and level <= anchor:
+                extend_tail(extensions[own], at_anchor, level, out)
+                continue
             if b == LOCAL:
-                center = empirical_quantile(near, weight, n, total, alpha[a])
+                center = empirical_quantile(near, weight, n, total, level)
                 width = local_bandwidth(loss, center, n if by_radius else k, shortlists[q], 0, -1)
-            describe_tail(near, weight, n, total, squares, alpha[a], width, False, risk[q, a])
-            if a == rarest:
-                describe_distribution(
-                    near, weight, n, total, width, False, points[q], distribution[q]
-                )
+            describe_tail(near, weight, n, total, squares, level, width, False, out)
+            if a >= 0 and anchor:
+                out[ES] += added_to_shortfall(extensions[own], at_anchor, level)
+            if a < 0 or a == rarest:
+                rarest_width = width
+        describe_distribution(
+            near, weight, n, total, rarest_width, False, points[q], distribution[q]
+        )
+        if anchor:
+            extend_distribution(extensions[own], at_anchor, points[q], distribution[q])
     return start, start + n
 
 
@@ -219,15 +245,16 @@ def kernel_risk(
     b: float,
     alpha: Array,
     points: Array,
+    extension: Array = NO_EXTENSION,
 ) -> tuple[Array, Array]:
     """The FIELDS (query, alpha, field) and the distribution at `points` (query, point, 2).
 
     `size` is a number of neighbours, or a radius. A query with no neighbour keeps NaN. With a
-    LOCAL bandwidth, the distribution uses the lowest level's.
+    LOCAL bandwidth, the distribution uses the lowest level's. `extension` is from `far_tail`.
     """
     sample = coordinates, loss, np.array([0, len(loss)]), np.zeros(len(queries), np.int64)
     settings = np.array([size], float), by_radius, kernel, np.array([b], float)
-    return kernel_risks(*sample, queries, shortlists, *settings, alpha, points)
+    return kernel_risks(*sample, queries, shortlists, *settings, extension, alpha, points)
 
 
 def kernel_risks(
@@ -241,6 +268,7 @@ def kernel_risks(
     by_radius: bool,
     kernel: int,
     widths: Array,
+    extensions: Array,
     alpha: Array,
     points: Array,
 ) -> tuple[Array, Array]:
@@ -252,7 +280,8 @@ def kernel_risks(
     distribution = np.full((*points.shape, 2), np.nan)
     work, levels = _work_space(np.diff(edges).max()), (alpha, int(alpha.argmin()), points)
     asked = coordinates, loss, edges, samples, queries, shortlists
-    _kernel_risk(*asked, sizes, by_radius, kernel, widths, *levels, work, risk, distribution)
+    settings = sizes, by_radius, kernel, widths, extensions
+    _kernel_risk(*asked, *settings, *levels, work, np.empty(len(FIELDS)), risk, distribution)
     return risk, distribution
 
 
@@ -261,9 +290,9 @@ def neighborhood(
 ) -> tuple[Array, Array]:
     """The losses around one query, largest first, and their weights."""
     work, scan = _work_space(len(loss)), np.empty((1, 0), np.int64)
-    no_levels = np.zeros(1), np.empty(0), 0, np.empty((1, 0))
+    no_levels = np.zeros(1), NO_EXTENSION, np.empty(0), 0, np.empty((1, 0))
     nothing = np.empty((1, 0, 0))
     whole = coordinates, loss, np.array([0, len(loss)]), np.zeros(1, np.int64)
     around = *whole, np.array([query]), scan, np.array([size], float), by_radius, kernel
-    sample = slice(*_kernel_risk(*around, *no_levels, work, nothing, nothing))
+    sample = slice(*_kernel_risk(*around, *no_levels, work, np.empty(0), nothing, nothing))
     return work[1, sample].copy(), work[0, sample].copy()

@@ -11,12 +11,13 @@ import numpy as np
 
 from fdes._numerics.exponential import exponential
 from fdes._numerics.jit import compiled, subroutine
-from fdes._numerics.lanes import WIDTH, add_up, fill, load, store, where_above
+from fdes._numerics.lanes import WIDTH, add_up, fill, load, load_four, store, where_above
 from fdes._numerics.linear import Spans, combine_columns, sum_of_products
 from fdes._types import Array
 
 _CLOSE_ENOUGH = 1e-6  # In squared standard errors.
 _MOST_STEPS = 100
+_BLOCK = 4 * WIDTH
 
 
 @compiled
@@ -80,24 +81,46 @@ def scales(
 
 
 @subroutine
-def _cross_products(features: Array, weight: Array, work: Array, out: Array) -> None:
-    n = len(work)
+def _cross_products(
+    features: Array, weight: Array, done: int, sums: Array, work: Array, out: Array
+) -> int:
+    """Of the first ``len(work)`` columns, with the bits of `sum_of_products`.
+
+    `sums` holds the partial sums of the columns that are `done`, so that a longer window can go on
+    from a shorter one. Returns how many are done now.
+    """
+    n, stop = len(work), len(work) - len(work) % _BLOCK
     for j in range(len(out)):
-        for t in range(0, n, WIDTH):
+        for t in range(done, n, WIDTH):
             store(work, t, n, load(weight, t, n) * load(features[j], t, n))
         for k in range(j + 1):
-            out[j, k] = out[k, j] = sum_of_products(work, features[k])
+            a, b, c, d = load_four(sums[j, k], 0)
+            for t in range(done, stop, _BLOCK):
+                x, y = load_four(work, t), load_four(features[k], t)
+                a, b, c, d = a + x[0] * y[0], b + x[1] * y[1], c + x[2] * y[2], d + x[3] * y[3]
+            store(sums[j, k], 0, _BLOCK, a)
+            store(sums[j, k], WIDTH, _BLOCK, b)
+            store(sums[j, k], 2 * WIDTH, _BLOCK, c)
+            store(sums[j, k], 3 * WIDTH, _BLOCK, d)
+            for t in range(stop, n, WIDTH):
+                a += load(work, t, n) * load(features[k], t, n)
+            out[j, k] = out[k, j] = add_up((a + b) + (c + d))
+    return stop
+
+
+def _no_sums(features: Array) -> Array:
+    return np.zeros((len(features), len(features), _BLOCK))
 
 
 @compiled
-def _gram(features: Array, weight: Array, work: Array, out: Array) -> None:
-    _cross_products(features, weight, work, out)
+def _gram(features: Array, weight: Array, sums: Array, work: Array, out: Array) -> None:
+    _cross_products(features, weight, 0, sums, work, out)
 
 
 def gram(features: Array, weight: Array) -> Array:
     """The weighted cross products of the first ``len(weight)`` columns."""
     out = np.empty((len(features), len(features)))
-    _gram(features, weight, np.empty(len(weight)), out)
+    _gram(features, weight, _no_sums(features), np.empty(len(weight)), out)
     return out
 
 
@@ -141,8 +164,7 @@ def _descend(
     work: Array,
     state: Array,
 ) -> None:
-    """BFGS with backtracking from the prior, and from the inverse of Fisher's information."""
-    _cross_products(features, count, work, inverse)
+    """BFGS with backtracking from the prior. `inverse` comes in as Fisher's information."""
     _invert(inverse, ridge)
     v, trial, step, slope, latest, turn = state[0], state[1], state[2], state[3], state[4], state[5]
     size, best, promised, length = len(v), math.inf, 0.0, 1.0
@@ -182,11 +204,14 @@ def _descend_each(
     ends: Array,
     ridges: Array,
     priors: Array,
+    sums: Array,
     inverse: Array,
     work: Array,
     states: Array,
 ) -> None:
+    done = 0
     for i in range(len(ends)):
+        done = _cross_products(features, count, done, sums, work[: ends[i]], inverse)
         _descend(
             features, response, count, ridges[i], priors[i], inverse, work[: ends[i]], states[i]
         )
@@ -195,11 +220,11 @@ def _descend_each(
 def gamma_regressions(
     features: Array, response: Array, count: Array, ends: Array, ridges: Array, priors: Array
 ) -> Array:
-    """For each of `ends`, the coefficients from the columns before it."""
+    """For each of the ascending `ends`, the coefficients from the columns before it."""
     states, inverse = np.zeros((len(ends), 6, len(features))), np.empty((len(features),) * 2)
     states[:, 0] = priors
-    work = np.empty(len(count))
-    _descend_each(features, response, count, ends, ridges, priors, inverse, work, states)
+    sums, work = _no_sums(features), np.empty(len(count))
+    _descend_each(features, response, count, ends, ridges, priors, sums, inverse, work, states)
     return states[:, 0]
 
 

@@ -13,11 +13,13 @@ from fdes._errors import DataWarning, InputError, check_count, check_number, che
 from fdes._panel.apply import SeriesFunction, map_series
 from fdes._panel.bootstrap import DRAWS, FEWEST_BLOCKS, Bootstrap
 from fdes._panel.curve_response import curve_dim
+from fdes._panel.doubts import warn_of_doubts
 from fdes._panel.envelope import MARGIN, envelope, margins_after, needed_in_sample
 from fdes._panel.inputs import COLUMN, Panel, bind
 from fdes._panel.layout import Layout
 from fdes._panel.limits import outputs
 from fdes._panel.method import Method
+from fdes._panel.next_date import next_dates, with_next_day
 from fdes._panel.per_series import PARAM, fit_series, grid_series, latest_series, predict_series
 from fdes._panel.pool import with_pool
 from fdes._panel.progress import Progress
@@ -72,18 +74,19 @@ class Fit:
         dim: str,
         horizon: int = 1,
         pool: Any = False,
+        next_date: Any = None,
     ) -> Self:
         model, panel, task, _ = bind(model, y, X, alpha, tail, dim)
         check_count("horizon", horizon)
         if 2 * horizon > (rows := panel.y.sizes[dim]) and horizon > 1:
             raise InputError(f"horizon={horizon} is too long to learn from {rows} observations")
         model._prepare(task := replace(task, horizon=horizon), rows)
-        panel, task = with_pool(model, panel, task, pool)
+        panel, task = with_pool(model, with_next_day(model, panel, next_date), task, pool)
         status = Schema({"status": replace(VARIABLES["status"], dims=())})
         schema = model._schema(task) | standard("n_observations") | status
         function = partial(fit_series, model, task, schema)
         params = compute(function, panel.arrays, schema, panel, task)
-        params = params.assign_coords(as_of(panel.y, dim))
+        params = params.assign_coords(as_of(panel.y, dim) | next_dates(panel))
         if "weight_point" in params.coords and len(blocks := task.layout.blocks) == 1:
             params["weight_point"].attrs["axis"] = blocks[0].axis or blocks[0].dim
         params = describe(params, "parameters", model, task, **origin(panel.y))
@@ -116,6 +119,7 @@ class Fit:
         if not self._lazy and is_failure(self.params.status.values).all():
             blame_input(self._model, self._panel, self._task)
         warn_of(self.params.status, "fits")
+        warn_of_doubts(self._model, self._panel, self._task, self.params)
         return self
 
     @property
@@ -271,6 +275,7 @@ class Fit:
 
     def _stress(self, returns: Any, X: Any, task: Task, moves: Any = None) -> xr.Dataset:
         result = stress(self._model, self._panel, task, self._inputs, returns, X, moves)
+        result = result.drop_vars("next_date", errors="ignore")  # The path has passed it.
         limits = {"confidence": task.confidence} if LIMITS[0] in result else {}
         return self._with_envelope(self._describe(result, "estimate").assign_attrs(limits))
 
@@ -359,7 +364,8 @@ class Fit:
             {COLUMN: self._layout.width, "direction": len(chosen), "position": points},
         )
         names = np.array(self._model._axis_names(self._task), object)[chosen]
-        axes = axes.drop_vars("as_of", errors="ignore")  # Scenarios may go to another fit.
+        # Scenarios may go to another fit.
+        axes = axes.drop_vars(["as_of", "next_date"], errors="ignore")
         labelled = self._label(lay_out(axes, names, positions, surface))
         if self._task.layout.width and (scale := self._model._tags.scale) and scale.selects_traits:
             labelled.coords["trait"] = axes["trait"].variable.copy(deep=False)

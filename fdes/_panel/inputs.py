@@ -15,10 +15,11 @@ from fdes._intake.holes import warn_of_holes
 from fdes._intake.labels import as_labelled, as_series, check_finite, check_times
 from fdes._intake.look_ahead import warn_of_look_ahead
 from fdes._intake.response import review
+from fdes._intake.trading_days import trading_days
 from fdes._labels import show_label
 from fdes._panel.curve_response import as_whole_curve, curve_dim, neighbor_sizes, with_neighbors
 from fdes._panel.layout import Block, Layout
-from fdes._panel.series import POOL_COEFFICIENTS, POOL_MOVES, POOL_TRAITS, Series, Task
+from fdes._panel.series import NEXT_DAY, POOL_COEFFICIENTS, POOL_MOVES, POOL_TRAITS, Series, Task
 from fdes._panel.tags import Levels, Tags
 from fdes._settings import Supplied, rewrite
 from fdes._types import Array
@@ -92,6 +93,15 @@ def _with_next_row(matrix: Array | None, positions: Array) -> Array:
     return rows
 
 
+def _expected_ends(days: Array, given: float) -> Array:
+    """When the period after each observation was expected to end, or for the last is `given` to."""
+    ends = trading_days(days).foreseen_ends
+    if given <= (last := np.floor(days[-1])):
+        wanted, seen = (np.datetime64(int(day), "D") for day in (given, last))
+        raise InputError(f"next_date={wanted} must be after the last observation, of {seen}")
+    return ends if np.isnan(given) else np.append(ends[:-1], given)
+
+
 def unpack(arrays: Mapping[str, Array], task: Task) -> tuple[Series, Array]:
     """One series of a Panel on its own calendar, and its positions on the panel's."""
     for name in arrays.keys() & {"y", "X", "supplied"}:
@@ -105,6 +115,8 @@ def unpack(arrays: Mapping[str, Array], task: Task) -> tuple[Series, Array]:
         "shared": arrays.get(POOL_COEFFICIENTS),
         "shared_traits": arrays.get(POOL_TRAITS),
     }
+    if NEXT_DAY in arrays and task.days is not None and len(positions):
+        more["ends"] = _expected_ends(task.days[positions], arrays[NEXT_DAY][positions[-1]])
     loss = task.sign * arrays["y"][positions]
     return Series.of(loss, X, supplied, task.horizon, **more), positions
 

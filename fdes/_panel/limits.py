@@ -58,7 +58,8 @@ def with_limits(found: Estimates, confidence: float, run: float = 1.0) -> Estima
     A sample that lacks the worst losses understates the risk and its standard error together,
     so the upper limit must lie further out than the lower.
     """
-    count = np.maximum(found.get("tail_count", np.inf) / run, _LEAST_COUNT)
+    # An extended tail has the "support" of all the observations that its law was fitted to.
+    count = np.maximum(found.get("support", found.get("tail_count", np.inf)) / run, _LEAST_COUNT)
     limits = {}
     for name, skew in _SKEW.items():
         error = found[f"{name}_se"] * (1 + _NOISE / count)

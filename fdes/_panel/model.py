@@ -23,6 +23,7 @@ class Model(Method):
         pool: bool = False,
         dim: str = "time",
         curve: str | None = None,
+        next_date: Any = None,
     ) -> Fit:
         """Fit each series of `y`, on its own unless `pool` is set.
 
@@ -39,13 +40,16 @@ class Model(Method):
         curve : the response is a curve along this dimension, or along the columns of a table.
             Estimates then have `VaR_envelope`, which the whole curve stays within with
             probability 1 - alpha. An FDataGrid as `y` needs no name.
+        next_date : the day on which the next period ends: a date, a date for each series by name,
+            or an exchange's code such as "XNYS". By default each series' weekly pattern gives it.
 
         >>> fit = fdes.Historical().fit(np.arange(1.0, 1001.0), tail="upper")
         >>> fit.predict().ES.values
         array([988.])
         """
         y = as_curves(y, X, curve, dim)
-        return self._fit_class()._estimate(self, y, X, alpha, tail, dim, horizon, pool)._review()
+        asked = alpha, tail, dim, horizon, pool, next_date
+        return self._fit_class()._estimate(self, y, X, *asked)._review()
 
     def _fit_class(self) -> type[Fit]:
         return self._tags.fit_class or Fit

@@ -18,6 +18,7 @@ CONFIDENCE = 0.9
 _UNFAMILIAR = 1.5
 # The inputs that pooling adds to a panel.
 POOL_MOVES, POOL_COEFFICIENTS, POOL_TRAITS = "pool_moves", "pool_coefficients", "pool_traits"
+NEXT_DAY = "next_day"  # The input that says when the period after the data ends.
 
 Built = TypeVar("Built")
 
@@ -62,6 +63,7 @@ class Series:
     moves: Array | None = None  # (T, k) the pooled panel's common moves at the end of each.
     shared: Array | None = None  # The pooled panel's coefficients.
     shared_traits: Array | None = None  # Its weight for each trait of X, by epoch.
+    ends: Array | None = None  # (T,) when the period after each observation was expected to end.
     n_assumed: int = 0  # Of the last rows of X, which only repeat the latest known one.
     whole: "Series | None" = None  # The series that this one is the beginning of.
     sum_per_target: float = 1.0  # Behind a filter, the horizon's sum has a scale of its own.
@@ -118,6 +120,7 @@ class Series:
             moves=None if self.moves is None else self.moves[start:stop],
             shared=self.shared,
             shared_traits=self.shared_traits,
+            ends=None if self.ends is None else self.ends[start:stop],
             whole=None if start else self.whole or self,
         )
 

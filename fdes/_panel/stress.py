@@ -11,6 +11,7 @@ import xarray as xr
 
 from fdes._errors import EstimationWarning, InputError, warn
 from fdes._intake.labels import as_labelled, check_finite
+from fdes._intake.trading_days import following_days, trading_days
 from fdes._labels import show_label
 from fdes._panel.inputs import Panel, match_batch
 from fdes._panel.limits import estimate, outputs
@@ -106,14 +107,13 @@ def _one_path(returns: Any, panel: Panel) -> tuple[xr.DataArray, xr.DataArray]:
     return bare.rename({panel.dim: _STEP}), xr.DataArray(days, dims=_STEP)
 
 
-def _following_days(days: Array, count: int) -> Array:
-    """The dates that would come next on a calendar like `days`."""
-    step = np.median(np.diff(days[-250:]))
-    weekdays = days[-250:].astype(np.int64).astype("M8[D]")
-    if step == 1 and np.is_busday(weekdays).all():
-        ahead = np.busday_offset(weekdays[-1], np.arange(1, count + 1)) - weekdays[-1]
-        return days[-1] + ahead.astype(float)
-    return days[-1] + step * np.arange(1, count + 1)
+def _next_days(series: Series, days: Array, count: int) -> Array:
+    """The dates of an undated path. It begins on the fit's next date, if that was given."""
+    usual = following_days(days, count)
+    if series.ends is None or series.ends[-1] == trading_days(days).usual_ends[-1]:
+        return usual
+    first = series.ends[-1] + days[-1] % 1
+    return np.append(first, following_days(np.append(days, first), count - 1))
 
 
 def _extended(series: Series, task: Task, arrays: Mapping[str, Array]) -> Series:
@@ -123,7 +123,7 @@ def _extended(series: Series, task: Task, arrays: Mapping[str, Array]) -> Series
     count, days, moves = int(steps.sum()), series.days, series.moves
     if days is not None:
         given = arrays["path_days"][steps]
-        days = np.append(days, given if given[0] > days[-1] else _following_days(days, count))
+        days = np.append(days, given if given[0] > days[-1] else _next_days(series, days, count))
     if moves is not None:
         moves = np.vstack([moves, arrays["path_moves"][steps]])
     longer = Series.of(

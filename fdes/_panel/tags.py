@@ -24,6 +24,7 @@ class ScaleTags:
     is_shrunk: bool = False  # Toward a prior, with a bias that a bootstrap cannot show.
     takes_measures: bool = False  # It can read bars and realised volatility.
     measures: tuple[str, ...] = ()  # Which of "bars" and "realized" it has been given.
+    reads_calendar: bool = False  # The date on which a period ends moves it.
 
     def __or__(self, other: "ScaleTags | None") -> "ScaleTags":
         if other is None:
@@ -35,6 +36,7 @@ class ScaleTags:
             self.is_shrunk or other.is_shrunk,
             self.takes_measures or other.takes_measures,
             tuple(dict.fromkeys(self.measures + other.measures)),
+            self.reads_calendar or other.reads_calendar,
         )
 
 

@@ -13,7 +13,7 @@ from fdes._labels import show_label
 from fdes._reading.request import listing
 from fdes._report import effects
 from fdes._report.numbers import figures
-from fdes._report.table import about, table
+from fdes._report.table import about, risk_rows, with_early_ends
 from fdes._status import EXPLANATIONS, Status, count_statuses, describe_counts
 from fdes._writing.table import write_table
 
@@ -55,7 +55,7 @@ class Digest:
                 self._failed.setdefault(code, []).append(name)
         if start < _PLOTTED_SERIES:
             self._plotted[start] = result.isel(asset=slice(_PLOTTED_SERIES))
-        self._rows[start] = table(result)
+        self._rows[start] = risk_rows(result)
         if found := [name for name in _FINDINGS if name in result]:
             self._findings[start] = result[found].copy(deep=True)
         self.any_estimated |= bool(result["VaR"].notnull().any())
@@ -123,12 +123,13 @@ class Digest:
         return title, [_HEADINGS[name] for name in rows], rows.to_numpy(object).tolist()
 
     def findings(self, drawn: bool) -> list[str]:
-        """For an estimate: the semimetric, the curve test, and how to read curves `drawn`."""
+        """The next date and, for an estimate, the semimetric, the curve test, and how to read
+        curves `drawn`."""
+        lines = [line] if (line := self._next_date()) else []
         if not self._findings:
-            return []
+            return lines
         first = self._plotted[0]
         found = xr.concat([self._findings[start] for start in sorted(self._findings)], "asset")
-        lines = []
         if candidates := effects.semimetric_names(first):
             lines.append(effects.winner(candidates, found["semimetric"].values))
         if "test_p_value" in found:
@@ -141,6 +142,25 @@ class Digest:
                 lines[-1] += f" {effects.BY_CHANCE}" * (not effects.supported(tests[0]).any())
                 lines.append(f"The picture shows risk curves. {effects.held_fixed(first)}")
         return lines
+
+    def _next_date(self) -> str:
+        """Which day the next period was taken to end on, for the series that end last."""
+        rows = self._all_rows()
+        if "next_date" not in rows:
+            return ""
+        dates = rows["next_date"][rows["date"] == rows["date"].max()].dropna().drop_duplicates()
+        if dates.empty:
+            return ""
+        about = self._plotted[0]["next_date"].attrs
+        source = {
+            "given": "as given",
+            "exchange calendar": f"by the calendar {about.get('exchange')}",
+        }.get(
+            about["source"],
+            "by the data's own pattern; before a holiday, give --next-date or --calendar",
+        )
+        days = " or ".join(f"{date.day_name()} {show_label(date)}" for date in sorted(dates))
+        return f"The next period ends on {days}, {source}."
 
     def why_estimate_differs(self) -> str:
         """For forecasts: how their fit differs from one on all the data, if it does."""
@@ -161,7 +181,7 @@ class Digest:
         )
 
     def write_table(self, path: Path) -> None:
-        write_table(self._all_rows(), path, about(self._plotted[0]))
+        write_table(with_early_ends(self._all_rows()), path, about(self._plotted[0]))
 
     def draw(self, path: Path) -> None:
         from fdes._report.canvas import save_figure

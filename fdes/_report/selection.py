@@ -67,7 +67,7 @@ def settle(data: xr.Dataset, keep: Collection[Hashable]) -> xr.Dataset:
 
 def chosen_labels(data: xr.Dataset, *unsaid: str) -> str:
     """What was chosen, in words, with the level last."""
-    unsaid += ("today", "today_1", "today_2", "as_of", "trait", "test_trait")
+    unsaid += ("today", "today_1", "today_2", "as_of", "next_date", "trait", "test_trait")
     names = [name for name, coord in data.coords.items() if not coord.ndim and name not in unsaid]
     names.sort(key=lambda name: name == "alpha")
     return ", ".join(name_of(label_along(name, data[name].values[()]), 40) for name in names)

@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from fdes._errors import DATA_WARNINGS, InputError, data_warnings
+from fdes._intake.calendars import ends_early
 from fdes._report.book_table import book_rows
 from fdes._report.standings import backtest_rows, comparison_rows
 from fdes._report.tails import extremes_rows
 from fdes._report.words import in_words
+from fdes._status import EXPLANATIONS, Status
 from fdes._types import FilePath
 from fdes._writing.table import write_table
 
@@ -31,6 +33,8 @@ def stressed(result: xr.Dataset) -> xr.Dataset:
 
 def _next_period(result: xr.Dataset) -> xr.Dataset:
     """The risk of the period after the data where a result has it apart, under plain names."""
+    if "next_date" in result.coords and "source" not in result["next_date"].attrs:
+        result = result.drop_vars("next_date")  # It plays no part in this model.
     apart = "ES_next" in result
     stored = {
         str(name).replace("_next", ""): name for name in result if ("_next" in str(name)) == apart
@@ -46,10 +50,11 @@ def _next_period(result: xr.Dataset) -> xr.Dataset:
     return risk.compute()
 
 
-def _risk_rows(result: xr.Dataset) -> pd.DataFrame:
+def risk_rows(result: xr.Dataset) -> pd.DataFrame:
+    """The rows of an estimate or of forecasts, each as it would be for its series alone."""
     if "ES_stress" in result:
-        calm, dated = _risk_rows(result.drop_dims("stress")), result.variables.keys() & {"as_of"}
-        after = _risk_rows(stressed(result).assign({name: result[name] for name in dated}))
+        calm, dated = risk_rows(result.drop_dims("stress")), result.variables.keys() & {"as_of"}
+        after = risk_rows(stressed(result).assign({name: result[name] for name in dated}))
         rows = pd.concat([calm, after], ignore_index=True)
         order = dict.fromkeys([*calm.columns[:1], "stress", *rows])
         by_series = np.argsort(pd.factorize(rows[calm.columns[0]])[0], kind="stable")
@@ -67,13 +72,26 @@ def _risk_rows(result: xr.Dataset) -> pd.DataFrame:
     if "periods_since_fit" in rows:
         rows["periods_since_fit"] = rows["periods_since_fit"].astype("Int64")
     columns = [*dict.fromkeys(["asset", *dims[:-1]]), "as_of", "alpha", "horizon", *_RISK]
-    rows = rows.filter([*columns, "units", *_PATH, "periods_since_fit", "status"])
+    rows = rows.filter([*columns, "units", *_PATH, "periods_since_fit", "status", "next_date"])
     return rows.rename(columns={"asset": "series", "as_of": "date"})
 
 
+def with_early_ends(rows: pd.DataFrame) -> pd.DataFrame:
+    """`risk_rows` whose status tells of a series that ends long before the others."""
+    if "date" not in rows or not (early := ends_early(rows["date"].to_numpy())).any():
+        return rows
+    doubts = ("; " + rows["status"]).where(rows["status"] != EXPLANATIONS[Status.OK], "")
+    flagged = "stale: the data end long before those of the other series" + doubts
+    return rows.assign(status=rows["status"].where(~early, flagged))
+
+
+def _panel_rows(result: xr.Dataset) -> pd.DataFrame:
+    return with_early_ends(risk_rows(result))
+
+
 _BUILDERS: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
-    "estimate": _risk_rows,
-    "forecast": _risk_rows,
+    "estimate": _panel_rows,
+    "forecast": _panel_rows,
     "portfolio": book_rows,
     "backtest": backtest_rows,
     "comparison": comparison_rows,
@@ -99,7 +117,9 @@ def _add_sheets(result: xr.Dataset, workbook: Any) -> None:
 def table(result: xr.Dataset, path: FilePath | None = None) -> pd.DataFrame:
     """One row for each series and level, with the date, the limits and the status in words.
 
-    Forecasts give the period after the data. `date` is that of a series' last observation.
+    Forecasts give the period after the data. `date` is that of a series' last observation, and
+    `next_date` the day on which the next period is taken to end. The status also tells of a series
+    that ends long before the others.
 
     Parameters
     ----------

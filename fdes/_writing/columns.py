@@ -10,6 +10,9 @@ import xarray as xr
 
 _NOT_EXPORTED = (
     "as_of",
+    "next_date",
+    "horizon_ratio",
+    "horizon_drift",
     "trait",
     "test_trait",
     "today",

@@ -198,7 +198,7 @@ def test_a_horizon_in_fit_is_that_of_the_forecast_and_is_saved(tmp_path):
     risk = fdes.load(tmp_path / "fit.nc").predict()
     forecasts = fdes.forecast(R, model, horizon=10, min_train=len(R) - 100)
     np.testing.assert_allclose(risk.ES, forecasts.ES_next, rtol=1e-12)
-    assert risk.horizon == 10 and risk.status == forecasts.status_next == 20
+    assert risk.horizon == 10 and risk.status == forecasts.status_next == 0
 
 
 @pytest.mark.parametrize(

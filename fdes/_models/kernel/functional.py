@@ -26,6 +26,7 @@ from fdes._models.kernel.weighted import (
     smoothed_density,
 )
 from fdes._numerics.cross_validation import LOCAL_ES_NEIGHBORS, SELECTORS, score_sums
+from fdes._numerics.far_tail import ANCHOR, NO_EXTENSION, SHAPE, extensions
 from fdes._numerics.linear import project
 from fdes._numerics.neighbors import KERNELS, LOCAL, kernel_risk, neighborhood
 from fdes._numerics.shortlists import shortlists
@@ -40,6 +41,7 @@ from fdes._types import Array
 _AUTO_NEIGHBORS = 10
 # In standard deviations of the loss. The widest adds 5% to the variance; more would bias ES.
 _AUTO_BANDWIDTHS = (0.0, 0.125, 0.25, 0.5)
+_UNSMOOTHED, _FULLY_SMOOTHED = -0.5, 0.15  # Shapes of a tail: bounded, and as in markets.
 
 
 @cache
@@ -48,16 +50,18 @@ def _usual(history: bool, points: int) -> tuple[semimetrics.Semimetric]:
     return (semimetrics.Path(size, 0.9) if history else semimetrics.PCA(size),)
 
 
-def rule_of_thumb(descending: Array) -> float:
+def rule_of_thumb(descending: Array, tail_shape: float = math.inf) -> float:
     """Silverman's bandwidth for Epanechnikov's kernel.
 
     The spread is that of the middle or of the tail, whichever is less: smoothing across a gap or
-    past the end of a bounded law would move VaR to where no loss ever falls.
+    past the end of a bounded law would move VaR to where no loss ever falls. Smoothing also
+    widens a law, and a light tail most, so a known `tail_shape` below a market's gets less of it.
     """
     far, near, upper, lower = (
-        descending[int(p * len(descending))] for p in (0.025, 0.1, 0.25, 0.75)
+        descending.item(int(p * len(descending))) for p in (0.025, 0.1, 0.25, 0.75)
     )
     spread = min(1.5 * (upper - lower) / 1.349, (far - near) / 0.678)
+    spread *= min(max((tail_shape - _UNSMOOTHED) / (_FULLY_SMOOTHED - _UNSMOOTHED), 0), 1)
     # With none at all, rounding would decide whether a loss at an atom exceeds VaR.
     return max(2.345 * spread * len(descending) ** -0.2, 1e-9 * (descending[0] - descending[-1]))
 
@@ -92,6 +96,9 @@ class FunctionalKernel(KernelModel):
         history's length where curves overlap, and 0 where they do not.
     lags : the length of the series' own history: 30 when X is omitted. If set, named scalars in X
         stand beside that history, each scaled to the spread of its leading coordinate.
+    extend_tail : beyond the VaR at 2.5%, or beyond the 150 largest losses of a longer sample,
+        follow a generalised Pareto law. A tail that is bounded, or that such a law does not fit,
+        is left as it is.
 
     >>> r = fdes.returns(fdes.datasets.load("oil"))
     >>> model = fdes.FunctionalKernel(lags=10, neighbors=[500, 2000], response_bandwidth=0)
@@ -108,12 +115,14 @@ class FunctionalKernel(KernelModel):
     cv_points: int | None = 2000
     cv_gap: int | None = None
     lags: int | None = None
+    extend_tail: bool = False
 
     _default_lags: ClassVar[int] = 30
 
     def _validate(self) -> None:
         super()._validate()
         check_choice("kernel", self.kernel, KERNELS)
+        check_choice("extend_tail", self.extend_tail, (False, True))
         check_choice("selector", self.selector, SELECTORS)
         for name in ("semimetric", "neighbors", "bandwidth", "response_bandwidth"):
             if getattr(self, name) == ():
@@ -222,9 +231,15 @@ class FunctionalKernel(KernelModel):
             [k if k >= 1 else max(int(k * n), 1) for k in _listed(self.neighbors)], float
         )
 
+    def _extension(self, cloud: Cloud) -> Array:
+        if not self.extend_tail:
+            return NO_EXTENSION
+        return extensions(cloud.loss, np.array([0, len(cloud.loss)]))
+
     def _widths(self, loss: Array, cloud: Cloud) -> Array:
         if self.response_bandwidth == "rule":
-            return np.array([rule_of_thumb(cloud.loss)])
+            shape = self._extension(cloud)[0, SHAPE] if self.extend_tail else math.inf
+            return np.array([rule_of_thumb(cloud.loss, shape)])
         if self.response_bandwidth == "auto":
             return np.array(_AUTO_BANDWIDTHS) * loss.std()
         local = self.response_bandwidth == "local"
@@ -347,7 +362,7 @@ class FunctionalKernel(KernelModel):
         for coordinates, queries in cloud.around(_coordinates(params, x)):
             sample = coordinates, cloud.loss, queries, shortlists(coordinates, queries, reach)
             weights = size, self._by_radius, KERNELS.index(self.kernel)
-            asked = task.alpha, points[done : (done := done + len(queries))]
+            asked = task.alpha, points[done : (done := done + len(queries))], self._extension(cloud)
             parts.append(kernel_risk(*sample, *weights, LOCAL if math.isnan(b) else b, *asked))
         risk, distribution = map(np.concatenate, zip(*parts, strict=True))
         if losses is not None and task.inference and b == 0:
@@ -355,6 +370,8 @@ class FunctionalKernel(KernelModel):
                 if len(loss):
                     distribution[i, :, 1] = smoothed_density(loss, weight / weight.sum(), losses[i])
         estimates = as_estimates(risk, distribution)
+        if task.inference and (anchor := self._extension(cloud)[0, ANCHOR]):
+            estimates["support"] = estimates["tail_count"] * np.maximum(anchor / task.alpha, 1)
         if self._by_radius:
             estimates["status"] = np.isnan(estimates["VaR"]) * np.int8(Status.NO_NEIGHBORS)
         return estimates

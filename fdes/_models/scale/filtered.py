@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from fdes._errors import InputError, check_choice, check_number
+from fdes._models.scale.borrowing import BORROWED, learn_borrowing, ratio_error, sums_alone
 from fdes._models.scale.effect import CovariateEffect, Scales
 from fdes._models.scale.named import VOLATILITIES, volatility_named
 from fdes._models.scale.standardized import Standardized
@@ -81,6 +82,8 @@ class Filtered(Model, TraitPooler):
     volatility_covariate : give the inner model the log volatility as a further scalar.
     traits : look for what in X moves the volatility and the mean, and use it as far as the
         evidence goes. The inner model then does not see X.
+    borrow : over a horizon, take the tail's shape from single periods, which show it far better
+        than overlapping sums. A series that refutes this is still estimated from its sums.
 
     >>> r = fdes.returns(fdes.datasets.load("indices"))
     >>> fit = fdes.Filtered(fdes.Historical(), "gjr").fit(r)
@@ -94,6 +97,7 @@ class Filtered(Model, TraitPooler):
     decay: float = 0.94
     volatility_covariate: bool = False
     traits: bool = False
+    borrow: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "volatility", _as_setting(self.volatility))
@@ -105,6 +109,7 @@ class Filtered(Model, TraitPooler):
         check_choice("mean", self.mean, (False, True))
         check_choice("volatility_covariate", self.volatility_covariate, (False, True))
         check_choice("traits", self.traits, (False, True))
+        check_choice("borrow", self.borrow, (False, True))
         if self.traits and self._volatility._tags.reads_X:
             raise InputError(
                 "with traits=True the volatility must leave X alone; "
@@ -146,6 +151,9 @@ class Filtered(Model, TraitPooler):
     def _selects(self, task: Task) -> bool:
         return bool(self.traits and task.layout.width)
 
+    def _borrows(self, task: Task) -> bool:
+        return self.borrow and task.horizon > 1
+
     def _trait_effect(self, task: Task) -> TraitEffect:
         return TraitEffect(task, self._volatility, self.mean)
 
@@ -169,6 +177,7 @@ class Filtered(Model, TraitPooler):
         inner = Schema(variables, inner.coords).prefixed(self._prefix)
         own = self._volatility._schema(task) | LATEST
         own = MEAN | own | (effect.schema() if (effect := self._effect(task)) else Schema())
+        own |= BORROWED if self._borrows(task) else Schema()
         if shared := inner.variables.keys() & own.variables.keys():
             raise InputError(f"{self.model} and its volatility both learn {shared.pop()!r}")
         return inner | own
@@ -197,15 +206,44 @@ class Filtered(Model, TraitPooler):
             return loss.sum() / len(loss)
         return np.average(loss, weights=series.counts)
 
+    def _season(self, series: Series, horizon: int) -> Array | None:
+        return self._volatility._season(series, horizon) if self.mean else None
+
+    def _without_season(self, series: Series) -> Series:
+        """The series that covariates and the inner model have left to explain."""
+        period, total = self._season(series, 1), self._season(series, series.horizon)
+        if period is None or total is None:
+            return series
+        loss, target = series.loss - period[:-1], series.target - total[:-1]
+        return replace(series, loss=loss, target=target, whole=series.whole or series)
+
     def _scales(self, params: Params, series: Series, task: Task) -> tuple[Scales, Scales]:
         """Those of the volatility alone, and those that X has moved."""
         own, effect = self._volatility._scales(params, series, task), self._effect(task)
-        return own, own if effect is None else effect.apply(params, series, own)
+        return own, own if effect is None else effect.apply(
+            params, self._without_season(series), own
+        )
 
     def _standardize(self, params: Params, series: Series, scales: Scales) -> Standardized:
         mean = float(params["mean_loss"])
+        season, series = self._season(series, series.horizon), self._without_season(series)
         series = replace(series, X=series.X[:, :0]) if self.traits and series.X.size else series
-        return Standardized.of(series, mean, scales, self.volatility_covariate)
+        standard = Standardized.of(series, mean, scales, self.volatility_covariate)
+        standard = standard if season is None else replace(standard, season=season)
+        if "horizon_ratio" not in params:
+            return standard
+        return standard.borrowing(float(params["horizon_ratio"]), float(params["horizon_drift"]))
+
+    def _learn_borrowing(
+        self, params: Params, series: Series, single: Array, sums: Array
+    ) -> Params:
+        """From the standardised training losses and their sums."""
+        # Without clustering, sums tend to a normal law and lose the shape of one period's.
+        if params.get("clustering", 1) < 1:
+            return sums_alone(series.horizon)
+        loss = series.loss[: series.n_train]
+        evidence = params["mean_loss"] * len(loss) ** 0.5 / loss.std()
+        return learn_borrowing(single, sums, series.horizon, evidence)
 
     def _learn_filter(self, series: Series, task: Task) -> tuple[Params, Standardized]:
         mean = self._mean(series)
@@ -214,9 +252,18 @@ class Filtered(Model, TraitPooler):
         if np.isnan(scales.period[:-1]).all():
             raise Failure(Status.NO_VOLATILITY)
         if effect := self._effect(task):
-            params |= effect.learn(params, series, scales)
-            scales = effect.apply(params, series, scales)
-        return params | {"volatility": scales.period[-1]}, self._standardize(params, series, scales)
+            rest = self._without_season(series)
+            params |= effect.learn(params, rest, scales)
+            scales = effect.apply(params, rest, scales)
+        standard = self._standardize(params, series, scales)
+        if self._borrows(task):
+            found, rows = sums_alone(task.horizon), standard.series.training_rows()
+            if scales.shift is None or not scales.shift.any():  # Else X moves the sum's own mean.
+                single, sums = standard.series.loss[rows], standard.series.target[rows]
+                found = self._learn_borrowing(params, series, single, sums)
+            params |= found
+            standard = standard.borrowing(found["horizon_ratio"], found["horizon_drift"])
+        return params | {"volatility": scales.period[-1]}, standard
 
     def _inner(self, params: Params) -> Params:
         return without_prefix(params, self._prefix)
@@ -274,10 +321,16 @@ class Filtered(Model, TraitPooler):
         if task.inference and LIMITS[0] in inner:
             error, shift_error = self._volatility._error(params, series, task, asked), None
             if effect := self._effect(task):
-                further, shift_error = effect.errors(params, series, own, asked)
+                further, shift_error = effect.errors(
+                    params, self._without_season(series), own, asked
+                )
                 error = np.hypot(error, further)
+            if standard.borrowed:
+                error = np.hypot(error, ratio_error(series.n_complete, task.horizon))
             inner = with_scale_error(inner, error, task.confidence, shift_error)
-        estimates = standard.restore(inner, schema, total, shift)
+        estimates = standard.restore(inner, schema, total, shift, asked.rows)
+        if standard.borrowed and "tail_count" in estimates:  # The caller divides, as for sums.
+            estimates["tail_count"] = estimates["tail_count"] * task.horizon
         return (
             estimates if asked is queries else padded(estimates, usable, missing, len(task.alpha))
         )

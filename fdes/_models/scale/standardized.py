@@ -1,6 +1,6 @@
 """A series in units of its volatility, and the way back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -28,6 +28,9 @@ class Standardized:
     scale: Array  # Of one period, for each of the original T + 1 rows, whatever X is.
     target_scale: Array  # Of the horizon's sum.
     rows: Array | None  # Where each original row went, if any was dropped.
+    drift: float  # How many periods' mean a forecast of the sum gets.
+    borrowed: float = 0.0  # If not 0, the target is this multiple of one period's loss.
+    season: Array | None = None  # What the calendar adds to the mean of each row's sum.
 
     @classmethod
     def of(cls, series: Series, mean: float, scales: Scales, context: bool) -> "Standardized":
@@ -64,7 +67,13 @@ class Standardized:
             series.shared,
             sum_per_target=series.sum_per_target * series.horizon**0.5,
         )
-        return cls(inner, mean, scale, target_scale, rows)
+        return cls(inner, mean, scale, target_scale, rows, series.horizon)
+
+    def borrowing(self, ratio: float, drift: float) -> "Standardized":
+        if not ratio:
+            return self
+        series = replace(self.series, target=ratio * self.series.loss)
+        return replace(self, series=series, borrowed=ratio, drift=drift)
 
     def queries(self, queries: Queries, task: Task, total: Array, shift: Array | None) -> Queries:
         """The queries in standard units, given each one's scale and its mean in those units."""
@@ -72,12 +81,18 @@ class Standardized:
         if history is not None:
             history = (history - task.sign * self.mean) / self.scale[rows, None]
         if losses is not None:
-            losses = (losses - task.horizon * self.mean) / total[:, None]
+            losses = losses if self.season is None else losses - self.season[rows, None]
+            losses = (losses - self.drift * self.mean) / total[:, None]
             losses = losses if shift is None else losses - shift[:, None]
         return Queries(rows if self.rows is None else self.rows[rows], history, queries.X, losses)
 
     def restore(
-        self, estimates: Estimates, outputs: Schema, total: Array, shift: Array | None
+        self,
+        estimates: Estimates,
+        outputs: Schema,
+        total: Array,
+        shift: Array | None,
+        rows: Array | slice = slice(None),
     ) -> Estimates:
         scale = total[:, None]
         restored = {name: estimates[name] for name in _UNSCALED if name in estimates}
@@ -90,7 +105,9 @@ class Standardized:
                     values = values + shift.reshape(shape)
                 values = values * scale.reshape(shape)
                 if variable.is_location and self.mean:
-                    values += self.series.horizon * self.mean
+                    values += self.drift * self.mean
+                if variable.is_location and self.season is not None:
+                    values += self.season[rows].reshape(shape)
             restored[name] = values
         if "density" in estimates:
             restored["density"] = estimates["density"] / scale

@@ -118,6 +118,10 @@ class Volatility(Settings, ABC):
         """The losses to take a mean of."""
         return series.loss
 
+    def _season(self, series: Series, horizon: int) -> Array | None:
+        """(T + 1,) what the calendar adds to the mean loss of so many periods, if anything."""
+        return None
+
     def _sizes(self, series: Series, mean: float) -> Array:
         """The least noisy measure of the size of each loss."""
         return np.abs(series.loss - mean)

@@ -48,6 +48,7 @@ _NOT_LEARNED = (
     "status",
     "test_",
     "as_of",
+    "next_date",
 )
 _DATA = ("y", "X", "supplied", "curve", "covariates", "curve_today", "covariates_today")
 

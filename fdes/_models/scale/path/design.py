@@ -1,7 +1,8 @@
 """The regression of the path scale: its terms, their rows, and the response that they explain."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from fdes._models.scale.path import clustering
 from fdes._models.scale.path.features import (
+    AFTERSHOCK,
+    CLOSURES,
     GJR_ASYMMETRY,
     GJR_REVERSION,
     GJR_SIDES,
@@ -16,6 +19,7 @@ from fdes._models.scale.path.features import (
     Feature,
     Group,
     Inputs,
+    closure_terms,
     groups_of,
 )
 from fdes._models.scale.path.history import BASE, History, zero_if_missing
@@ -23,6 +27,8 @@ from fdes._models.scale.sizes import powered_sizes
 from fdes._types import Array
 
 _GJR_SHARE = 0.3
+_AS_IF_OPEN = 0.35  # Both closure coefficients, if each closed day added a trading day's variance.
+_AFTERSHOCK = 0.14  # Without it, VaR at 2.5% is hit on 3% to 4% of the days after a hit.
 _CORRUPT = 300  # In long-run sizes; no market moves so far.
 
 
@@ -36,7 +42,9 @@ class Design:
     clustering: Array  # (T + 1,) how far the past supports a moving scale, from 0 to 1.
     clusters_surely: Array  # (T + 1,) whether that is beyond doubt.
     constant_scale: Array  # (T + 1,) the one that fits the past.
-    corrupt: Array | None = None  # (T,) the deviations that alone would swamp the mean, if any.
+    corrupt: Array | None  # (T,) the deviations that alone would swamp the mean, if any.
+    season: Array | None  # (T + 1,) what the weekdays add to the mean of the horizon's sum.
+    history: History
 
 
 def _corrupt_values(history: History) -> Array | None:
@@ -68,9 +76,23 @@ class Terms:
     def priors(self) -> Array:
         return np.array([0.0, *(feature.prior for feature in self.places)])
 
+    def _places_of(self, features: Iterable[Feature]) -> list[int]:
+        return [self.places[one] for one in features if one in self.places]
+
+    @cached_property
+    def _adjusted(self) -> tuple[list[int], ...]:
+        """The places that every fit adjusts, looked up once."""
+        return tuple(map(self._places_of, (TRENDS, GJR_SIDES, CLOSURES, [AFTERSHOCK])))
+
     @cached_property
     def _recent(self) -> Array:
         groups = (group for group in self.groups if group.is_recent)
+        return np.array([0, *(self.places[one] for group in groups for one in group.features)])
+
+    @cached_property
+    def moving(self) -> Array:
+        """The places of all that follows the series' past moves, and not the calendar."""
+        groups = (group for group in self.groups if not group.is_calendar)
         return np.array([0, *(self.places[one] for group in groups for one in group.features)])
 
     def design(self, history: History) -> Design:
@@ -88,7 +110,20 @@ class Terms:
                 *clustering.of_sizes(history.deviation, base),
                 np.append(np.nan, np.cbrt(mean * mean)),
                 _corrupt_values(history),
+                history.season,
+                history,
             )
+
+    def over(self, single: Design, horizon: int) -> Design:
+        """The design for a horizon, from that for a `single` period."""
+        history, features = single.history.over(horizon), single.features.copy()
+        with np.errstate(all="ignore"):
+            for group in (group for group in self.groups if group.by_horizon):
+                rows = zero_if_missing(group.rows(history, group.features))
+                features[self._places_of(group.features)] = rows
+            response = powered_sizes(single.size, single.base[:-1], horizon)
+        known = {"response": zero_if_missing(response), "usable": np.isfinite(response) * 1.0}
+        return replace(single, features=features, **known, season=history.season, history=history)
 
     def damped(self, w: Array, share: float) -> Array:
         """The coefficients when the recent past counts by `share` alone."""
@@ -103,11 +138,30 @@ class Terms:
         filter leans the way that the fitted leverage does. It knows nothing of anniversaries or
         of X, whose effects stay whole.
         """
-        leverage = math.tanh(10 * sum(w[self.places[trend]] for trend in TRENDS))
+        trends, sides, *_ = self._adjusted
+        leverage = math.tanh(10 * sum(w[place] for place in trends))
         blend = self.damped(w, 1 - _GJR_SHARE)
-        for feature, side in GJR_SIDES.items():
-            blend[self.places[feature]] += _GJR_SHARE * (1 + side * leverage) / 2
+        for place, side in zip(sides, GJR_SIDES.values(), strict=True):
+            blend[place] += _GJR_SHARE * (1 + side * leverage) / 2
         return blend
+
+    def for_the_tail(self, w: Array, long_holidays: bool) -> Array:
+        """The coefficients with more weight where the tail grows more than the mean size does.
+
+        A market with `long_holidays` is closed while the world trades, and that news comes as one
+        jump. Its closed days' weight is doubled, but not beyond what as many trading days would
+        bring. And one large loss is often followed by more.
+        """
+        w, (*_, closures, aftershocks) = np.array(w), self._adjusted
+        for place in closures if long_holidays else ():
+            w[place] = max(w[place], min(2 * w[place], _AS_IF_OPEN))
+        for place in aftershocks:
+            w[place] += _AFTERSHOCK
+        return w
+
+    def closure_weights(self, w: Array, closed: Array) -> Array:
+        """The change in the log scale after so many `closed` days."""
+        return w[self._places_of(CLOSURES)] @ closure_terms(closed)
 
     def by_form(self, w: Array) -> dict[str, float]:
         return {feature.form: w[place] for feature, place in self.places.items()}

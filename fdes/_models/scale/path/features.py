@@ -20,6 +20,7 @@ from fdes._numerics.path_scale import averages
 from fdes._types import Array
 
 GJR_ASYMMETRY, GJR_REVERSION = 0.7, 0.15  # As is usual for daily data.
+_AFTERSHOCK_HALF_LIFE = 1.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Group:
     features: Features
     rows: Callable[[History, Features], Array]  # (feature, T + 1)
     is_recent: bool = True  # Whether it rests on volatility clustering, and fades without it.
+    is_calendar: bool = False  # Whether it rests on the period's date alone.
+    by_horizon: bool = False  # Whether its rows differ with the horizon.
 
 
 class Inputs(NamedTuple):
@@ -54,6 +57,8 @@ class Inputs(NamedTuple):
     realized: bool = False
     pooled: bool = False
     holdings: bool = False
+    calendar: bool = False
+    aftershocks: bool = False
 
 
 def _half_lives(features: Features) -> Iterator[float]:
@@ -110,6 +115,14 @@ def _swing_rows(history: History, features: Features) -> Array:
     return np.hypot(_trend_rows(history, features), 0.2) - 0.4
 
 
+def _aftershock_rows(history: History, features: Features) -> Array:
+    """Near 1 after a loss of three bases, and fading from there; as a mean over the horizon."""
+    shock = np.clip(zero_if_missing(history.deviation / history.base[:-1]) - 2, 0, 1)
+    decay = 0.5 ** (1 / _AFTERSHOCK_HALF_LIFE)
+    lasting = np.mean(decay ** np.arange(history.horizon))
+    return lasting * np.tanh(averages(shock, _AFTERSHOCK_HALF_LIFE) / (1 - decay))
+
+
 def _measure_rows(history: History, features: Features) -> Array:
     return _averages_over_base(history.measures[features[0].curve], history.base, features)
 
@@ -133,6 +146,22 @@ def _anniversary_rows(history: History, features: Features) -> Array:
     return anniversary_rows(history, tuple(feature.form for feature in features))
 
 
+def closure_terms(closed: Array) -> Array:
+    """Whether any day was closed, and the log of their number."""
+    return np.array([closed > 0, np.log(np.maximum(closed, 1))])
+
+
+def _calendar_rows(history: History, features: Features) -> Array:
+    """Means over the horizon, in which only the first period can span closed days."""
+    calendar, sizes, horizon = history.calendar, history.weekday_sizes, history.horizon
+    if calendar is None or sizes is None:
+        return np.zeros((len(features), len(history.loss) + 1))
+    return np.vstack([closure_terms(calendar.closed), calendar.ahead(sizes, horizon)]) / horizon
+
+
+AFTERSHOCK = Feature("loss", 0, form="aftershock")
+CLOSURES = (Feature("closed", 0, 0.08, form="at all"), Feature("closed", 0, 0.12, form="days"))
+WEEKDAY = Feature("weekday", 0, 1.0, form="size")
 # GJR-GARCH with fixed coefficients, and its mirror image.
 GJR_SIDES = {Feature("size", 6, form="after losses"): 1, Feature("size", 6, form="after gains"): -1}
 TRENDS = tuple(Feature("loss", h, prior) for h, prior in {1: 0.05, 4: 0.1, 16: 0.05, 64: 0}.items())
@@ -179,7 +208,13 @@ def _groups(inputs: Inputs) -> Iterator[Group]:
     if inputs.bars or inputs.pooled:  # Closes of one series cannot tell the latest from the rest.
         forms += ["week 13", "week 52"]
     anniversaries = (Feature("anniversary", 0, form=form) for form in forms + ["eve"] * inputs.bars)
-    yield Group(tuple(anniversaries), _anniversary_rows, is_recent=False)
+    yield Group(tuple(anniversaries), _anniversary_rows, is_recent=False, by_horizon=True)
+    if inputs.aftershocks:
+        yield Group((AFTERSHOCK,), _aftershock_rows, by_horizon=True)
+    if inputs.calendar:
+        yield Group(
+            (*CLOSURES, WEEKDAY), _calendar_rows, is_recent=False, is_calendar=True, by_horizon=True
+        )
 
 
 @cache

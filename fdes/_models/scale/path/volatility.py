@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fdes import semimetrics
 from fdes._errors import InputError, check_choice
+from fdes._intake.calendars import WEEKDAYS
 from fdes._intake.measures import bar_measures, realized_measure
+from fdes._intake.trading_days import trading_days
 from fdes._models.scale.path import clustering, components, pool
 from fdes._models.scale.path.anniversaries import WEEKS, anniversary_weights
+from fdes._models.scale.path.calendar import Calendar
 from fdes._models.scale.path.design import Design, Terms, terms_of
-from fdes._models.scale.path.features import Inputs
+from fdes._models.scale.path.features import WEEKDAY, Inputs
 from fdes._models.scale.path.history import History
 from fdes._models.scale.sizes import POWER
 from fdes._models.scale.uncertainty import relative_error
@@ -31,6 +35,15 @@ from fdes._types import Array
 
 _TO_STANDARD_DEVIATION = 1.1057  # For a normal law, 1 / E(|z| ** POWER) ** (1 / POWER).
 _LAGS = np.array([1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 40, 60, 90, 125, 180, 250])
+_CLOSED = np.array([1, 2, 3, 5, 10])
+_CALENDAR = Schema(
+    {
+        "closure_weight": Variable(("closed_days",), "effect of a closure on the log volatility"),
+        "weekday_weight": Variable(("weekday",), "effect of the weekday on the log volatility"),
+        "weekday_mean": Variable(("weekday",), "effect of the weekday on the mean loss", SAME_AS_Y),
+    },
+    {"closed_days": _CLOSED, "weekday": np.array(WEEKDAYS, object)},
+)
 _COEFFICIENTS = {"scale_coefficient", "horizon_coefficient"}
 _LARGEST_EXPONENT = 4.0  # No features move the log scale further than this from the base.
 _FORM_ERROR = 0.03  # No coefficients make the features a GJR volatility; this much is left.
@@ -57,7 +70,8 @@ class PathVolatility(Volatility, Pooler):
     anniversaries, and whatever is given below. A gamma regression fits w, shrunk toward a plain
     asymmetric filter. With ``pool=True`` in `fit` or `forecast` the panel's common moves join f,
     and w is shared. In `params`, `lag_weight` is each curve's weight by lag, and `point_weight`
-    that of the columns of X.
+    that of the columns of X. With `calendar` there are `closure_weight`, `weekday_weight` and
+    `weekday_mean` too.
 
     Parameters
     ----------
@@ -67,6 +81,10 @@ class PathVolatility(Volatility, Pooler):
     covariates : whether the coordinates of X join f, linearly and all of them. Turn it off to
         leave X's effect to the inner model.
     semimetric : the coordinates of a curve in X; ``PCA(3)`` by default.
+    calendar : whether closed days and the day of the week join f, for daily data with dates. Behind
+        ``Filtered(mean=True)`` the weekday moves the mean too, where the evidence is clear.
+    aftershocks : widen the scale for a few periods after a large loss, beyond what the regression
+        finds: such losses come in runs more than their sizes alone suggest.
 
     >>> bars = fdes.read_bars(fdes.datasets.path("bars"))
     >>> model = fdes.Filtered(fdes.Historical(), fdes.PathVolatility(bars))
@@ -79,6 +97,8 @@ class PathVolatility(Volatility, Pooler):
     realized: Any = None
     covariates: bool = True
     semimetric: Any = None
+    calendar: bool = False
+    aftershocks: bool = False
 
     def __post_init__(self) -> None:
         held = isinstance(self.bars, tuple) and all(isinstance(m, Supplied) for m in self.bars)
@@ -89,7 +109,8 @@ class PathVolatility(Volatility, Pooler):
         super().__post_init__()
 
     def _validate(self) -> None:
-        check_choice("covariates", self.covariates, (False, True))
+        for name in ("covariates", "calendar", "aftershocks"):
+            check_choice(name, getattr(self, name), (False, True))
         if self.semimetric is not None:
             semimetrics._check(self.semimetric)
 
@@ -120,7 +141,11 @@ class PathVolatility(Volatility, Pooler):
     def _tags(self) -> ScaleTags:
         measures = tuple(name for name in ("bars", "realized") if getattr(self, name) is not None)
         own = ScaleTags(
-            reads_X=self.covariates, is_shrunk=True, takes_measures=True, measures=measures
+            reads_X=self.covariates,
+            is_shrunk=True,
+            takes_measures=True,
+            measures=measures,
+            reads_calendar=self.calendar,
         )
         return own | super()._tags
 
@@ -131,10 +156,14 @@ class PathVolatility(Volatility, Pooler):
 
     def _terms(self, pooled: bool) -> Terms:
         given = self.bars is not None, self.realized is not None, pooled, self._gross is not None
-        return terms_of(Inputs(*given))
+        return terms_of(Inputs(*given, self.calendar, self.aftershocks))
+
+    @cached_property
+    def _terms_by_pooling(self) -> tuple[Terms, Terms]:
+        return self._terms(False), self._terms(True)
 
     def _terms_for(self, series: Series) -> Terms:
-        return self._terms(series.moves is not None)
+        return self._terms_by_pooling[series.moves is not None]
 
     def _effect(self, task: Task, centred: bool) -> components.Components | None:
         if not (self.covariates and task.layout.width):
@@ -165,12 +194,16 @@ class PathVolatility(Volatility, Pooler):
             "weight_lag": _LAGS,
             "weeks_back": np.array(WEEKS),
         }
-        return LATEST | Schema(variables, coords) | (effect.schema() if effect else Schema())
+        own = Schema(variables, coords) | (_CALENDAR if self.calendar else Schema())
+        return LATEST | own | (effect.schema() if effect else Schema())
 
     def _design(self, series: Series, horizon: int) -> Design:
         """The design of at least this series' rows; in a forecast, windows share one."""
 
         def build(whole: Series) -> Design:
+            if horizon > 1:
+                return self._terms_for(whole).over(self._design(whole, 1), horizon)
+
             def measure(supplied: Supplied) -> Array:
                 if supplied.column >= whole.supplied.shape[1]:
                     raise InputError("PathVolatility needs its bars; pass **known on to super()")
@@ -184,10 +217,22 @@ class PathVolatility(Volatility, Pooler):
                 self.realized and measure(self.realized),
                 None if whole.moves is None else pool.as_known(whole.loss, whole.moves)[0],
                 None if self._gross is None else measure(self._gross),
+                self._calendar(whole),
             )
             return self._terms_for(whole).design(history)
 
-        return series.from_the_past((self.bars, self.realized, self._gross, horizon), build)
+        key = self.bars, self.realized, self._gross, self._terms_for(series), horizon
+        return series.from_the_past(key, build)
+
+    def _calendar(self, series: Series) -> Calendar | None:
+        if not self.calendar or series.days is None or not len(series.days):
+            return None
+        ends = trading_days(series.days).foreseen_ends if series.ends is None else series.ends
+        return Calendar(series.days, ends)
+
+    def _season(self, series: Series, horizon: int) -> Array | None:
+        season = self._design(series, horizon).season if self.calendar else None
+        return None if season is None else season[: len(series.loss) + 1]
 
     def _sound_losses(self, series: Series) -> Array:
         """One corrupt value in the mean would turn the risk negative."""
@@ -221,19 +266,22 @@ class PathVolatility(Volatility, Pooler):
         prior, ridge = self._shrinkage(series, horizon, n, len(features))
         return gamma_regression(features, found.response, count, ridge, prior)
 
-    def _learn_each(self, windows: Sequence[Series], task: Task) -> list[Params]:
-        """`learn` for expanding windows without X or a horizon, in one compiled call."""
-        found = self._design(windows[-1], 1)
-        ends, terms = np.array([window.n_train for window in windows]), len(found.features)
+    def _regress_each(self, windows: Sequence[Series], horizon: int) -> Array:
+        found = self._design(windows[-1], horizon)
+        ends = np.array([window.n_train - horizon + 1 for window in windows])
         sized = zip(windows, np.cumsum(found.usable)[ends - 1], strict=True)
-        pulls = [self._shrinkage(window, 1, n, terms) for window, n in sized]
+        pulls = [self._shrinkage(window, horizon, n, len(found.features)) for window, n in sized]
         priors, ridges = (np.array(part) for part in zip(*pulls, strict=True))
-        fitted = gamma_regressions(
-            found.features, found.response, found.usable, ends, ridges, priors
-        )
+        return gamma_regressions(found.features, found.response, found.usable, ends, ridges, priors)
+
+    def _learn_each(self, windows: Sequence[Series], task: Task) -> list[Params]:
+        """`learn` for expanding windows without X, with one compiled call for each regression."""
+        fitted = {"scale_coefficient": self._regress_each(windows, 1)}
+        if task.horizon > 1:
+            fitted["horizon_coefficient"] = self._regress_each(windows, task.horizon)
         return [
-            self._from_coefficients({"scale_coefficient": v}, window, task)
-            for v, window in zip(fitted, windows, strict=True)
+            self._from_coefficients({name: v[i] for name, v in fitted.items()}, window, task)
+            for i, window in enumerate(windows)
         ]
 
     def _from_coefficients(self, params: Params, series: Series, task: Task) -> Params:
@@ -242,9 +290,12 @@ class PathVolatility(Volatility, Pooler):
         share = found.clustering[series.n_train]
         params["constant_scale"] = _TO_STANDARD_DEVIATION * found.constant_scale[series.n_train]
         closes_alone = self.bars is None and self.realized is None and series.moves is None
+        calendar = found.history.calendar
+        long_holidays = calendar is not None and calendar.has_long_holidays[series.n_train]
         for name in params.keys() & _COEFFICIENTS:
             w = params[name] / POWER
-            params[name] = terms.damped(terms.blended_with_gjr(w) if closes_alone else w, share)
+            w = terms.for_the_tail(terms.blended_with_gjr(w) if closes_alone else w, long_holidays)
+            params[name] = terms.damped(w, share)
         params["clustering"] = share
         if not found.clusters_surely[series.n_train]:
             params |= self._damped_by_the_tail(params, series)
@@ -253,7 +304,7 @@ class PathVolatility(Volatility, Pooler):
     def _damped_by_the_tail(self, params: Params, series: Series) -> Params:
         scale = self._scale_each([params], np.array([series.n_train]), series, 1)
         share = clustering.of_tail(series.loss[: series.n_train], scale)
-        own = np.arange(len(params["scale_coefficient"])) < len(self._terms_for(series))
+        own = np.isin(np.arange(len(params["scale_coefficient"])), self._terms_for(series).moving)
         names = params.keys() & _COEFFICIENTS
         damped = {name: np.where(own, share, 1) * params[name] for name in names}
         return damped | {"clustering": share * params["clustering"]}
@@ -268,7 +319,20 @@ class PathVolatility(Volatility, Pooler):
             weights["panel_lag"] = _is_lagged(series)
         if len(w) > len(terms):
             weights["point_weight"] = params["outside_map"] @ w[len(terms) :]
-        return weights
+        return weights | (self._calendar_weights(w, series) if self.calendar else {})
+
+    def _calendar_weights(self, w: Array, series: Series) -> Params:
+        found, terms = self._design(series, 1).history, self._terms_for(series)
+        if (calendar := found.calendar) is None or found.weekday_sizes is None:
+            return _CALENDAR.blank(np.empty(0))
+        sizes, means = calendar.after(found.weekday_sizes, series.n_train), found.weekday_means
+        return {
+            "closure_weight": terms.closure_weights(w, _CLOSED)
+            if np.isfinite(sizes).any()
+            else np.nan * _CLOSED,
+            "weekday_weight": w[terms.places[WEEKDAY]] * sizes,
+            "weekday_mean": 0 * sizes if means is None else calendar.after(means, series.n_train),
+        }
 
     def _scale_each(
         self, learned: Sequence[Mapping[str, Any]], lengths: Array, series: Series, horizon: int
