@@ -39,6 +39,8 @@ _TRIMMED = 0.01
 _FURTHEST = 4.0  # In standard deviations of an effect; the data cannot vouch for more.
 _POOL_DOUBT = 0.3  # How far a series' effect may differ from the pool's, as a share of it.
 _STEP_RIDGE = 4.0
+# The own scale averages some eight past moves, and so keeps this share of the effects' spread.
+_LEAK = 8**-0.5
 _EFFECTS = ("scale", "horizon scale", "mean")
 
 
@@ -309,7 +311,8 @@ class TraitEffect(CovariateEffect):
         )
         if found.pooled is not None:
             scale = np.hypot(scale, _POOL_DOUBT / 2 * (found.pooled @ asked))
-        return np.minimum(scale / POWER, 1.0), shift
+        spread = (params["trait_weight"][0] @ found.candidates.features).std()
+        return np.minimum(np.hypot(scale / POWER, _LEAK * spread), 1.0), shift
 
 
 def _trimmed(values: Array) -> Array:
