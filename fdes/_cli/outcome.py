@@ -16,7 +16,7 @@ from fdes._batch.jobs import Job
 from fdes._cli.journal import current_journal
 from fdes._cli.options import Exit
 from fdes._cli.terminal import console, is_quiet, say, show_table
-from fdes._report.digest import Digest
+from fdes._report.run_summary import RunSummary
 from fdes._report.troubles import Troubles
 from fdes._writing.atomic import once_in_place
 
@@ -51,7 +51,7 @@ def progress(total: int, what: str = "series") -> Iterator[Callable[[int], None]
     yield advance
 
 
-class Outcome(Digest):
+class Outcome(RunSummary):
     """A run's digest, and the end of its command."""
 
     def __init__(self, job: Job) -> None:

@@ -92,7 +92,9 @@ def test_a_signal_inside_exec_ends_the_process_with_the_exit_code():
 
 def test_a_signal_dropped_at_the_last_moment_still_saves_the_outputs(monkeypatch):
     monkeypatch.setattr("fdes._writing.interrupts._REPEAT_SECONDS", 60)
-    monkeypatch.setattr("fdes._report.digest.Digest.failures", lambda _: swallow(signal.SIGTERM))
+    monkeypatch.setattr(
+        "fdes._report.run_summary.RunSummary.failures", lambda _: swallow(signal.SIGTERM)
+    )
     assert run(f"{LINE} -o out.nc")[0] == 130
     assert_untouched()
 

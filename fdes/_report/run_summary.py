@@ -35,7 +35,7 @@ _HEADINGS = {
 }
 
 
-class Digest:
+class RunSummary:
     def __init__(self, job: Job) -> None:
         self._job, self.resumed, self.series = job, 0, 0
         self._rows: dict[int, pd.DataFrame] = {}
