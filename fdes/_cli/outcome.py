@@ -52,7 +52,7 @@ def progress(total: int, what: str = "series") -> Iterator[Callable[[int], None]
 
 
 class Outcome(RunSummary):
-    """A run's digest, and the end of its command."""
+    """A run's summary, and the end of its command."""
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
