@@ -20,6 +20,12 @@ def fz0(forecasts):
     return float(((loss - var).clip(0) / (alpha * es) + var / es + np.log(es) - 1).mean())
 
 
+def pinball(forecasts):
+    """Each point's mean quantile loss. FZ0 needs a positive ES, which a Saturday's may not be."""
+    excess = forecasts.loss - forecasts.VaR
+    return (excess.clip(0) - forecasts.alpha * excess).mean(["time", "alpha"]).values
+
+
 def on_common_days(y, curves):
     curves = curves.reindex(y.indexes["time"]).ffill(limit=5).dropna()
     X = xr.DataArray(curves.rename_axis(index="time", columns="point"))
@@ -92,7 +98,8 @@ def responses(folder):
         rates = [
             (curve.loss > curve[limit]).any("point").mean() for limit in ("VaR", "VaR_envelope")
         ]
-        yield [name, *(f"{float(rate):.1%}" for rate in rates), f"{fz0(curve) - fz0(apart):+.4f}"]
+        change = np.mean(pinball(curve) / pinball(apart)) - 1
+        yield [name, *(f"{float(rate):.1%}" for rate in rates), f"{change:+.1%}"]
 
 
 if __name__ == "__main__":
@@ -102,5 +109,5 @@ if __name__ == "__main__":
     print_table("Real covariates", header, real_covariates(folder))
     print_table("Short series", ["Pooled", "Change in FZ0"], pooled_implied_volatility(folder))
     print_table("Planted effects", ["Effect", "Change in FZ0"], planted_covariates())
-    header = ["Curve", "Some point exceeds its VaR", "Exceeds the envelope", "FZ0 from neighbours"]
+    header = ["Curve", "Some point exceeds its VaR", "Exceeds the envelope", "From neighbours"]
     print_table("Curves as the response, at 5%", header, responses(folder))

@@ -22,7 +22,7 @@ from fdes._types import Array
 CURVE_DIM = "curve_dim"  # The attribute of y, and of its results, that names the curve's dimension.
 
 _REACH = 0.15  # Of the curve's points; a neighbour this far away counts 1/e as much.
-_USUAL = 250  # The half-life of a point's usual size.
+_USUAL, _WEEKS = 250, 50  # The half-lives of a point's usual size, and of a weekday's mean.
 
 
 def curve_dim(data: xr.DataArray | xr.Dataset) -> str | None:
@@ -71,8 +71,10 @@ def places_of(labels: Array) -> Array:
 
 
 def _neighbor_sizes(arrays: Mapping[str, Array]) -> dict[str, Array]:
-    y, rank = arrays["y"], arrays["rank"]
-    size = np.abs(y - pd.DataFrame(y).expanding().mean().to_numpy())
+    y, rank, weekday = arrays["y"], arrays["rank"], arrays["weekday"]
+    # Power prices rise every Monday, and such a move is no sign of volatility.
+    by_weekday = pd.DataFrame(y).groupby(weekday).ewm(halflife=_WEEKS).mean()
+    size = np.abs(y - by_weekday.droplevel(0).sort_index().to_numpy())
     usual = np.column_stack([averages(point, _USUAL)[0, 1:] for point in size.T])
     weights = np.exp(-np.abs(rank[:, None] - rank) / (_REACH * len(rank)))
     with np.errstate(all="ignore"):
@@ -87,9 +89,10 @@ def neighbor_sizes(y: xr.DataArray, dim: str) -> xr.DataArray:
         raise InputError("this model was made for a curve; name its dimension with curve=")
     rank = xr.DataArray(places_of(y[along].values).argsort().argsort(), dims=along)
     others, bare = [d for d in y.dims if d not in (dim, along)], y.transpose(..., dim, along)
-    found = map_series(
-        _neighbor_sizes, {"y": bare, "rank": rank}, others, {"size": ((dim, along), float)}
-    )
+    times = y.get_index(dim)
+    weekday = times.weekday if isinstance(times, pd.DatetimeIndex) else np.zeros(len(times))
+    arrays = {"y": bare, "rank": rank, "weekday": xr.DataArray(np.asarray(weekday), dims=dim)}
+    found = map_series(_neighbor_sizes, arrays, others, {"size": ((dim, along), float)})
     return bare.copy(data=found["size"].data).drop_attrs(deep=False)
 
 

@@ -39,7 +39,7 @@ def test_estimate_writes_what_python_gives_and_prints_the_next_period(y, tmp_pat
     fit = fdes.default_model().fit(y, alpha=[0.05, 0.1])
     stored, curves = xr.load_dataset("risk.nc"), fit.predict(fit.grid())
     assert code == 0
-    xr.testing.assert_equal(stored[list(curves)].drop_vars("test_trait"), curves)
+    xr.testing.assert_equal(stored[list(curves)], curves)
     np.testing.assert_array_equal(stored.ES_next, fit.predict().ES)
     assert json.loads(stored.settings) == json.loads(curves.settings)
     assert "8 series" in text

@@ -15,4 +15,5 @@ def test_help_has_each_option_once_and_a_few_common_ones_first(name):
     assert len(re.findall(r"(?m)^  -", common)) <= 12
     listed = re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", text)
     options = (p for p in main.get_command(None, name).params if isinstance(p, click.Option))
-    assert sorted(listed) == sorted(["--help", *(option.opts[0] for option in options)])
+    shown = [option.opts[0] for option in options if not option.hidden]
+    assert sorted(listed) == sorted(["--help", *shown])

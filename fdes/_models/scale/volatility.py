@@ -118,6 +118,10 @@ class Volatility(Settings, ABC):
         """The losses to take a mean of."""
         return series.loss
 
+    def _by_calendar(self, params: Params, series: Series) -> Array | float:
+        """What its date alone adds to each period's log scale."""
+        return 0.0
+
     def _season(self, series: Series, horizon: int) -> Array | None:
         """(T + 1,) what the calendar adds to the mean loss of so many periods, if anything."""
         return None

@@ -130,8 +130,13 @@ class TraitEffect(CovariateEffect):
         odds = _SCALE_ODDS * self._priors + _MEASURE_ODDS * measures / max(tracks.sum(), 1)
         return Prior(odds, _SCALE_SIZE)
 
-    def candidates(self, series: Series, own: Scales) -> Candidates | None:
-        log_scale = np.log(own.period)
+    def _reference(self, params: Params, series: Series, own: Scales) -> Array:
+        """The log scale that a trait can be relative to. It leaves out the calendar, which an
+        implied volatility does not follow and would otherwise cancel."""
+        return np.log(own.period) - self.volatility._by_calendar(params, series)
+
+    def candidates(self, params: Params, series: Series, own: Scales) -> Candidates | None:
+        log_scale = self._reference(params, series, own)
         known = np.isfinite(series.X[: series.n_train].sum(axis=1) + log_scale[: series.n_train])
         if len(rows := np.flatnonzero(known)) < FEWEST_ROWS:
             return None
@@ -151,7 +156,7 @@ class TraitEffect(CovariateEffect):
 
     def find(self, params: Params, series: Series, own: Scales) -> Found | None:
         """A bootstrap's counts play no part: repeated rows would pass for evidence."""
-        if (candidates := self.candidates(series, own)) is None:
+        if (candidates := self.candidates(params, series, own)) is None:
             return None
         rows, mean, features = candidates.rows, float(params["mean_loss"]), candidates.features
         standard, shift_steps = (series.loss[rows] - mean) / own.period[rows], []
@@ -240,7 +245,7 @@ class TraitEffect(CovariateEffect):
     def _features(
         self, params: Params, series: Series, own: Scales, scenarios: tuple[Array, Array] | None
     ) -> Array:
-        log_scale, parts, start = np.log(own.period), [], 0
+        log_scale, parts, start = self._reference(params, series, own), [], 0
         # Where X is only assumed to stay as it is, one that follows the own scale keeps its ratio.
         if series.n_assumed and scenarios is None:
             log_scale[-series.n_assumed :] = log_scale[-series.n_assumed - 1]

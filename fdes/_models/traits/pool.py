@@ -33,7 +33,7 @@ class _Tally:
         mean = series.loss.mean()
         params = {"mean_loss": mean} | effect.volatility._learn(series, effect.task, mean)
         own = effect.volatility._scales(params, series, effect.task)
-        if (candidates := effect.candidates(series, own)) is None:
+        if (candidates := effect.candidates(params, series, own)) is None:
             return
         rows, maps = candidates.rows, candidates.maps
         size = effect.volatility._sizes(series, mean)[rows]

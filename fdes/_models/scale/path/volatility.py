@@ -230,6 +230,13 @@ class PathVolatility(Volatility, Pooler):
         ends = trading_days(series.days).foreseen_ends if series.ends is None else series.ends
         return Calendar(series.days, ends)
 
+    def _by_calendar(self, params: Params, series: Series) -> Array | float:
+        if not self.calendar or (w := params.get("scale_coefficient")) is None:
+            return 0.0
+        features = self._design(series, 1).features
+        places = np.setdiff1d(np.arange(len(features)), self._terms_for(series).moving)
+        return (w[places, None] * features[places, : len(series.loss) + 1]).sum(axis=0)
+
     def _season(self, series: Series, horizon: int) -> Array | None:
         season = self._design(series, horizon).season if self.calendar else None
         return None if season is None else season[: len(series.loss) + 1]
