@@ -13,6 +13,7 @@ ON_MARKET_DATA = (
     "extremes_speed",
     "books",
     "curve_studies",
+    "periods",
 )
 
 if __name__ == "__main__":

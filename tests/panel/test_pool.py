@@ -76,7 +76,7 @@ def test_shared_coefficients_are_those_of_one_regression_on_all_earlier_days():
     )
     response = np.exp(truth @ features) * random.exponential(size=(8, n))
     designs = [
-        (Design(None, f, None, u, np.ones(n), None, None, None), np.arange(1, n + 1))
+        (Design(None, f, None, u, np.ones(n), *[None] * 6), np.arange(1, n + 1))
         for f, u in zip(features, response, strict=True)
     ]
     ridge, prior = np.ones(3), np.zeros(3)
