@@ -38,7 +38,7 @@ def test_the_table_of_an_estimate(prices):
     assert rows.status[[0, 1, 4]].tolist() == [
         "fewer than five observations in the tail",
         "fine",
-        "too few observations",
+        "stale: the data end long before those of the other series; too few observations",
     ]
     assert fdes.table(risk.sel(asset="B", alpha=0.05)).ES.tolist() == [rows.ES[3]]
     with pytest.raises(fdes.InputError, match="got DataArray"):
