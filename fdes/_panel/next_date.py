@@ -142,5 +142,6 @@ def next_dates(panel: Panel) -> dict[str, Any]:
         dask="parallelized",
         output_dtypes=[times.dtype],
     )
-    attrs = {"long_name": "date on which the period after the data is taken to end", **given.attrs}
+    meaning = "date on which the period after the data is taken to end"
+    attrs = {"long_name": meaning, "standard_name": "time", **given.attrs}
     return {"next_date": xr.Variable(dates.dims, dates.data, attrs)}
